@@ -1,0 +1,119 @@
+package perm
+
+import (
+	"context"
+	"runtime"
+)
+
+// markPlanes is how much of a key a mark keeps: its first ten symbols. A chance
+// match, about one random key in ten million at the default horizon, only sends
+// that key on to be measured exactly.
+const markPlanes = 40
+
+// laneWalker runs the repeat test on a group of keys, one in each lane of a
+// kernel. Like a walker, it gives up once its context is done.
+type laneWalker struct {
+	ctx     context.Context
+	kernel  *kernel
+	keys    []Key
+	horizon int
+
+	a, b, c, spare planes
+	marks, scratch []uint64
+	met            laneSet
+	steps          uint
+	stopped        bool
+}
+
+func newLaneWalker(ctx context.Context, k *kernel, keys []Key, horizon int) *laneWalker {
+	size := planeCount * k.words
+	return &laneWalker{
+		ctx: ctx, kernel: k, keys: keys, horizon: horizon,
+		a: make(planes, size), b: make(planes, size), c: make(planes, size), spare: make(planes, size),
+		marks:   make([]uint64, 0, (maxMarks+1)*markPlanes*k.words),
+		scratch: make([]uint64, k.scratchWords),
+	}
+}
+
+// advance moves every lane of *p on by n steps.
+func (w *laneWalker) advance(p *planes, n int) {
+	for ; n > 0 && !w.stopped; n-- {
+		w.kernel.step(w.spare, *p, w.scratch)
+		*p, w.spare = w.spare, *p
+		if w.steps++; w.steps%1024 == 0 {
+			w.stopped = w.ctx.Err() != nil
+			// A goroutine that is back from a disk write must not wait out a
+			// whole time slice while it holds a lock.
+			runtime.Gosched()
+		}
+	}
+}
+
+// screen appends to suspects the members of group that may repeat. The others
+// are proved not to.
+func (w *laneWalker) screen(group, suspects []int) []int {
+	spacing, markSize := markSpacing(w.horizon), markPlanes*w.kernel.words
+	w.a.load(w.keys, group)
+	marks := w.marks
+	for left := w.horizon; left > 0; left -= spacing {
+		marks = append(marks, w.a[:markSize]...)
+		w.advance(&w.a, min(spacing, left))
+	}
+	marks = append(marks, w.a[:markSize]...)
+
+	w.met = laneSet{}
+	for i := 0; i < spacing && !w.stopped; i++ {
+		w.advance(&w.a, 1)
+		w.kernel.match(&w.met, w.a[:markSize], marks)
+	}
+	used := firstLanes(len(group))
+	for lane := range used.take(&w.met) {
+		suspects = append(suspects, group[lane])
+	}
+	return suspects
+}
+
+// measure sets the exact repeat of each member of group that has one. It takes
+// at most five times the steps of screen.
+func (w *laneWalker) measure(group []int, repeats []Repeat) {
+	cycles := make([]int, len(group))
+	var cycling laneSet
+
+	// A key that repeats has k(H) on its cycle, which is at most H long. While a
+	// goes round from k(H), kept in b, c walks from k(0) and so passes k(cycle).
+	ahead := make(planes, len(w.a))
+	w.a.load(w.keys, group)
+	copy(w.c, w.a)
+	w.advance(&w.a, w.horizon)
+	copy(w.b, w.a)
+	open := firstLanes(len(group))
+	for cycle := 1; cycle <= w.horizon && !open.empty() && !w.stopped; cycle++ {
+		w.advance(&w.a, 1)
+		w.advance(&w.c, 1)
+		for lane := range open.take(w.equal(w.a, w.b)) {
+			cycles[lane] = cycle
+			cycling.add(lane)
+			ahead.copyLane(w.c, lane)
+		}
+	}
+
+	// Two walks that start a cycle apart first agree at the end of the tail.
+	w.a.load(w.keys, group)
+	copy(w.b, ahead)
+	for tail := 0; tail < w.horizon && !cycling.empty() && !w.stopped; tail++ {
+		for lane := range cycling.take(w.equal(w.a, w.b)) {
+			if tail+cycles[lane] <= w.horizon {
+				repeats[group[lane]] = Repeat{Tail: tail, Cycle: cycles[lane]}
+			}
+		}
+		w.advance(&w.a, 1)
+		w.advance(&w.b, 1)
+	}
+}
+
+// equal returns the lanes in which p and q hold the same key.
+func (w *laneWalker) equal(p, q planes) *laneSet {
+	w.met = laneSet{}
+	w.kernel.match(&w.met, p, q)
+	return &w.met
+}
