@@ -1,0 +1,178 @@
+package vetting
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"math/bits"
+	"slices"
+
+	"provisioner/perm"
+)
+
+// compare runs the checks that look at keys together, in near-linear time.
+func (r *run) compare(ctx context.Context) error {
+	// Each pass groups the keys by what is left when eight bytes are taken out.
+	// The five passes cover every field of up to seven bytes, and both halves.
+	// Two random keys agree in some pass with a chance of 5 / 2^64.
+	passes := make([][][]int32, 5)
+	err := r.inParallel(ctx, len(passes), 1, func(_ context.Context, pass, _ int) error {
+		passes[pass] = r.groups(func(k perm.Key) uint64 {
+			b := k.RevealBytes()
+			before := ^(^uint64(0) >> (16 * pass))
+			return binary.BigEndian.Uint64(b[:8])&before | binary.BigEndian.Uint64(b[8:])&^before
+		})
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, groups := range passes {
+		for _, group := range groups {
+			r.markNeighbours(group)
+		}
+	}
+	if !r.policy.Related {
+		return nil
+	}
+	return r.findSessionKeys(ctx)
+}
+
+// markNeighbours rejects the members of a group that differ in one field at most.
+func (r *run) markNeighbours(group []int32) {
+	copies := r.splitCopies(group)
+	for n, same := range copies {
+		for m, i := range same {
+			if len(same) > 1 && r.policy.Duplicate {
+				r.verdicts[i].reasons |= duplicate
+				r.verdicts[i].copyOf = same[firstOther(m)] + 1
+			}
+			if len(copies) > 1 && r.policy.Related {
+				r.relate(i, copies[firstOther(n)][0])
+			}
+		}
+	}
+}
+
+// firstOther returns the first index that is not i.
+func firstOther(i int) int { return 1 - min(i, 1) }
+
+func (r *run) relate(i, to int32) {
+	if v := &r.verdicts[i]; v.relatedTo == 0 {
+		v.reasons |= related
+		v.relatedTo = to + 1
+	}
+}
+
+// splitCopies sorts a group by key and cuts it into the copies of each key.
+func (r *run) splitCopies(group []int32) [][]int32 {
+	order := func(i, j int32) int {
+		a, b := r.keys[i].RevealBytes(), r.keys[j].RevealBytes()
+		return cmp.Or(slices.Compare(a[:], b[:]), cmp.Compare(i, j))
+	}
+	slices.SortFunc(group, order)
+	return cut(group, func(i, j int32) bool { return r.keys[i] == r.keys[j] })
+}
+
+// findSessionKeys rejects each key that is another's session key within the
+// horizon, and that other key. Only keys with the same symbol counts can be so
+// related, and among a million random keys about a hundred share theirs.
+func (r *run) findSessionKeys(ctx context.Context) error {
+	type start struct {
+		copies []int32
+		class  map[perm.Key][]int32
+	}
+	var starts []start
+	for _, group := range r.groups(packCounts) {
+		if !slices.ContainsFunc(group, func(i int32) bool { return r.verdicts[i].relatedTo == 0 }) {
+			continue
+		}
+		if copies := r.splitCopies(group); len(copies) > 1 {
+			class := make(map[perm.Key][]int32, len(copies))
+			for _, same := range copies {
+				class[r.keys[same[0]]] = same
+				starts = append(starts, start{same, class})
+			}
+		}
+	}
+
+	met := make([][]int32, len(starts))
+	err := r.inParallel(ctx, len(starts), 1, func(ctx context.Context, n, _ int) error {
+		first := starts[n].copies[0]
+		steps := r.policy.Horizon
+		if repeat := r.verdicts[first].Repeat(); repeat.Found() {
+			steps = repeat.Tail + repeat.Cycle - 1
+		}
+		// The first key met is enough: its own walk covers the rest of this one.
+		for k := r.keys[first]; steps > 0 && met[n] == nil; steps-- {
+			if steps%(1<<16) == 0 && ctx.Err() != nil {
+				return ctx.Err()
+			}
+			k = perm.NoShuffle.Next(k)
+			met[n] = starts[n].class[k]
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for n, others := range met {
+		for _, other := range others {
+			r.relate(other, starts[n].copies[0])
+		}
+		for _, i := range starts[n].copies {
+			if others != nil {
+				r.relate(i, others[0])
+			}
+		}
+	}
+	return nil
+}
+
+// packCounts writes a key's symbol counts in unary, which takes 48 bits.
+func packCounts(k perm.Key) (packed uint64) {
+	for _, c := range k.Counts() {
+		packed = (packed<<1 | 1) << c
+	}
+	return packed
+}
+
+// groups returns the sets of two or more keys that have the same feature.
+func (r *run) groups(feature func(perm.Key) uint64) [][]int32 {
+	// Nearly all keys are alone. Two bitmaps, of features seen once and twice,
+	// find the few that may not be, and only those are sorted.
+	slotBits := bits.Len(uint(len(r.keys))) + 4
+	once, twice := make([]uint64, 1<<slotBits/64+1), make([]uint64, 1<<slotBits/64+1)
+	slot := func(k perm.Key) (word, bit uint64) {
+		s := feature(k) * 0x9E3779B97F4A7C15 >> (64 - slotBits)
+		return s / 64, 1 << (s % 64)
+	}
+	for _, k := range r.keys {
+		word, bit := slot(k)
+		twice[word] |= once[word] & bit
+		once[word] |= bit
+	}
+	var shared []int32
+	for i, k := range r.keys {
+		if word, bit := slot(k); twice[word]&bit != 0 {
+			shared = append(shared, int32(i))
+		}
+	}
+
+	order := func(i, j int32) int { return cmp.Compare(feature(r.keys[i]), feature(r.keys[j])) }
+	slices.SortFunc(shared, order)
+	all := cut(shared, func(i, j int32) bool { return order(i, j) == 0 })
+	return slices.Clone(slices.DeleteFunc(all, func(group []int32) bool { return len(group) < 2 }))
+}
+
+// cut splits a sorted slice into its runs of equal elements.
+func cut(sorted []int32, equal func(i, j int32) bool) (runs [][]int32) {
+	for len(sorted) > 0 {
+		n := 1
+		for n < len(sorted) && equal(sorted[0], sorted[n]) {
+			n++
+		}
+		runs, sorted = append(runs, sorted[:n]), sorted[n:]
+	}
+	return runs
+}

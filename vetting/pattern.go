@@ -1,0 +1,106 @@
+package vetting
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// hasPattern reports whether 32 or more bits of a key follow from its other
+// bits by a simple rule. Each single comparison below holds for a random key
+// with a chance of at most 2^-32. There are fewer than 1,700, so together they
+// reject under 4 random keys in ten million.
+func hasPattern(b [16]byte) bool { return hasEcho(b) || hasProgression(b) || hasTwins(b) }
+
+// hasEcho looks for eight symbols that occur again: as they are or, further on,
+// mirrored by bits, nibbles or bytes; either way perhaps complemented.
+func hasEcho(b [16]byte) bool {
+	const size = 8
+	// fold gives a window and its complement the same value.
+	fold := func(x uint32) uint32 { return x ^ uint32(int32(x)>>31) }
+
+	var windows [32 - size + 1]uint32
+	high, low := binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:])
+	for i := range windows {
+		windows[i] = fold(uint32(high >> 32))
+		high, low = high<<4|low>>60, low<<4
+	}
+	for i, w := range windows {
+		byBytes := bits.ReverseBytes32(w)
+		byNibbles := fold(byBytes&0x0F0F0F0F<<4 | byBytes>>4&0x0F0F0F0F)
+		byBytes, byBits := fold(byBytes), fold(bits.Reverse32(w))
+		for _, other := range windows[i+1:] {
+			if other == w {
+				return true
+			}
+		}
+		for _, other := range windows[min(i+size, len(windows)):] {
+			if other == byBytes || other == byNibbles || other == byBits {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// hasProgression looks for values that go up or down by a fixed stride: nibbles,
+// every other nibble, bytes, and words of 2 or 4 bytes in either byte order.
+func hasProgression(b [16]byte) bool {
+	var values [32]uint32
+	for i, x := range b {
+		values[2*i], values[2*i+1] = uint32(x>>4), uint32(x&15)
+	}
+	if progresses(values[:], 4, 1) || progresses(values[:], 4, 2) {
+		return true
+	}
+	for _, size := range []int{1, 2, 4} {
+		var big, little [16]uint32
+		for i, x := range b {
+			word, place := i>>(size/2), i&(size-1)
+			big[word] = big[word]<<8 | uint32(x)
+			little[word] |= uint32(x) << (8 * place)
+		}
+		if progresses(big[:16/size], 8*size, 1) || progresses(little[:16/size], 8*size, 1) {
+			return true
+		}
+	}
+	return false
+}
+
+// progresses reports whether 32 bits' worth of neighbouring values each continue
+// the stride of the two values that stand gap and twice gap places before.
+func progresses(values []uint32, width, gap int) bool {
+	predicted := 0
+	for i := 2 * gap; i < len(values); i++ {
+		predicted += width
+		if (values[i]-2*values[i-gap]+values[i-2*gap])<<(32-width) != 0 {
+			predicted = 0
+		}
+		if predicted >= 32 {
+			return true
+		}
+	}
+	return false
+}
+
+// hasTwins looks for a key in which every nibble, byte or pair of bytes is
+// followed by its copy, its complement or its mirror image: AABB…, ABBA….
+func hasTwins(b [16]byte) bool {
+	high, low := binary.BigEndian.Uint64(b[:8]), binary.BigEndian.Uint64(b[8:])
+	// exchange swaps neighbouring units of 4, 8 or 16 bits.
+	masks := [...]uint64{0x0F0F0F0F0F0F0F0F, 0x00FF00FF00FF00FF, 0x0000FFFF0000FFFF}
+	exchange := func(x uint64, level int) uint64 {
+		return x&masks[level]<<(4<<level) | x>>(4<<level)&masks[level]
+	}
+	for levels := 1; levels < 1<<len(masks); levels++ {
+		h, l := high, low
+		for level := range masks {
+			if levels>>level&1 != 0 {
+				h, l = exchange(h, level), exchange(l, level)
+			}
+		}
+		if h == high && l == low || h == ^high && l == ^low {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,142 @@
+package vetting
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"provisioner/internal/names"
+	"provisioner/perm"
+)
+
+// Policy says which keys to reject. Start from [Default], [Strict] or
+// [CycleOnly]: the zero Policy is not valid.
+type Policy struct {
+	// Name stands in manifests and statistics.
+	Name string     `json:"name"`
+	Bits perm.Width `json:"bits"`
+	// Horizon is H in the cycle test: k(0)…k(H) must all be different.
+	Horizon int `json:"horizon"`
+
+	// The bias rules. Zero turns a rule off.
+	MaxCount     int     `json:"max_count"`
+	MinDistinct  int     `json:"min_distinct"`
+	MinStateBits float64 `json:"min_state_bits"`
+
+	// The checks for badly made keys, which need 128 bits. Each rejects for the
+	// [Reason] of the same name.
+	KnownKey  bool `json:"known_key"`
+	Pattern   bool `json:"pattern"`
+	Text      bool `json:"text"`
+	Duplicate bool `json:"duplicate"`
+	Related   bool `json:"related"`
+}
+
+// Default returns the policy that rejects about one random key in twelve.
+func Default() Policy {
+	p := CycleOnly(perm.Bits128)
+	p.Name, p.MaxCount, p.MinDistinct, p.MinStateBits = "default", 6, 12, 88
+	p.KnownKey, p.Pattern, p.Text, p.Duplicate, p.Related = true, true, true, true, true
+	return p
+}
+
+// Strict returns the policy that accepts about one random key in eight.
+func Strict() Policy {
+	p := Default()
+	p.Name, p.MaxCount, p.MinDistinct, p.MinStateBits = "strict", 4, 14, 96
+	return p
+}
+
+// CycleOnly returns the policy that runs the paper's cycle test alone.
+func CycleOnly(bits perm.Width) Policy {
+	return Policy{Name: "cycle-only", Bits: bits, Horizon: 10_000}
+}
+
+// Builtin returns the policy called "default", "strict" or "cycle-only". Only
+// the last comes in other widths than 128 bits.
+func Builtin(name string, bits perm.Width) (p Policy, ok bool) {
+	for _, p := range []Policy{Default(), Strict(), CycleOnly(bits)} {
+		if p.Name == name {
+			return p, true
+		}
+	}
+	return Policy{}, false
+}
+
+// CertifiedAuthentications returns how many runs of the mutual protocol are
+// sure to stay within the horizon. A run takes at most 17 steps.
+func (p Policy) CertifiedAuthentications() int { return p.Horizon / 17 }
+
+// ParsePolicy reads a policy file: a JSON object with the fields of [Policy].
+// The name defaults to "custom". Other fields that are left out are those of
+// [Default], or of [CycleOnly] at 48 and 16 bits.
+func ParsePolicy(data []byte) (Policy, error) {
+	var p Policy
+	// The width picks the defaults, and is known only after a first reading.
+	for base := Default(); ; base = CycleOnly(p.Bits) {
+		p = base
+		p.Name = "custom"
+		if err := decodeStrictly(data, &p); err != nil {
+			return Policy{}, err
+		}
+		if p.Bits == base.Bits {
+			return p, p.Validate()
+		}
+	}
+}
+
+func decodeStrictly(data []byte, p *Policy) error {
+	dec := json.NewDecoder(bytes.NewReader(data))
+	dec.DisallowUnknownFields()
+	err := dec.Decode(p)
+	var wrongType *json.UnmarshalTypeError
+	var syntax *json.SyntaxError
+	switch {
+	case err == nil && len(bytes.TrimSpace(data[dec.InputOffset():])) > 0:
+		return errors.New("there is more text after the policy's closing brace: remove it")
+	case err == nil:
+		return nil
+	case errors.As(err, &wrongType) && wrongType.Field != "":
+		return fmt.Errorf("%s must be a JSON value of type %s", wrongType.Field, wrongType.Type.Kind())
+	case errors.As(err, &syntax):
+		return fmt.Errorf(`line %d is not valid JSON: a policy looks like {"name": "long", "horizon": 50000}`,
+			1+bytes.Count(data[:syntax.Offset], []byte("\n")))
+	case wrongType != nil, errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
+		return errors.New(`a policy is one whole JSON object, such as {"name": "long", "horizon": 50000}`)
+	}
+	return fmt.Errorf("%s: the fields are name, bits, horizon, max_count, min_distinct, min_state_bits, "+
+		"known_key, pattern, text, duplicate and related", names.Printable(err.Error()))
+}
+
+// minAcceptance keeps a supply from drawing candidates for ever.
+const minAcceptance = 0.001
+
+// Validate reports why the policy can't be used, if it can't.
+func (p Policy) Validate() error {
+	if err := names.Check("a policy's name", p.Name); err != nil {
+		return err
+	}
+	builtin, reserved := Builtin(p.Name, p.Bits)
+	builtin.Horizon = p.Horizon
+	switch {
+	case p.Bits.Symbols() == 0:
+		return fmt.Errorf("there are no %d-bit keys: use 128, 48 or 16", p.Bits)
+	case p.Horizon < 1 || p.Horizon > perm.MaxHorizon:
+		return fmt.Errorf("the horizon must be from 1 to %d, not %d", perm.MaxHorizon, p.Horizon)
+	case p.MaxCount < 0 || p.MinDistinct < 0 || !(p.MinStateBits >= 0):
+		return errors.New("max_count, min_distinct and min_state_bits can't be negative: 0 turns a rule off")
+	case p.Bits != perm.Bits128 && (p.KnownKey || p.Pattern || p.Text || p.Duplicate || p.Related):
+		return errors.New("known_key, pattern, text, duplicate and related need 128-bit keys: turn them off")
+	case reserved && builtin != p:
+		return fmt.Errorf("the name %s belongs to a built-in policy with other rules: choose another name", p.Name)
+	case reserved:
+		return nil
+	}
+	if passing := max(0, 1-p.Expected().Rejected); passing < minAcceptance {
+		return fmt.Errorf("almost no key can pass policy %s (%.4f %% of random keys, and the least is %g %%): "+
+			"raise max_count, or lower min_distinct or min_state_bits", p.Name, 100*passing, 100*minAcceptance)
+	}
+	return nil
+}

@@ -1,0 +1,49 @@
+package vetting
+
+import (
+	"slices"
+
+	"provisioner/perm"
+)
+
+// Verdict is the result of vetting one key. It holds no part of the key.
+type Verdict struct {
+	// The fields are narrow because a run holds millions of verdicts.
+	profile           profile
+	tail, cycle       int32
+	copyOf, relatedTo int32 // an index plus one, or zero
+	reasons           reasonSet
+	vetted            bool
+}
+
+// Accepted reports whether the key passed. The zero Verdict is not a pass.
+func (v Verdict) Accepted() bool { return v.vetted && v.reasons == 0 }
+
+// Reasons returns every reason for which the key was rejected.
+func (v Verdict) Reasons() []Reason { return slices.AppendSeq([]Reason{}, v.reasons.all) }
+
+// StateBits returns log2 of the number of arrangements of the key's symbols,
+// which bounds the session keys that it can reach.
+func (v Verdict) StateBits() float64 { return v.profile.stateBits() }
+
+// MaxCount returns how often the key's most frequent symbol occurs.
+func (v Verdict) MaxCount() int { return int(v.profile.maxCount) }
+
+// Distinct returns the number of different symbols in the key.
+func (v Verdict) Distinct() int { return int(v.profile.distinct) }
+
+// Repeat returns the tail and cycle behind a [ShortCycle].
+func (v Verdict) Repeat() perm.Repeat { return perm.Repeat{Tail: int(v.tail), Cycle: int(v.cycle)} }
+
+// DuplicateOf returns the index of another copy of the key in the same run.
+func (v Verdict) DuplicateOf() (index int, ok bool) { return int(v.copyOf) - 1, v.copyOf > 0 }
+
+// RelatedTo returns the index of a related key in the same run.
+func (v Verdict) RelatedTo() (index int, ok bool) { return int(v.relatedTo) - 1, v.relatedTo > 0 }
+
+// AsDuplicate returns the verdict with [Duplicate] among its reasons, for a
+// caller that knows of a copy outside the run.
+func (v Verdict) AsDuplicate() Verdict {
+	v.reasons |= duplicate
+	return v
+}

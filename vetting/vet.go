@@ -1,0 +1,132 @@
+package vetting
+
+import (
+	"context"
+	"fmt"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"provisioner/perm"
+)
+
+// MaxKeys is the most keys that one run takes.
+const MaxKeys = 20_000_000
+
+// Options tune a run. The zero value uses every core.
+type Options struct {
+	// Blocklist holds keys to reject as [KnownKey], whatever the policy.
+	Blocklist []perm.Key
+	// Workers caps the goroutines that vet at once.
+	Workers int
+	// Progress is told how many more keys have been through the cycle test.
+	// Calls don't overlap.
+	Progress func(keys int)
+}
+
+// Vet returns a verdict for each key, in order. On an error there are none.
+func (p Policy) Vet(ctx context.Context, keys []perm.Key, opts Options) ([]Verdict, error) {
+	r, err := p.inspect(ctx, keys, opts)
+	if err != nil {
+		return nil, err
+	}
+	if err := r.testCycles(ctx, keys, func(i int) int { return i }); err != nil {
+		return nil, err
+	}
+	if p.Duplicate || p.Related {
+		if err := r.compare(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return r.verdicts, nil
+}
+
+// run is one call of Vet or Screen.
+type run struct {
+	policy   Policy
+	opts     Options
+	keys     []perm.Key
+	verdicts []Verdict
+}
+
+// inspect starts a run with the checks that look at one key and take no steps.
+func (p Policy) inspect(ctx context.Context, keys []perm.Key, opts Options) (*run, error) {
+	if err := p.Validate(); err != nil {
+		return nil, err
+	}
+	if len(keys) > MaxKeys {
+		return nil, fmt.Errorf("a run takes at most %d keys: split the input", MaxKeys)
+	}
+	r := &run{policy: p, opts: opts, keys: keys, verdicts: make([]Verdict, len(keys))}
+	blocked := newKeySet(opts.Blocklist)
+	return r, r.inParallel(ctx, len(keys), chunk, func(_ context.Context, from, to int) error {
+		for i := from; i < to; i++ {
+			k := keys[i]
+			if k.Width() != p.Bits {
+				return fmt.Errorf("key %d has %d bits, and policy %s is for %d", i+1, k.Width(), p.Name, p.Bits)
+			}
+			of, b := profileOf(k.Counts()), k.RevealBytes()
+			r.verdicts[i] = Verdict{profile: of, vetted: true, reasons: p.bias(of) |
+				knownKey.when(blocked[k] || p.KnownKey && published()[k]) |
+				pattern.when(p.Pattern && hasPattern(b)) |
+				text.when(p.Text && isText(b))}
+		}
+		return nil
+	})
+}
+
+// chunk fills the lanes of the widest kernel.
+const chunk = 512
+
+// testCycles tests keys, of which the i-th has its verdict at place(i).
+func (r *run) testCycles(ctx context.Context, keys []perm.Key, place func(i int) int) error {
+	size := chunk
+	if r.policy.Bits != perm.Bits128 {
+		size = 16 // tested one by one
+	}
+	var progress sync.Mutex
+	return r.inParallel(ctx, len(keys), size, func(ctx context.Context, from, to int) error {
+		repeats, err := perm.FindRepeats(ctx, keys[from:to], r.policy.Horizon)
+		if err != nil {
+			return err
+		}
+		for i, repeat := range repeats {
+			v := &r.verdicts[place(from+i)]
+			v.tail, v.cycle = int32(repeat.Tail), int32(repeat.Cycle)
+			v.reasons |= shortCycle.when(repeat.Found())
+		}
+		if r.opts.Progress != nil {
+			progress.Lock()
+			defer progress.Unlock()
+			r.opts.Progress(to - from)
+		}
+		return nil
+	})
+}
+
+// inParallel covers 0…n with calls of work, each for at most size items.
+func (r *run) inParallel(ctx context.Context, n, size int, work func(ctx context.Context, from, to int) error) error {
+	workers := r.opts.Workers
+	if workers <= 0 {
+		workers = runtime.GOMAXPROCS(0)
+	}
+	var taken atomic.Int64
+	group, ctx := errgroup.WithContext(ctx)
+	for range workers {
+		group.Go(func() error {
+			for ctx.Err() == nil {
+				from := int(taken.Add(int64(size))) - size
+				if from >= n {
+					return nil
+				}
+				if err := work(ctx, from, min(from+size, n)); err != nil {
+					return err
+				}
+			}
+			return ctx.Err()
+		})
+	}
+	return group.Wait()
+}
