@@ -1,0 +1,115 @@
+// Package envelope seals with age and signs with minisign, in memory.
+package envelope
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+
+	"aead.dev/minisign"
+	"filippo.io/age"
+)
+
+// Seal returns plain as an age file.
+func Seal(plain []byte, recipients ...age.Recipient) ([]byte, error) {
+	sealed := bytes.NewBuffer(make([]byte, 0, len(plain)+2048))
+	w, err := age.Encrypt(sealed, recipients...)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := w.Write(plain); err != nil {
+		return nil, err
+	}
+	if err := w.Close(); err != nil {
+		return nil, err
+	}
+	return sealed.Bytes(), nil
+}
+
+// ErrWrongIdentity means that an age file was sealed to someone else.
+var ErrWrongIdentity = errors.New("wrong identity")
+
+// Reader starts to decrypt an age file. A cut file shows only at its end, so
+// read to EOF before acting on any of it.
+func Reader(sealed io.Reader, identities ...age.Identity) (io.Reader, error) {
+	r, err := age.Decrypt(sealed, identities...)
+	if _, ok := errors.AsType[*age.NoIdentityMatchError](err); ok {
+		return nil, ErrWrongIdentity
+	}
+	return r, err
+}
+
+// Open returns all of an age file's content, or none.
+func Open(sealed []byte, identities ...age.Identity) ([]byte, error) {
+	r, err := Reader(bytes.NewReader(sealed), identities...)
+	if err != nil {
+		return nil, err
+	}
+	plain := bytes.NewBuffer(make([]byte, 0, len(sealed)+bytes.MinRead))
+	if _, err := plain.ReadFrom(r); err != nil {
+		return nil, err
+	}
+	return plain.Bytes(), nil
+}
+
+// Digest returns the SHA-256 of data, as sha256sum prints it.
+func Digest(data []byte) string {
+	sum := sha256.Sum256(data)
+	return hex.EncodeToString(sum[:])
+}
+
+// Header starts every signed document. One key signs them all, so the format
+// keeps one kind from being passed off as another.
+type Header struct {
+	Format  string `json:"format"`
+	Version int    `json:"version"`
+}
+
+// Sign writes a document as JSON and signs those bytes.
+func Sign[T any](signer minisign.PrivateKey, document T, comment string) (text, signature []byte, err error) {
+	if text, err = json.MarshalIndent(document, "", "  "); err != nil {
+		return nil, nil, err
+	}
+	text = append(text, '\n')
+	// The Reader makes the prehashed kind of signature; the other is legacy.
+	r := minisign.NewReader(bytes.NewReader(text))
+	if _, err := io.Copy(io.Discard, r); err != nil {
+		return nil, nil, err
+	}
+	return text, r.SignWithComments(signer, comment, "signature from provisioner"), nil
+}
+
+// ErrNotAuthentic means that a document or a file is not what was signed.
+var ErrNotAuthentic = errors.New("verification failed")
+
+// Verify checks a document's signature and its kind, and only then decodes it.
+func Verify[T any](signer minisign.PublicKey, text, signature []byte, want Header) (document T, err error) {
+	if !minisign.Verify(signer, text, signature) {
+		return document, fmt.Errorf("%w: the signature is not by signer %X: check that signer.pub is this vault's", ErrNotAuthentic, signer.ID())
+	}
+	var got Header
+	if err := json.Unmarshal(text, &got); err != nil || got.Format != want.Format {
+		return document, fmt.Errorf("%w: the signed document is not a %s", ErrNotAuthentic, want.Format)
+	}
+	if got.Version != want.Version {
+		return document, fmt.Errorf("this %s has version %d, and this release reads %d: upgrade provisioner", got.Format, got.Version, want.Version)
+	}
+	err = json.Unmarshal(text, &document)
+	return document, err
+}
+
+// OpenSigned opens an age file that a verified document names by its digest.
+func OpenSigned(sealed []byte, digest string, identities ...age.Identity) ([]byte, error) {
+	if Digest(sealed) != digest {
+		return nil, fmt.Errorf("%w: the key file doesn't have the SHA-256 in its manifest: download it again", ErrNotAuthentic)
+	}
+	plain, err := Open(sealed, identities...)
+	if errors.Is(err, ErrWrongIdentity) {
+		return nil, fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller: use its identity", err)
+	}
+	return plain, err
+}

@@ -1,0 +1,86 @@
+// Package store is the narrow transactional storage under a vault: ordered
+// tables of opaque records, and a set of fingerprints. It knows no rule of the
+// vault and sees no key.
+package store
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"errors"
+)
+
+// The ways in which a store fails.
+var (
+	ErrMissing     = errors.New("there is no vault")
+	ErrExists      = errors.New("there is a vault already")
+	ErrLocked      = errors.New("the vault is in use by another process")
+	ErrDamaged     = errors.New("the vault is damaged")
+	ErrUnavailable = errors.New("the database is not available")
+)
+
+// Location is where a store is, or will be.
+type Location interface {
+	// Open never creates a store.
+	Open(ctx context.Context) (Store, error)
+	// Build has fill write a new store out of sight, then puts it in place in
+	// one step. Unless replace is set, there must be none yet.
+	Build(ctx context.Context, replace bool, fill func(Store) error) error
+	// String names the place, without any password.
+	String() string
+}
+
+// Store runs transactions. Each sees one consistent state.
+type Store interface {
+	View(ctx context.Context, read func(Reader) error) error
+	// Update runs alone among all updates, of any process. If it returns nil the
+	// change is on disk. If not, the change was made whole or not at all.
+	Update(ctx context.Context, change func(Writer) error) error
+	Close() error
+}
+
+// Record is a value under a key in a table.
+type Record struct {
+	Table, Key string
+	Value      []byte
+}
+
+// Reader is a transaction's view. What it returns is the caller's to keep.
+type Reader interface {
+	// Get returns a value for each key, or nil where there is none.
+	Get(table string, keys ...string) ([][]byte, error)
+	// Scan returns up to limit records whose keys sort after after and before
+	// before, bytewise and in order.
+	Scan(table, after, before string, limit int) ([]Record, error)
+	// Known reports for each of some sorted fingerprints whether it is in the set.
+	Known(sorted []Fingerprint) ([]bool, error)
+	// CountFingerprints reads the whole set, and fails if it is damaged.
+	CountFingerprints() (int, error)
+	// Lineage changes when a database server's history forks from the one that
+	// was last written to. It is empty for a store that can't tell.
+	Lineage() (string, error)
+}
+
+// Writer is a transaction that can change the store.
+type Writer interface {
+	Reader
+	// Write puts records, which are sorted by table and key. A nil value deletes.
+	Write(sorted []Record) error
+	// Remember adds sorted fingerprints, none of which is in the set.
+	Remember(sorted []Fingerprint) error
+	// Verify checks the database's own structures, which must hold still.
+	Verify() error
+}
+
+// Fingerprint stands for a key. Fingerprints are uniformly distributed.
+type Fingerprint [16]byte
+
+func (f *Fingerprint) high() uint64 { return binary.BigEndian.Uint64(f[:8]) }
+
+// Compare orders fingerprints bytewise.
+func (f Fingerprint) Compare(g Fingerprint) int {
+	if f.high() != g.high() {
+		return cmp.Compare(f.high(), g.high())
+	}
+	return cmp.Compare(binary.BigEndian.Uint64(f[8:]), binary.BigEndian.Uint64(g[8:]))
+}
