@@ -64,7 +64,7 @@ type Reader interface {
 // Writer is a transaction that can change the store.
 type Writer interface {
 	Reader
-	// Write puts records, which are sorted by table and key. A nil value deletes.
+	// Write puts records, which are in order within each table. A nil value deletes.
 	Write(sorted []Record) error
 	// Remember adds sorted fingerprints, none of which is in the set.
 	Remember(sorted []Fingerprint) error

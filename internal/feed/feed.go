@@ -1,0 +1,76 @@
+// Package feed is the format of exports to the reader system: like a batch, a
+// signed manifest and an age file of CSV.
+package feed
+
+import (
+	"bytes"
+	"fmt"
+	"time"
+
+	"aead.dev/minisign"
+	"filippo.io/age"
+
+	"provisioner/batch"
+	"provisioner/internal/envelope"
+	"provisioner/perm"
+)
+
+var header = envelope.Header{Format: "provisioner-export", Version: 1}
+
+// Columns is the first line of the CSV.
+const Columns = "key_id,tag_id,status,key,certified_authentications\n"
+
+// Manifest describes one export. After and Cursor chain exports together, so
+// that one can't be left out or replayed unnoticed.
+type Manifest struct {
+	envelope.Header
+	Backend    string    `json:"backend"`
+	Created    time.Time `json:"created"`
+	After      string    `json:"after"`
+	Cursor     string    `json:"cursor"`
+	More       bool      `json:"more"`
+	Count      int       `json:"count"`
+	KeysSHA256 string    `json:"keys_sha256"`
+}
+
+// Row is the state of one key. A revoked one has no Key.
+type Row struct {
+	KeyID, TagID    string
+	Revoked         bool
+	Key             perm.Key
+	Authentications int
+}
+
+// Seal encrypts rows to a backend and signs their manifest.
+func Seal(m Manifest, rows []Row, backend age.Recipient, signer minisign.PrivateKey) (s batch.Sealed, err error) {
+	csv := []byte(Columns)
+	for _, r := range rows {
+		// The vault takes no id that needs quoting.
+		if r.Revoked {
+			csv = fmt.Appendf(csv, "%s,%s,revoked,,\n", r.KeyID, r.TagID)
+		} else {
+			csv = fmt.Appendf(csv, "%s,%s,programmed,%s,%d\n", r.KeyID, r.TagID, r.Key.Reveal(), r.Authentications)
+		}
+	}
+	defer clear(csv)
+	if s.Keys, err = envelope.Seal(csv, backend); err != nil {
+		return batch.Sealed{}, err
+	}
+	m.Header, m.Count, m.KeysSHA256 = header, len(rows), envelope.Digest(s.Keys)
+	s.Manifest, s.Signature, err = envelope.Sign(signer, m, "export")
+	return s, err
+}
+
+// Open verifies the export that follows the cursor after, and returns its
+// secret rows of CSV, without the first line.
+func Open(s batch.Sealed, after string, signer minisign.PublicKey, backend ...age.Identity) (Manifest, []byte, error) {
+	m, err := envelope.Verify[Manifest](signer, s.Manifest, s.Signature, header)
+	if err != nil {
+		return Manifest{}, nil, err
+	}
+	if m.After != after {
+		return Manifest{}, nil, fmt.Errorf("%w: the export doesn't follow the cursor that was sent", envelope.ErrNotAuthentic)
+	}
+	csv, err := envelope.OpenSigned(s.Keys, m.KeysSHA256, backend...)
+	return m, bytes.TrimPrefix(csv, []byte(Columns)), err
+}

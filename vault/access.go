@@ -1,0 +1,236 @@
+package vault
+
+import (
+	"context"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"provisioner/internal/envelope"
+	"provisioner/internal/identity"
+	"provisioner/internal/names"
+)
+
+// Role is what a caller is for.
+type Role string
+
+// The roles.
+const (
+	Station Role = "station" // pulls batches and reports on them
+	Auditor Role = "auditor" // reads statistics and the log, and never a key
+	Admin   Role = "admin"   // runs the vault, and reads what an auditor does
+	Backend Role = "backend" // fetches which tag holds which key
+)
+
+// Grant is what an admin decides about a caller.
+type Grant struct {
+	Name        string `json:"name"`
+	Role        Role   `json:"role" enum:"station,auditor,admin,backend"`
+	Recipient   string `json:"recipient,omitempty" doc:"The age recipient that keys are sealed to. Stations and backends have one."`
+	Quota       *int   `json:"quota,omitempty" doc:"The most keys that a station may draw in all. Without it there is no cap."`
+	Certificate string `json:"certificate,omitempty" doc:"SHA-256, in hex, of the public key of the TLS client certificate that must come with the token."`
+}
+
+// Caller is someone with access, and what they have drawn.
+type Caller struct {
+	Grant
+	Created time.Time `json:"created"`
+	Revoked bool      `json:"revoked"`
+	Drawn   int       `json:"drawn"`
+	Batches int       `json:"batches"`
+
+	// tokenHash is what the caller was authenticated by, if it was.
+	tokenHash string
+}
+
+// Local returns the admin who holds the vault's identity, and needs no token.
+// No granted name can start as this one does.
+func Local() Caller { return Caller{Grant: Grant{Name: "(local)", Role: Admin}} }
+
+// self is the actor of what the vault does unasked.
+var self = Caller{Grant: Grant{Name: "(vault)"}}
+
+type callerRecord struct {
+	Caller
+	TokenHash string    `json:"token_hash"`
+	Sessions  []session `json:"sessions,omitempty"`
+}
+
+func (r callerRecord) honours(tokenHash string) bool { return !r.Revoked && r.TokenHash == tokenHash }
+
+var errToken = refuse(ErrUnauthenticated, "the token is unknown, revoked or replaced: ask an admin for a new one")
+
+// actAs looks at the token again inside the transaction, so that a request
+// which was waiting its turn can't outlive a revocation.
+func (t *txn) actAs(by Caller) error {
+	t.actor = by.Name
+	if by.tokenHash == "" {
+		return nil
+	}
+	r, err := callers.need(t, by.Name)
+	if err == nil && !r.honours(by.tokenHash) {
+		return errToken
+	}
+	return err
+}
+
+// Authenticate returns the caller whose token this is. If the token was good
+// once, the caller comes with the [ErrUnauthenticated], for the audit log.
+func (v *Vault) Authenticate(ctx context.Context, token string) (Caller, error) {
+	// Tokens are 256 random bits, so a fast hash is enough, and the time that a
+	// lookup of the hash takes says nothing about a token.
+	hash := envelope.Digest([]byte(token))
+	return viewed(ctx, v, func(t *txn) (Caller, error) {
+		name, found, err := tokens.get(t, hash)
+		if err != nil {
+			return Caller{}, err
+		} else if !found {
+			return Caller{}, errToken
+		}
+		r, err := callers.need(t, name)
+		if err != nil {
+			return Caller{}, err
+		}
+		if r.tokenHash = hash; !r.honours(hash) {
+			return r.Caller, errToken
+		}
+		return r.Caller, nil
+	})
+}
+
+func (g Grant) validate() error {
+	if err := names.Check("a caller's name", g.Name); err != nil {
+		return invalid(err)
+	}
+	getsKeys := g.Role == Station || g.Role == Backend
+	pin, notHex := hex.DecodeString(g.Certificate)
+	switch {
+	case !slices.Contains([]Role{Station, Auditor, Admin, Backend}, g.Role):
+		return refuse(ErrInvalid, "the role must be station, auditor, admin or backend")
+	case getsKeys && g.Recipient == "":
+		return refuse(ErrInvalid, "a %s needs a recipient to seal its keys to: `provisioner keygen` on its machine prints one", g.Role)
+	case !getsKeys && g.Recipient != "":
+		return refuse(ErrInvalid, "an %s gets no keys, so has no recipient", g.Role)
+	case g.Quota != nil && (g.Role != Station || *g.Quota < 0):
+		return refuse(ErrInvalid, "only a station has a quota, and it can't be negative")
+	case g.Certificate != "" && (notHex != nil || len(pin) != 32 || g.Certificate != strings.ToLower(g.Certificate)):
+		return refuse(ErrInvalid, "the certificate must be a SHA-256 in 64 lower-case hex digits")
+	case getsKeys:
+		_, err := identity.ParseRecipient(g.Recipient)
+		return invalid(err)
+	}
+	return nil
+}
+
+func (g Grant) describe() string {
+	text := fmt.Sprintf("%s %s", g.Role, g.Name)
+	if g.Recipient != "" {
+		text += ", recipient …" + g.Recipient[len(g.Recipient)-12:]
+	}
+	if g.Quota != nil {
+		text += fmt.Sprint(", quota ", *g.Quota)
+	}
+	if g.Certificate != "" {
+		text += ", certificate " + g.Certificate[:12] + "…"
+	}
+	return text
+}
+
+// AddCaller grants access and returns the token, which is stored only as a hash.
+func (v *Vault) AddCaller(ctx context.Context, by Caller, g Grant) (token string, err error) {
+	if err := g.validate(); err != nil {
+		return "", err
+	}
+	return updated(ctx, v, by, func(t *txn) (string, error) {
+		if _, found, err := callers.get(t, g.Name); err != nil {
+			return "", err
+		} else if found {
+			return "", refuse(ErrConflict, "the name %s is taken: choose another, or give it a new token with `provisioner access rotate`", g.Name)
+		}
+		r := callerRecord{Caller: Caller{Grant: g, Created: t.now}}
+		token := t.newToken(&r)
+		callers.put(t, g.Name, r)
+		t.audit("access.add", "%s", g.describe())
+		return token, nil
+	})
+}
+
+func (t *txn) newToken(r *callerRecord) string {
+	token := names.TokenPrefix + randomText(32)
+	r.TokenHash, r.Revoked, r.Sessions = envelope.Digest([]byte(token)), false, nil
+	tokens.put(t, r.TokenHash, r.Name)
+	return token
+}
+
+func (t *txn) caller(name string) (callerRecord, error) {
+	r, found, err := callers.get(t, name)
+	if err == nil && !found {
+		err = refuse(ErrNotFound, "no caller has that name: `provisioner access list` shows them")
+	}
+	return r, err
+}
+
+func (v *Vault) changeCaller(ctx context.Context, by Caller, name, action string, change func(*txn, *callerRecord) error) (Caller, error) {
+	return updated(ctx, v, by, func(t *txn) (Caller, error) {
+		r, err := t.caller(name)
+		if err != nil {
+			return Caller{}, err
+		}
+		if err := change(t, &r); err != nil {
+			return r.Caller, err
+		}
+		callers.put(t, name, r)
+		t.audit(action, "%s", r.describe())
+		return r.Caller, nil
+	})
+}
+
+// ChangeGrant has edit change a caller's recipient, quota or certificate.
+// Batches that were issued stay sealed to the old recipient.
+func (v *Vault) ChangeGrant(ctx context.Context, by Caller, name string, edit func(*Grant)) (Caller, error) {
+	return v.changeCaller(ctx, by, name, "access.set", func(_ *txn, r *callerRecord) error {
+		role := r.Role
+		if edit(&r.Grant); r.Name != name || r.Role != role {
+			return refuse(ErrInvalid, "a caller's name and role can't change: add another caller")
+		}
+		return r.validate()
+	})
+}
+
+// RotateToken replaces a caller's token, revoked or not, and keeps its history.
+func (v *Vault) RotateToken(ctx context.Context, by Caller, name string) (string, error) {
+	var token string
+	_, err := v.changeCaller(ctx, by, name, "access.rotate", func(t *txn, r *callerRecord) error {
+		token = t.newToken(r)
+		return nil
+	})
+	if err != nil {
+		return "", err
+	}
+	return token, nil
+}
+
+// RevokeToken stops a caller's token and sessions at once. Its keys stay live.
+func (v *Vault) RevokeToken(ctx context.Context, by Caller, name string) (Caller, error) {
+	return v.changeCaller(ctx, by, name, "access.revoke", func(_ *txn, r *callerRecord) error {
+		if r.Revoked {
+			return errUnchanged
+		}
+		r.Revoked, r.Sessions = true, nil
+		return nil
+	})
+}
+
+// Callers returns up to limit callers whose names sort after after.
+func (v *Vault) Callers(ctx context.Context, after string, limit int) ([]Caller, error) {
+	return viewed(ctx, v, func(t *txn) ([]Caller, error) {
+		records, err := callers.first(t, keyRange{after, everything.before}, limit)
+		found := make([]Caller, len(records))
+		for i, r := range records {
+			found[i] = r.Caller
+		}
+		return found, err
+	})
+}

@@ -1,0 +1,61 @@
+package vault
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"provisioner/internal/chain"
+	"provisioner/internal/envelope"
+	"provisioner/internal/names"
+)
+
+// AuditEntry is one link of the audit log.
+type AuditEntry struct {
+	Sequence int       `json:"sequence"`
+	Time     time.Time `json:"time"`
+	Actor    string    `json:"actor"`
+	Action   string    `json:"action"`
+	Detail   string    `json:"detail"`
+	Hash     string    `json:"hash" doc:"SHA-256 of the previous hash and this entry's other fields, a line each."`
+}
+
+// audit adds an entry to the change's own transaction.
+func (t *txn) audit(action, format string, args ...any) {
+	t.head.Entries++
+	e := AuditEntry{
+		Sequence: t.head.Entries, Time: t.now, Actor: t.actor, Action: action,
+		Detail: names.Printable(fmt.Sprintf(format, args...)),
+	}
+	e.Hash = chain.Entry(e).HashAfter(t.head.AuditHash)
+	t.head.AuditHash = e.Hash
+	entries.put(t, ordinal(e.Sequence), e)
+}
+
+// RecordRefusal notes that a known caller's request was refused.
+func (v *Vault) RecordRefusal(ctx context.Context, caller Caller, what string) error {
+	caller.tokenHash = "" // a revoked token's attempts matter most
+	return v.update(ctx, caller, func(t *txn) error {
+		t.audit("refused", "%s", what)
+		return nil
+	})
+}
+
+// AuditLog returns up to limit entries that follow the one numbered after.
+func (v *Vault) AuditLog(ctx context.Context, after, limit int) ([]AuditEntry, error) {
+	return viewed(ctx, v, func(t *txn) ([]AuditEntry, error) {
+		return entries.first(t, keyRange{ordinal(after), everything.before}, limit)
+	})
+}
+
+// Checkpoint returns a signed statement of the audit log's length and last hash.
+// Kept outside the vault, it shows later whether the log's tail was cut off.
+func (v *Vault) Checkpoint(ctx context.Context) (document, signature []byte, err error) {
+	c, err := viewed(ctx, v, func(t *txn) (chain.Checkpoint, error) {
+		return chain.Checkpoint{Header: chain.Header, Entries: t.head.Entries, Hash: t.head.AuditHash, Time: t.now}, nil
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return envelope.Sign(v.keyring.Signer, c, "audit checkpoint")
+}

@@ -1,0 +1,161 @@
+package vault
+
+import (
+	"bufio"
+	"context"
+	"encoding/binary"
+	"errors"
+	"io"
+	"strings"
+	"time"
+
+	"filippo.io/age"
+
+	"provisioner/internal/envelope"
+	"provisioner/internal/store"
+)
+
+// A backup is the same for every store:
+//
+//	"provisioner-backup 1\n"
+//	field: the sealed keyring
+//	to the end: an age file, sealed to the keyring's lot identity, of
+//	    three fields for each record: table, key, and value with its MAC
+//
+// A field is its length as a uvarint, then its bytes.
+const (
+	backupMagic = "provisioner-backup "
+	maxField    = 64 << 20
+)
+
+// Backup writes all of the vault as of one moment. The result is of no use
+// without the vault's identity. A transaction is open meanwhile, so w should
+// be a local file and not a client.
+func (v *Vault) Backup(ctx context.Context, by Caller, w io.Writer) error {
+	err := v.update(ctx, by, func(t *txn) error {
+		t.audit("backup", "%d batches, %d available keys", t.head.Batches, t.head.Keys.Available)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if _, err := w.Write(appendField([]byte(backupMagic+format+"\n"), v.keyring.sealed)); err != nil {
+		return err
+	}
+	sealed, err := age.Encrypt(w, v.keyring.lotRecipient)
+	if err != nil {
+		return err
+	}
+	var buf []byte
+	err = v.view(ctx, func(t *txn) error {
+		return t.dump(func(r store.Record) error {
+			buf = appendField(appendField(appendField(buf[:0], []byte(r.Table)), []byte(r.Key)), v.keyring.withMAC(r).Value)
+			_, err := sealed.Write(buf)
+			return err
+		})
+	})
+	if err != nil {
+		return err
+	}
+	return sealed.Close()
+}
+
+func appendField(to, field []byte) []byte {
+	return append(binary.AppendUvarint(to, uint64(len(field))), field...)
+}
+
+var errBadBackup = refuse(ErrDamaged, "the backup is cut short or damaged, and nothing was restored: use another copy")
+
+// readField returns io.EOF only at the very end.
+func readField(r *bufio.Reader) ([]byte, error) {
+	n, err := binary.ReadUvarint(r)
+	if err == io.EOF { //nolint:errorlint // a cut age file gives errors that wrap it
+		return nil, err
+	} else if err != nil || n > maxField {
+		return nil, errBadBackup
+	}
+	field := make([]byte, n)
+	if _, err := io.ReadFull(r, field); err != nil {
+		return nil, errBadBackup
+	}
+	return field, nil
+}
+
+// Restored describes a restored vault.
+type Restored struct {
+	// Taken is when the backup was made. Nothing later is in the vault.
+	Taken   time.Time
+	Batches int
+	// Retired counts the keys that were available then.
+	Retired int
+}
+
+// Restore makes a new vault from a backup. The keys that were available in the
+// backup may have been issued since, so it retires them all.
+func Restore(ctx context.Context, at Location, backup io.Reader, identities ...age.Identity) (result Restored, err error) {
+	if err := at.checkVacant(); err != nil {
+		return result, err
+	}
+	k, records, err := openBackup(bufio.NewReader(backup), identities)
+	if err != nil {
+		return result, err
+	}
+	c := contents{from: k, to: k, records: func(emit func(store.Record) error) error { return readRecords(records, k, emit) }}
+	err = build(ctx, at, c, func(t *txn) error {
+		last, err := entries.need(t, ordinal(t.head.Entries))
+		if err != nil {
+			return err
+		}
+		result = Restored{Taken: last.Time, Batches: t.head.Batches}
+		result.Retired, err = t.startAfresh()
+		t.audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing",
+			result.Retired, last.Time.Format(time.RFC3339))
+		return err
+	})
+	return result, err
+}
+
+func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Reader, error) {
+	line, _ := r.ReadSlice('\n')
+	version, ok := strings.CutPrefix(strings.TrimSuffix(string(line), "\n"), backupMagic)
+	if !ok {
+		return nil, nil, refuse(ErrInvalid, "the file is not a backup: give one that `provisioner backup` wrote")
+	}
+	if err := checkFormat(version); err != nil {
+		return nil, nil, err
+	}
+	sealed, err := readField(r)
+	if err != nil {
+		return nil, nil, errBadBackup
+	}
+	k, err := openKeyring(sealed, identities)
+	if err != nil {
+		return nil, nil, err
+	}
+	records, err := envelope.Reader(r, k.lotIdentity)
+	if err != nil {
+		return nil, nil, errBadBackup
+	}
+	return k, bufio.NewReader(records), nil
+}
+
+func readRecords(r *bufio.Reader, k *keyring, emit func(store.Record) error) error {
+	for {
+		table, err := readField(r)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		key, keyErr := readField(r)
+		value, valueErr := readField(r)
+		if errors.Join(err, keyErr, valueErr) != nil {
+			return errBadBackup
+		}
+		record := store.Record{Table: string(table), Key: string(key), Value: value}
+		if record.Value, err = k.authentic(record); err != nil {
+			return errBadBackup
+		}
+		if err := emit(record); err != nil {
+			return err
+		}
+	}
+}

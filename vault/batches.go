@@ -1,0 +1,155 @@
+package vault
+
+import (
+	"context"
+	"time"
+)
+
+// Batch is an issued batch, and what has become of its keys.
+type Batch struct {
+	ID        string    `json:"id"`
+	Number    int       `json:"number" doc:"Counts the vault's batches, from 1."`
+	Station   string    `json:"station"`
+	Sequence  int       `json:"sequence" doc:"Counts the station's batches, from 1."`
+	RequestID string    `json:"request_id"`
+	Source    string    `json:"source"`
+	Created   time.Time `json:"created"`
+
+	Issued     int `json:"issued" doc:"The sum of the four counts that follow."`
+	Programmed int `json:"programmed"`
+	Spoiled    int `json:"spoiled"`
+	Revoked    int `json:"revoked"`
+	Unreported int `json:"unreported"`
+
+	// Manifest and Signature are the bytes that package batch verifies.
+	Manifest  []byte `json:"-"`
+	Signature []byte `json:"-"`
+}
+
+type batchRecord struct {
+	Batch
+	Spans         []span `json:"spans"`
+	Horizon       int    `json:"horizon"`
+	ManifestText  string `json:"manifest"`
+	SignatureText string `json:"signature"`
+	// AllRevoked overrides the receipts, so that revoking writes no record a key.
+	AllRevoked bool `json:"all_revoked,omitempty"`
+}
+
+func (b batchRecord) public() Batch {
+	b.Manifest, b.Signature = []byte(b.ManifestText), []byte(b.SignatureText)
+	return b.Batch
+}
+
+func (b batchRecord) requestKey() string { return b.Station + "/" + b.RequestID }
+func (b batchRecord) stationKey() string { return b.Station + "/" + ordinal(b.Number) }
+
+// add adds a batch's keys to the counts, or with sign -1 takes them out.
+func (c *KeyCounts) add(b Batch, sign int) {
+	c.Issued += sign * b.Unreported
+	c.Programmed += sign * b.Programmed
+	c.Spoiled += sign * b.Spoiled
+	c.Revoked += sign * b.Revoked
+}
+
+// saveBatch stores a batch, and moves the vault's counts as its own moved.
+func (t *txn) saveBatch(before Batch, b batchRecord) {
+	t.head.Keys.add(before, -1)
+	t.head.Keys.add(b.Batch, 1)
+	batches.put(t, ordinal(b.Number), b)
+	if b.Unreported > 0 {
+		unreported.put(t, ordinal(b.Number), b.Number)
+	} else {
+		unreported.remove(t, ordinal(b.Number))
+	}
+}
+
+// Another station's batch is refused as one that doesn't exist.
+var errNoBatch = refuse(ErrNotFound, "there is no such batch for this caller: `provisioner batches` lists those that there are")
+
+func (t *txn) batch(id string) (batchRecord, error) {
+	number, found, err := batchIDs.get(t, id)
+	if err != nil {
+		return batchRecord{}, err
+	} else if !found {
+		return batchRecord{}, errNoBatch
+	}
+	return batches.need(t, ordinal(number))
+}
+
+func (t *txn) ownBatch(station Caller, id string) (batchRecord, error) {
+	b, err := t.batch(id)
+	if err == nil && b.Station != station.Name {
+		return batchRecord{}, errNoBatch
+	}
+	return b, err
+}
+
+// Batch returns a batch. A station gets only its own.
+func (v *Vault) Batch(ctx context.Context, by Caller, id string) (Batch, error) {
+	return viewed(ctx, v, func(t *txn) (Batch, error) {
+		b, err := t.batch(id)
+		if err == nil && by.Role == Station && b.Station != by.Name {
+			return Batch{}, errNoBatch
+		}
+		return b.public(), err
+	})
+}
+
+// Download returns the age file of one of a station's batches, the same bytes
+// each time, once the download is in the audit log.
+func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte, error) {
+	return updated(ctx, v, station, func(t *txn) ([]byte, error) {
+		b, err := t.ownBatch(station, id)
+		if err != nil {
+			return nil, err
+		}
+		if b.AllRevoked {
+			return nil, refuse(ErrRevoked, "batch %s was revoked, and its keys must not be programmed: ask for a new batch", b.ID)
+		}
+		t.audit("download", "batch %s", b.ID)
+		return batchFiles.need(t, b.Number)
+	})
+}
+
+// BatchFilter selects batches.
+type BatchFilter struct {
+	Station    string // empty for all
+	Unreported bool   // only those with unreported keys
+	After      int    // a batch's Number
+	Limit      int
+}
+
+// Batches lists batches, oldest first. A station gets only its own.
+func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch, error) {
+	if by.Role == Station {
+		f.Station = by.Name
+	}
+	found := []Batch{}
+	add := func(_ string, b batchRecord) error {
+		if (f.Station == "" || b.Station == f.Station) && (!f.Unreported || b.Unreported > 0) {
+			found = append(found, b.public())
+		}
+		if len(found) >= f.Limit {
+			return errEnough
+		}
+		return nil
+	}
+	err := v.view(ctx, func(t *txn) error {
+		index, keys := unreported, keyRange{ordinal(f.After), everything.before}
+		if f.Station != "" {
+			index, keys = stationBatches, under(f.Station)
+			keys.after += ordinal(f.After)
+		} else if !f.Unreported {
+			return batches.each(t, keys, add)
+		}
+		return index.each(t, keys, func(key string, number int) error {
+			b, err := batches.need(t, ordinal(number))
+			if err != nil {
+				return err
+			}
+			return add(key, b)
+		})
+	})
+	return found, err
+}

@@ -1,0 +1,262 @@
+package vault
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"provisioner/batch"
+	"provisioner/internal/chain"
+	"provisioner/internal/envelope"
+	"provisioner/internal/store"
+	"provisioner/perm"
+	"provisioner/vetting"
+)
+
+// Checked says how much a successful check went through.
+type Checked struct {
+	Lots         int `json:"lots"`
+	Keys         int `json:"keys"`
+	Batches      int `json:"batches"`
+	AuditEntries int `json:"audit_entries"`
+}
+
+// Check verifies every record, lot, index entry and counter, and that no key is
+// in two batches. The first fault that it finds is an [ErrDamaged].
+func (v *Vault) Check(ctx context.Context) (Checked, error) {
+	err := v.store.Update(ctx, func(w store.Writer) error {
+		if err := w.Verify(); err != nil {
+			return err
+		}
+		return errUnchanged
+	})
+	if !errors.Is(err, errUnchanged) {
+		return Checked{}, err
+	}
+	return viewed(ctx, v, (*txn).check)
+}
+
+func (t *txn) check() (Checked, error) {
+	c := checker{txn: t, spans: map[int][]span{}, stations: map[string]Caller{}, pools: map[string]int{}, sizes: map[string]int{}}
+	for _, check := range []func() error{c.records, c.batches, c.lots, c.index, c.counters, c.callers, c.log, c.tableSizes} {
+		if err := check(); err != nil {
+			return Checked{}, err
+		}
+	}
+	return Checked{Lots: t.head.Lots, Keys: c.stored, Batches: t.head.Batches, AuditEntries: t.head.Entries}, nil
+}
+
+// checker works out afresh what the counters and indexes should be.
+type checker struct {
+	*txn
+	sizes    map[string]int // records in each table, less those accounted for
+	spans    map[int][]span // by lot
+	stations map[string]Caller
+	pools    map[string]int
+	keys     KeyCounts
+	stored   int
+}
+
+// records has the MAC of every record verified.
+func (c *checker) records() error {
+	return c.dump(func(r store.Record) error {
+		c.sizes[r.Table]++
+		return nil
+	})
+}
+
+// indexed requires an index entry, and accounts for it.
+func (c *checker) indexed(index table[int], key string, want int) error {
+	c.sizes[string(index)]--
+	got, err := index.need(c.txn, key)
+	if err == nil && got != want {
+		return damaged("an entry of index %s points to %d, not %d", index, got, want)
+	}
+	return err
+}
+
+func (c *checker) batches() error {
+	return batches.each(c.txn, everything, func(_ string, b batchRecord) error {
+		file, err := batchFiles.need(c.txn, b.Number)
+		if err != nil {
+			return err
+		}
+		m, err := batch.Sealed{Manifest: []byte(b.ManifestText), Signature: []byte(b.SignatureText)}.Verify(c.Signer())
+		count := 0
+		for _, s := range b.Spans {
+			c.spans[s.Lot] = append(c.spans[s.Lot], s)
+			count += s.Count
+		}
+		if err != nil || m.ID != b.ID || m.Count != b.Issued || count != b.Issued || m.KeysSHA256 != envelope.Digest(file) {
+			return damaged("batch %s doesn't match its manifest", b.ID)
+		}
+		station := c.stations[b.Station]
+		station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
+		c.stations[b.Station] = station
+		c.keys.add(b.Batch, 1)
+
+		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
+			c.indexed(stationBatches, b.stationKey(), b.Number), c.receipts(b))
+		if err == nil && b.Unreported > 0 {
+			return c.indexed(unreported, ordinal(b.Number), b.Number)
+		}
+		return err
+	})
+}
+
+func (c *checker) receipts(b batchRecord) error {
+	found, err := c.receiptsOf(b.Number, nil)
+	if err != nil {
+		return err
+	}
+	c.sizes[string(receipts)] -= len(found)
+	*b.counter(receiptRecord{}) -= b.Issued - len(found)
+	var places []int
+	var live []string
+	for place, r := range found {
+		if *b.counter(r)--; b.counter(r) == &b.Programmed {
+			places, live = append(places, place), append(live, tagKey(r.Tag))
+		}
+	}
+	if [4]int{b.Programmed, b.Spoiled, b.Revoked, b.Unreported} != [4]int{} {
+		return damaged("the counts of batch %s don't match its receipts", b.ID)
+	}
+	defer clear(c.fetched)
+	if err := c.prefetch(string(tags), live); err != nil {
+		return err
+	}
+	for i, tag := range live {
+		if holder, err := tags.need(c.txn, tag); err != nil {
+			return err
+		} else if holder != (keyRef{b.Number, places[i]}) {
+			return damaged("the tag of key %s has another live key", batch.KeyID(b.ID, places[i]))
+		}
+	}
+	return nil
+}
+
+func (c *checker) lots() error {
+	err := lots.each(c.txn, everything, func(_ string, l lot) error {
+		// The batches must have taken, in order, exactly the keys before Next.
+		replay := lot{Number: l.Number, Count: l.Next, Withdrawn: l.Withdrawn}
+		for _, s := range c.spans[l.Number] {
+			if taken, _ := replay.take(s.Count); !slices.Equal(taken, []span{s}) {
+				return damaged("a key of lot %d is in two batches, or was skipped", l.Number)
+			}
+		}
+		if _, left := replay.take(1); left > 0 {
+			return damaged("lot %d has issued keys that are in no batch", l.Number)
+		}
+		delete(c.spans, l.Number)
+		c.stored += l.Count
+		c.keys.InUse += len(l.Withdrawn)
+		*c.keys.of(l.Rest) += l.remaining()
+		if !l.inPool() {
+			return nil
+		}
+		c.pools[l.Source] += l.remaining()
+		return c.indexed(pool, l.poolKey(), l.Number)
+	})
+	if err == nil && len(c.spans) > 0 {
+		return damaged("a batch refers to a lot that is missing")
+	}
+	return err
+}
+
+// index opens every lot. If each key is in the index, and the index has as many
+// entries as there are keys, then no key is stored twice.
+func (c *checker) index() error {
+	var keys []perm.Key
+	err := lots.each(c.txn, everything, func(_ string, l lot) error {
+		more, err := c.lotKeys(l.Number)
+		if err != nil {
+			return err
+		} else if len(more) != l.Count {
+			return damaged("lot %d has %d keys, not %d", l.Number, len(more), l.Count)
+		}
+		if keys = append(keys, more...); len(keys) < 1<<18 && l.Number < c.head.Lots {
+			return nil
+		}
+		known, err := c.reader.Known(c.keyring.sortedFingerprints(keys))
+		if keys = keys[:0]; err == nil && slices.Contains(known, false) {
+			return damaged("the fingerprint index lacks a key of lot %d or one before it", l.Number)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	n, err := c.reader.CountFingerprints()
+	if err == nil && n != c.stored {
+		return damaged("the fingerprint index has %d entries for %d keys", n, c.stored)
+	}
+	return err
+}
+
+func (c *checker) counters() error {
+	if c.keys != c.head.Keys {
+		return damaged("its counts of keys by state are %+v, and its lots and batches give %+v", c.head.Keys, c.keys)
+	}
+	sums := map[string]vetting.Tally{}
+	err := counters.each(c.txn, everything, func(_ string, counter Counter) error {
+		sum := sums[counter.Source]
+		sum.Add(&counter.Tally)
+		sums[counter.Source] = sum
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	c.sizes[string(sources)] -= len(sums)
+	return sources.each(c.txn, everything, func(_ string, s Source) error {
+		sum := sums[s.Name]
+		if s.Available != c.pools[s.Name] || s.Tally.Accepted != sum.Accepted || s.Tally.Rejected != sum.Rejected || !maps.Equal(s.Tally.Reasons, sum.Reasons) {
+			return damaged("the counters of source %s don't add up", s.Name)
+		}
+		return nil
+	})
+}
+
+func (c *checker) callers() error {
+	err := callers.each(c.txn, everything, func(_ string, r callerRecord) error {
+		if drew := c.stations[r.Name]; drew.Drawn != r.Drawn || drew.Batches != r.Batches {
+			return damaged("the counters of station %s don't match its batches", r.Name)
+		}
+		delete(c.stations, r.Name)
+		_, err := tokens.need(c.txn, r.TokenHash)
+		return err
+	})
+	if err == nil && len(c.stations) > 0 {
+		return damaged("a batch refers to a station that is missing")
+	}
+	return err
+}
+
+func (c *checker) log() error {
+	var log chain.Verifier
+	err := entries.each(c.txn, everything, func(_ string, e AuditEntry) error { return log.Add(chain.Entry(e)) })
+	// The head as stored, without the entry of a hold that was only just noticed.
+	stored, headErr := heads.need(c.txn, headKey)
+	if err = errors.Join(err, headErr); err == nil {
+		err = log.Reach(chain.Checkpoint{Entries: stored.Entries, Hash: stored.AuditHash}, func(int) ([]chain.Entry, error) { return nil, nil })
+	}
+	if errors.Is(err, chain.ErrBroken) {
+		return damaged("%v", err)
+	}
+	return err
+}
+
+// tableSizes finds records that are missing, or that nothing accounts for.
+func (c *checker) tableSizes() error {
+	for table, want := range map[string]int{
+		string(lots): c.head.Lots, string(lotFiles): c.head.Lots, string(pool): 0, string(sources): 0,
+		string(batches): c.head.Batches, string(batchFiles): c.head.Batches, string(changes): c.head.Changes,
+		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, string(receipts): 0,
+	} {
+		if c.sizes[table] != want {
+			return damaged("table %s is off by %+d records", table, c.sizes[table]-want)
+		}
+	}
+	return nil
+}

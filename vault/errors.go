@@ -1,0 +1,57 @@
+package vault
+
+import (
+	"errors"
+	"fmt"
+
+	"provisioner/internal/envelope"
+	"provisioner/internal/store"
+)
+
+// The kinds of error, for [errors.Is]. An error's own text names the cause and
+// the remedy, and holds no secret.
+var (
+	ErrInvalid         = errors.New("invalid request")
+	ErrUnauthenticated = errors.New("unknown or revoked token")
+	ErrForbidden       = errors.New("forbidden")
+	ErrNotFound        = errors.New("not found")
+	ErrConflict        = errors.New("conflict")
+	ErrRevoked         = errors.New("revoked")
+	ErrQuota           = errors.New("quota exceeded")
+	ErrPoolShort       = errors.New("pool short")
+	// ErrHeld means that the database may have gone back in time. See [Vault.Recover].
+	ErrHeld = errors.New("vault held")
+	// ErrAlarm means that the random source looks broken. See [Vault.Resume].
+	ErrAlarm = errors.New("source alarm")
+
+	ErrNoVault       = store.ErrMissing
+	ErrLocked        = store.ErrLocked
+	ErrDamaged       = store.ErrDamaged
+	ErrUnavailable   = store.ErrUnavailable
+	ErrWrongIdentity = envelope.ErrWrongIdentity
+)
+
+// refusal is an error of some kind whose text stands alone.
+type refusal struct {
+	kind error
+	text string
+}
+
+func (r *refusal) Error() string { return r.text }
+func (r *refusal) Unwrap() error { return r.kind }
+
+func refuse(kind error, format string, args ...any) error {
+	return &refusal{kind, fmt.Sprintf(format, args...)}
+}
+
+// invalid marks another package's complaint about input, if there is one.
+func invalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return &refusal{ErrInvalid, err.Error()}
+}
+
+func damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+}

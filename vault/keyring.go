@@ -1,0 +1,181 @@
+package vault
+
+import (
+	"crypto/hmac"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"aead.dev/minisign"
+	"filippo.io/age"
+
+	"provisioner/internal/envelope"
+	"provisioner/internal/identity"
+	"provisioner/internal/store"
+	"provisioner/perm"
+)
+
+// keyring is the vault's own secrets. It is stored as an age file, sealed to
+// the operator's identity and to any escrow recipients, and opened once. So a
+// passphrase or a hardware token is asked for at the start and not for each lot.
+//
+//	operator's identity, escrow
+//	└─ keyring
+//	   ├─ lot identity     opens lots and backups (post-quantum)
+//	   ├─ record key       HMAC-SHA-256 of every other record, with its table and key
+//	   ├─ fingerprint key  HMAC-SHA-256 of tag keys, for finding duplicates
+//	   └─ signer           signs manifests, exports and audit checkpoints
+//
+// Anyone can seal a keyring of their own to the operator's public recipient.
+// The data folder's signer.pub pins the real one.
+type keyring struct {
+	LotIdentity    string              `json:"lot_identity"`
+	RecordKey      []byte              `json:"record_key"`
+	FingerprintKey []byte              `json:"fingerprint_key"`
+	Signer         minisign.PrivateKey `json:"signer"`
+	Escrow         []string            `json:"escrow"`
+
+	sealed       []byte
+	lotIdentity  *age.HybridIdentity
+	lotRecipient age.Recipient
+}
+
+// Holders are those who can open a vault and its backups.
+type Holders struct {
+	// Identities are the operator's, and Recipient is the first one's.
+	Identities []age.Identity
+	Recipient  age.Recipient
+	// Escrow lists more recipients, as age1… text, each of whom can open it alone.
+	Escrow []string
+}
+
+func newKeyring(signer minisign.PrivateKey, to Holders) (*keyring, error) {
+	recipients := []age.Recipient{to.Recipient}
+	for i, text := range to.Escrow {
+		r, err := identity.ParseEscrow(text)
+		if err != nil {
+			return nil, refuse(ErrInvalid, "escrow recipient %d: %v", i+1, err)
+		}
+		recipients = append(recipients, r)
+	}
+	lots, err := age.GenerateHybridIdentity()
+	if err != nil {
+		return nil, err
+	}
+	plain, err := json.Marshal(keyring{
+		LotIdentity: lots.String(), RecordKey: randomBytes(32), FingerprintKey: randomBytes(32), Signer: signer, Escrow: to.Escrow,
+	})
+	if err != nil {
+		return nil, err
+	}
+	defer clear(plain)
+	sealed, err := envelope.Seal(plain, recipients...)
+	if err != nil {
+		return nil, refuse(ErrInvalid, "can't seal to the identity and the escrow recipients, which must be all post-quantum or all classic: %v", err)
+	}
+	// Opening it proves that the operator isn't locked out.
+	return openKeyring(sealed, to.Identities)
+}
+
+func openKeyring(sealed []byte, identities []age.Identity) (*keyring, error) {
+	plain, err := envelope.Open(sealed, identities...)
+	if errors.Is(err, ErrWrongIdentity) {
+		return nil, fmt.Errorf("%w: it doesn't open this vault: give the identity that the vault was sealed to, or an escrow identity", err)
+	} else if err != nil {
+		return nil, fmt.Errorf("can't open the vault's keyring: %w", err)
+	}
+	defer clear(plain)
+	k := &keyring{sealed: sealed}
+	if json.Unmarshal(plain, k) != nil {
+		return nil, damaged("its keyring can't be read")
+	}
+	if k.lotIdentity, err = age.ParseHybridIdentity(k.LotIdentity); err != nil {
+		return nil, damaged("its keyring has no lot identity")
+	}
+	k.lotRecipient = k.lotIdentity.Recipient()
+	return k, nil
+}
+
+func randomBytes(n int) []byte {
+	b := make([]byte, n)
+	_, _ = rand.Read(b) // never fails
+	return b
+}
+
+func (k *keyring) public() minisign.PublicKey { return k.Signer.Public().(minisign.PublicKey) }
+
+// Age doesn't say who sealed a lot, and a station's recipient is as worth
+// forging as a lot. So every record ends in a MAC that binds it to its place.
+const macSize = 16
+
+func (k *keyring) mac(table, key string, value []byte) []byte {
+	h := hmac.New(sha256.New, k.RecordKey)
+	fmt.Fprintf(h, "%s\x00%d\x00%s", table, len(key), key)
+	h.Write(value)
+	return h.Sum(nil)[:macSize]
+}
+
+func (k *keyring) withMAC(r store.Record) store.Record {
+	if r.Value != nil {
+		r.Value = append(slices.Clip(r.Value), k.mac(r.Table, r.Key, r.Value)...)
+	}
+	return r
+}
+
+// authentic returns a stored record's value without its MAC.
+func (k *keyring) authentic(r store.Record) ([]byte, error) {
+	end := max(len(r.Value)-macSize, 0)
+	if !hmac.Equal(r.Value[end:], k.mac(r.Table, r.Key, r.Value[:end])) {
+		place := "a record"
+		if n, ok := parseOrdinal(r.Key); ok {
+			place = fmt.Sprint("record ", n)
+		}
+		return nil, damaged("%s of table %s was changed or moved", place, r.Table)
+	}
+	return r.Value[:end], nil
+}
+
+func (k *keyring) fingerprints(keys []perm.Key) []store.Fingerprint {
+	prints := make([]store.Fingerprint, len(keys))
+	h, key, sum := hmac.New(sha256.New, k.FingerprintKey), make([]byte, 16), make([]byte, 0, sha256.Size)
+	for i := range keys {
+		*(*[16]byte)(key) = keys[i].RevealBytes()
+		h.Reset()
+		h.Write(key)
+		prints[i] = store.Fingerprint(h.Sum(sum))
+	}
+	return prints
+}
+
+func (k *keyring) sortedFingerprints(keys []perm.Key) []store.Fingerprint {
+	prints := k.fingerprints(keys)
+	slices.SortFunc(prints, store.Fingerprint.Compare)
+	return prints
+}
+
+// sealLot returns an age file of the keys, 16 bytes each.
+func (k *keyring) sealLot(keys []perm.Key) ([]byte, error) {
+	plain := make([]byte, 0, 16*len(keys))
+	for _, key := range keys {
+		b := key.RevealBytes()
+		plain = append(plain, b[:]...)
+	}
+	defer clear(plain)
+	return envelope.Seal(plain, k.lotRecipient)
+}
+
+func (k *keyring) openLot(sealed []byte) ([]perm.Key, error) {
+	plain, err := envelope.Open(sealed, k.lotIdentity)
+	if err != nil || len(plain)%16 != 0 {
+		return nil, damaged("a lot doesn't open")
+	}
+	defer clear(plain)
+	keys := make([]perm.Key, len(plain)/16)
+	for i := range keys {
+		keys[i] = perm.NewKey([16]byte(plain[16*i:]))
+	}
+	return keys, nil
+}

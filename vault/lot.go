@@ -1,0 +1,188 @@
+package vault
+
+import (
+	"bytes"
+	"slices"
+
+	"provisioner/perm"
+	"provisioner/vetting"
+)
+
+// lotSize weighs the cost of an age file against opening keys that aren't needed.
+const lotSize = 4096
+
+// lot describes an age file of keys from one source and policy. Keys leave from
+// the front, so one number says which have been issued.
+type lot struct {
+	Number  int    `json:"number"`
+	Source  string `json:"source"`
+	Policy  string `json:"policy"`
+	Horizon int    `json:"horizon"`
+	Count   int    `json:"count"`
+	// Next is the first place that issuing hasn't passed. It only grows.
+	Next int `json:"next"`
+	// Rest is the state of the keys from Next on.
+	Rest restState `json:"rest"`
+	// Withdrawn lists, in order, the places of keys that turned out to be in use.
+	Withdrawn []int `json:"withdrawn,omitempty"`
+}
+
+type restState string
+
+const (
+	available restState = "available"
+	retired   restState = "retired"
+	revoked   restState = "revoked"
+	inUse     restState = "in_use"
+)
+
+func (c *KeyCounts) of(state restState) *int {
+	switch state {
+	case retired:
+		return &c.Retired
+	case revoked:
+		return &c.Revoked
+	case inUse:
+		return &c.InUse
+	}
+	return &c.Available
+}
+
+func (l *lot) isWithdrawn(place int) bool {
+	_, found := slices.BinarySearch(l.Withdrawn, place)
+	return found
+}
+
+// remaining returns the number of keys in the state Rest.
+func (l *lot) remaining() int {
+	passed, _ := slices.BinarySearch(l.Withdrawn, l.Next)
+	return l.Count - l.Next - (len(l.Withdrawn) - passed)
+}
+
+func (l *lot) inPool() bool { return l.Rest == available && l.remaining() > 0 }
+
+func (l *lot) poolKey() string { return l.Source + "/" + ordinal(l.Number) }
+
+func (t *txn) saveLot(l lot) {
+	lots.put(t, ordinal(l.Number), l)
+	if l.inPool() {
+		pool.put(t, l.poolKey(), l.Number)
+	} else {
+		pool.remove(t, l.poolKey())
+	}
+}
+
+// eachInPool visits the lots that have available keys, oldest first.
+func (t *txn) eachInPool(keys keyRange, visit func(lot) error) error {
+	return pool.each(t, keys, func(_ string, number int) error {
+		l, err := lots.need(t, ordinal(number))
+		if err != nil {
+			return err
+		}
+		if !l.inPool() {
+			return damaged("the pool lists lot %d, which has no available key", number)
+		}
+		return visit(l)
+	})
+}
+
+// emptyPool moves the available keys of some sources to another state.
+func (t *txn) emptyPool(keys keyRange, to restState) (moved int, err error) {
+	err = t.eachInPool(keys, func(l lot) error {
+		l.Rest = to
+		t.saveLot(l)
+		moved += l.remaining()
+		return t.addAvailable(l.Source, -l.remaining())
+	})
+	*t.head.Keys.of(to) += moved
+	return moved, err
+}
+
+type sealedLot struct {
+	file  []byte
+	count int
+}
+
+func (k *keyring) sealLots(keys []perm.Key) (sealed []sealedLot, err error) {
+	for part := range slices.Chunk(keys, lotSize) {
+		file, err := k.sealLot(part)
+		if err != nil {
+			return nil, err
+		}
+		sealed = append(sealed, sealedLot{file, len(part)})
+	}
+	return sealed, nil
+}
+
+func (t *txn) addLots(source string, policy vetting.Policy, state restState, sealed []sealedLot) error {
+	total := 0
+	for _, s := range sealed {
+		t.head.Lots++
+		t.saveLot(lot{Number: t.head.Lots, Source: source, Policy: policy.Name, Horizon: policy.Horizon, Count: s.count, Rest: state})
+		lotFiles.put(t, t.head.Lots, s.file)
+		total += s.count
+	}
+	if state == available {
+		return t.addAvailable(source, total)
+	}
+	*t.head.Keys.of(state) += total
+	return nil
+}
+
+// openedLot saves opening one lot again for each small batch.
+type openedLot struct {
+	file []byte
+	keys []perm.Key
+}
+
+// lotKeys returns a lot's keys, which the caller must not change.
+func (t *txn) lotKeys(number int) ([]perm.Key, error) {
+	file, err := lotFiles.need(t, number)
+	if err != nil {
+		return nil, err
+	}
+	if last := t.lastLot.Load(); last != nil && bytes.Equal(last.file, file) {
+		return last.keys, nil
+	}
+	keys, err := t.keyring.openLot(file)
+	if err == nil {
+		t.lastLot.Store(&openedLot{file, keys})
+	}
+	return keys, err
+}
+
+// span is a row of keys in a lot.
+type span struct {
+	Lot   int `json:"lot"`
+	From  int `json:"from"`
+	Count int `json:"count"`
+}
+
+func (t *txn) keysOf(spans []span) (keys []perm.Key, err error) {
+	for _, s := range spans {
+		all, err := t.lotKeys(s.Lot)
+		if err != nil {
+			return nil, err
+		}
+		if s.From+s.Count > len(all) {
+			return nil, damaged("lot %d is shorter than its record says", s.Lot)
+		}
+		keys = append(keys, all[s.From:s.From+s.Count]...)
+	}
+	return keys, nil
+}
+
+// take passes up to want available keys, and returns where they are.
+func (l *lot) take(want int) (spans []span, taken int) {
+	for ; taken < want && l.Next < l.Count; l.Next++ {
+		if l.isWithdrawn(l.Next) {
+			continue
+		}
+		if last := len(spans) - 1; last < 0 || spans[last].From+spans[last].Count != l.Next {
+			spans = append(spans, span{Lot: l.Number, From: l.Next})
+		}
+		spans[len(spans)-1].Count++
+		taken++
+	}
+	return spans, taken
+}

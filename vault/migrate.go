@@ -1,0 +1,70 @@
+package vault
+
+import (
+	"context"
+	"fmt"
+
+	"filippo.io/age"
+)
+
+// Migrate moves the bbolt vault in to.Dir into the PostgreSQL database to.Store,
+// whole, and checks it there. The old database then no longer opens. No server
+// may have the vault open.
+//
+// The two can never both issue. The copy is made on hold, and is released only
+// after the original is closed for good.
+func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Checked, error) {
+	if to.Store == "" {
+		return Checked{}, refuse(ErrInvalid, "name the PostgreSQL store to move the vault to")
+	}
+	old, err := Open(ctx, Location{Dir: to.Dir}, identities...)
+	if err != nil {
+		return Checked{}, err
+	}
+	defer old.Close()
+	if status, err := old.Status(ctx); err != nil {
+		return Checked{}, err
+	} else if status.Hold != nil {
+		return Checked{}, status.Hold
+	}
+	want, err := old.Check(ctx)
+	if err != nil {
+		return Checked{}, err
+	}
+
+	// The copy shares the folder, and so must leave the mark to the original.
+	c := contents{from: old.keyring, to: old.keyring, records: old.records(ctx)}
+	_, err = buildStore(ctx, to, c, func(t *txn) error {
+		if got, err := t.check(); err != nil {
+			return err
+		} else if got != want {
+			return damaged("the copy has %+v, and the original %+v", got, want)
+		}
+		t.hold("its migration from bbolt didn't finish")
+		return nil
+	})
+	if err != nil {
+		return Checked{}, fmt.Errorf("the vault stays in bbolt: %w", err)
+	}
+
+	// From here on, being interrupted would cost the pool.
+	ctx = context.WithoutCancel(ctx)
+	err = old.update(ctx, Local(), func(t *txn) error {
+		t.head.Moved = true
+		t.audit("migrate", "moved to PostgreSQL; this database is closed")
+		return nil
+	})
+	if err != nil {
+		return Checked{}, err
+	}
+	moved, err := Open(ctx, to, identities...)
+	if err != nil {
+		return Checked{}, err
+	}
+	defer moved.Close()
+	return want, moved.update(ctx, Local(), func(t *txn) error {
+		t.head.Hold = ""
+		t.audit("migrate", "moved from bbolt: %d keys, %d batches", want.Keys, want.Batches)
+		return nil
+	})
+}

@@ -1,0 +1,206 @@
+package vault
+
+import (
+	"context"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"provisioner/batch"
+	"provisioner/perm"
+)
+
+// MaxReceipts is the most receipts in one report.
+const MaxReceipts = 10_000
+
+// Outcome is what a station did with a key.
+type Outcome string
+
+// The outcomes.
+const (
+	Programmed Outcome = "programmed"
+	Spoiled    Outcome = "spoiled"
+)
+
+// Receipt reports on one key.
+type Receipt struct {
+	KeyID  string  `json:"key_id"`
+	Status Outcome `json:"status" enum:"programmed,spoiled"`
+	TagID  string  `json:"tag_id,omitempty" doc:"Needed for a programmed key."`
+}
+
+// receiptRecord is all that is known of one issued key. Until it is reported or
+// revoked a key has none, which reads as the zero record.
+type receiptRecord struct {
+	Outcome Outcome `json:"outcome,omitempty"`
+	Tag     string  `json:"tag,omitempty"`
+	Revoked bool    `json:"revoked,omitempty"`
+}
+
+// counter returns the count in which a key with this record stands.
+func (b *batchRecord) counter(r receiptRecord) *int {
+	switch {
+	case r.Revoked || b.AllRevoked:
+		return &b.Revoked
+	case r.Outcome == Programmed:
+		return &b.Programmed
+	case r.Outcome == Spoiled:
+		return &b.Spoiled
+	}
+	return &b.Unreported
+}
+
+// keyRef names an issued key by its batch's number and its place there, from 1.
+type keyRef struct {
+	Batch int `json:"batch"`
+	Place int `json:"place"`
+}
+
+func (k keyRef) receiptKey() string { return ordinal(k.Batch) + "/" + strconv.Itoa(k.Place) }
+
+// placeOf returns the place of a key in the batch, or 0 if it isn't in it.
+func (b *batchRecord) placeOf(keyID string) int {
+	place, _ := strconv.Atoi(strings.TrimPrefix(keyID, b.ID+"-"))
+	if place < 1 || place > b.Issued || batch.KeyID(b.ID, place) != keyID {
+		return 0
+	}
+	return place
+}
+
+var (
+	tagPattern = regexp.MustCompile(`^[[:alnum:]](?:[[:alnum:]._:/ -]{0,94}[[:alnum:]])?$`)
+	hexBytes   = regexp.MustCompile(`^(?:0[xX])?(?:[[:xdigit:]]{2}[: -]?)+$`)
+	separators = strings.NewReplacer("0X", "", ":", "", " ", "", "-", "")
+)
+
+// tagKey gives one spelling to the ways in which tools print a UID.
+func tagKey(tag string) string {
+	if hexBytes.MatchString(tag) {
+		return separators.Replace(strings.ToUpper(tag))
+	}
+	return tag
+}
+
+// Report records receipts for one of a station's batches, all or none. A receipt
+// that is on record already is harmless. One that contradicts the record, or
+// that would give a tag a second live key, is an [ErrConflict].
+func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list []Receipt) (Batch, error) {
+	if len(list) == 0 || len(list) > MaxReceipts {
+		return Batch{}, refuse(ErrInvalid, "a report has 1 to %d receipts: send more in several reports", MaxReceipts)
+	}
+	return updated(ctx, v, station, func(t *txn) (Batch, error) {
+		b, err := t.ownBatch(station, batchID)
+		if err != nil {
+			return Batch{}, err
+		}
+		before := b.Batch
+		places, err := t.checkReceipts(&b, list)
+		if err != nil {
+			return Batch{}, err
+		}
+		added, programmed, err := t.applyReceipts(&b, list, places)
+		if err != nil {
+			return Batch{}, err
+		} else if added == 0 {
+			return b.public(), errUnchanged
+		}
+		t.saveBatch(before, b)
+		if len(programmed) > 0 {
+			t.addChange(b.Number, programmed)
+		}
+		t.audit("report", "batch %s: %d keys programmed, %d spoiled", b.ID, len(programmed), added-len(programmed))
+		return b.public(), nil
+	})
+}
+
+// checkReceipts returns the place of each receipt's key. Its errors quote no
+// field: a station that mixed up its columns has put a key in one.
+func (t *txn) checkReceipts(b *batchRecord, list []Receipt) (places []int, err error) {
+	var keyLike []perm.Key
+	for i, r := range list {
+		places = append(places, b.placeOf(r.KeyID))
+		switch {
+		case places[i] == 0:
+			return nil, refuse(ErrInvalid, "receipt %d: key_id is not that of a key in batch %s", i+1, b.ID)
+		case r.Status != Programmed && r.Status != Spoiled:
+			return nil, refuse(ErrInvalid, "receipt for %s: status must be programmed or spoiled", r.KeyID)
+		case (r.Status == Programmed || r.TagID != "") && !tagPattern.MatchString(r.TagID):
+			return nil, refuse(ErrInvalid, "receipt for %s: tag_id must be 1 to 96 letters and digits, with . _ : / - or spaces between them", r.KeyID)
+		}
+		if k, err := perm.ParseKey(perm.Bits128, tagKey(r.TagID)); err == nil {
+			keyLike = append(keyLike, k)
+		}
+	}
+	if len(keyLike) == 0 {
+		return places, nil
+	}
+	known, err := t.reader.Known(slices.Compact(t.keyring.sortedFingerprints(keyLike)))
+	if slices.Contains(known, true) {
+		return nil, refuse(ErrInvalid, "a tag_id is a secret key, and tag ids are not kept secret: check the order of the columns")
+	}
+	return places, err
+}
+
+func (t *txn) applyReceipts(b *batchRecord, list []Receipt, places []int) (added int, programmed []int, err error) {
+	receiptKeys, tagKeys := make([]string, len(list)), make([]string, len(list))
+	for i, r := range list {
+		receiptKeys[i], tagKeys[i] = keyRef{b.Number, places[i]}.receiptKey(), tagKey(r.TagID)
+	}
+	if err := t.prefetch(string(receipts), receiptKeys); err != nil {
+		return 0, nil, err
+	}
+	if err := t.prefetch(string(tags), tagKeys); err != nil {
+		return 0, nil, err
+	}
+	for i, r := range list {
+		old, _, err := receipts.get(t, receiptKeys[i])
+		switch {
+		case err != nil:
+			return 0, nil, err
+		case old.Outcome == r.Status && tagKey(old.Tag) == tagKeys[i]:
+			continue
+		case old.Outcome != "":
+			return 0, nil, refuse(ErrConflict, "key %s was reported before as %s, with another status or tag, and nothing was recorded: "+
+				"leave it out, or have an admin revoke it", r.KeyID, old.Outcome)
+		}
+		record := receiptRecord{Outcome: r.Status, Tag: r.TagID, Revoked: old.Revoked}
+		if r.Status == Programmed {
+			programmed = append(programmed, places[i])
+		}
+		if b.counter(record) == &b.Programmed {
+			if err := t.claimTag(tagKeys[i], keyRef{b.Number, places[i]}, r.KeyID); err != nil {
+				return 0, nil, err
+			}
+		}
+		*b.counter(old)--
+		*b.counter(record)++
+		receipts.put(t, receiptKeys[i], record)
+		added++
+	}
+	return added, programmed, nil
+}
+
+// claimTag makes a key the tag's live one. The last one must have been revoked.
+func (t *txn) claimTag(tag string, key keyRef, keyID string) error {
+	holder, taken, err := tags.get(t, tag)
+	if err != nil {
+		return err
+	}
+	if taken {
+		b, err := batches.need(t, ordinal(holder.Batch))
+		if err != nil {
+			return err
+		}
+		r, err := receipts.need(t, holder.receiptKey())
+		if err != nil {
+			return err
+		}
+		if b.counter(r) != &b.Revoked {
+			return refuse(ErrConflict, "the tag of key %s already holds the live key %s, and nothing was recorded: "+
+				"have an admin revoke that key first", keyID, batch.KeyID(b.ID, holder.Place))
+		}
+	}
+	tags.put(t, tag, key)
+	return nil
+}

@@ -1,0 +1,45 @@
+package vault
+
+import (
+	"context"
+	"errors"
+
+	"filippo.io/age"
+
+	"provisioner/internal/store"
+)
+
+// Rekey moves a vault to new holders. It writes a new database under a new
+// keyring, in which only the signer stays, and swaps it in: if it is killed, the
+// vault is whole under either the old identity or the new. Earlier backups
+// still open with the old one. A nil Escrow keeps the present escrow recipients.
+//
+// No server may have the vault open.
+func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) error {
+	v, err := Open(ctx, at, old...)
+	if err != nil {
+		return err
+	}
+	defer v.Close()
+	if to.Escrow == nil {
+		to.Escrow = v.keyring.Escrow
+	}
+	k, err := newKeyring(v.keyring.Signer, to)
+	if err != nil {
+		return err
+	}
+	if _, err := openKeyring(v.keyring.sealed, to.Identities); !errors.Is(err, ErrWrongIdentity) {
+		return refuse(ErrInvalid, "the new identity opens the vault already: make a fresh one")
+	}
+	return build(ctx, at, contents{from: v.keyring, to: k, records: v.records(ctx), replace: true}, func(t *txn) error {
+		t.audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots, len(k.Escrow))
+		return nil
+	})
+}
+
+// records returns a function that emits the vault's records as of one moment.
+func (v *Vault) records(ctx context.Context) func(emit func(store.Record) error) error {
+	return func(emit func(store.Record) error) error {
+		return v.view(ctx, func(t *txn) error { return t.dump(emit) })
+	}
+}

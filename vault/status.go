@@ -1,0 +1,126 @@
+package vault
+
+import (
+	"context"
+	"encoding/json"
+	"math"
+	"time"
+
+	"provisioner/internal/envelope"
+	"provisioner/vetting"
+)
+
+// Generated is the source of the keys that the vault draws itself.
+const Generated = "generated"
+
+// KeyCounts has each stored key in exactly one state.
+type KeyCounts struct {
+	Available  int `json:"available"`
+	Issued     int `json:"issued" doc:"Issued, and not yet reported."`
+	Programmed int `json:"programmed"`
+	Spoiled    int `json:"spoiled"`
+	Revoked    int `json:"revoked"`
+	Retired    int `json:"retired" doc:"Available before a restore or a recovery, so never to be issued."`
+	InUse      int `json:"in_use" doc:"Imported as already in tags, so never to be issued."`
+}
+
+// Source is where keys came from: [Generated], or the name of an import.
+type Source struct {
+	Name      string        `json:"name"`
+	Available int           `json:"available"`
+	Tally     vetting.Tally `json:"tally"`
+}
+
+// Status is the state of a vault. Reading it never scans keys.
+type Status struct {
+	// Hold and Alarm are nil, or the [ErrHeld] and [ErrAlarm] that issuing and
+	// generating would now meet.
+	Hold, Alarm error
+	Keys        KeyCounts
+	Sources     []Source
+	// Batches and AuditEntries count all that there have been.
+	Batches, AuditEntries int
+}
+
+// Available returns the size of a source's pool.
+func (s Status) Available(source string) int {
+	for _, src := range s.Sources {
+		if src.Name == source {
+			return src.Available
+		}
+	}
+	return 0
+}
+
+// Status returns the vault's state.
+func (v *Vault) Status(ctx context.Context) (Status, error) {
+	return viewed(ctx, v, func(t *txn) (s Status, err error) {
+		s = Status{Hold: t.held(), Alarm: t.alarmed(), Keys: t.head.Keys, Batches: t.head.Batches, AuditEntries: t.head.Entries}
+		s.Sources, err = sources.first(t, everything, math.MaxInt)
+		return s, err
+	})
+}
+
+// Counter counts the candidates of one hour, source and policy.
+type Counter struct {
+	Hour   time.Time      `json:"hour"`
+	Source string         `json:"source"`
+	Policy vetting.Policy `json:"policy"`
+	Tally  vetting.Tally  `json:"tally"`
+}
+
+const hourLayout = "2006-01-02T15"
+
+// Counters visits, in order of time, the counters of the hours from from until
+// before to. A zero time sets no bound. Visit must not wait for anything.
+func (v *Vault) Counters(ctx context.Context, from, to time.Time, visit func(Counter)) error {
+	keys := keyRange{from.UTC().Format(hourLayout), everything.before}
+	if !to.IsZero() {
+		keys.before = to.UTC().Format(hourLayout)
+	}
+	return v.view(ctx, func(t *txn) error {
+		return counters.each(t, keys, func(_ string, c Counter) error {
+			visit(c)
+			return nil
+		})
+	})
+}
+
+// minAggregate is the fewest stored keys that add to the distributions. The
+// change that a smaller delivery made would describe its keys' symbols.
+const minAggregate = 100
+
+// count adds a delivery's verdicts to the statistics.
+func (t *txn) count(source string, policy vetting.Policy, tally vetting.Tally, stored int) error {
+	if stored > 0 && stored < minAggregate {
+		tally = vetting.Tally{Accepted: tally.Accepted, Rejected: tally.Rejected, Reasons: tally.Reasons}
+	}
+	rules, err := json.Marshal(policy)
+	if err != nil {
+		return err
+	}
+	hour := t.now.Truncate(time.Hour)
+	key := hour.Format(hourLayout) + "/" + source + "/" + envelope.Digest(rules)[:16]
+	c, _, err := counters.get(t, key)
+	if err != nil {
+		return err
+	}
+	c.Hour, c.Source, c.Policy = hour, source, policy
+	c.Tally.Add(&tally)
+	counters.put(t, key, c)
+	return t.changeSource(source, func(s *Source) { s.Tally.Add(&tally) })
+}
+
+func (t *txn) changeSource(name string, change func(*Source)) error {
+	s, _, err := sources.get(t, name)
+	s.Name = name
+	change(&s)
+	sources.put(t, name, s)
+	return err
+}
+
+// addAvailable changes the size of a source's pool.
+func (t *txn) addAvailable(source string, n int) error {
+	t.head.Keys.Available += n
+	return t.changeSource(source, func(s *Source) { s.Available += n })
+}

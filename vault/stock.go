@@ -1,0 +1,68 @@
+package vault
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"provisioner/perm"
+	"provisioner/vetting"
+)
+
+// Stock stores freshly drawn keys under the source [Generated], and counts
+// their candidates. If ceiling is above zero and the keys would take the pool
+// past it, they are dropped: another replica was quicker. It returns the number
+// stored.
+//
+// A random 128-bit key never comes twice. If one does, nothing is stored and
+// the vault raises its alarm.
+func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceiling int) (int, error) {
+	policy, keys, tally := s.Policy(), s.Accepted(), s.Tally()
+	if err := checkPolicy(policy); err != nil {
+		return 0, err
+	}
+	// The costly part is done before the transaction, where stations don't wait.
+	prints := v.keyring.sortedFingerprints(keys)
+	sealed, err := v.keyring.sealLots(keys)
+	if err != nil {
+		return 0, err
+	}
+	prints = slices.Compact(prints)
+
+	var alarm error
+	stored, err := updated(ctx, v, by, func(t *txn) (int, error) {
+		if err := errors.Join(t.held(), t.alarmed()); err != nil {
+			return 0, err
+		}
+		known, err := t.reader.Known(prints)
+		if err != nil {
+			return 0, err
+		}
+		if len(prints) < len(keys) || slices.Contains(known, true) {
+			alarm = t.raiseAlarm("it gave a key that it had given before")
+			return 0, nil
+		}
+		if src, _, err := sources.get(t, Generated); err != nil {
+			return 0, err
+		} else if ceiling > 0 && src.Available+len(keys) > ceiling {
+			return 0, errUnchanged
+		}
+		t.prints = prints
+		t.audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", len(keys), tally.Candidates(), policy.Name, policy.Horizon)
+		if err := t.addLots(Generated, policy, available, sealed); err != nil {
+			return 0, err
+		}
+		return len(keys), t.count(Generated, policy, tally, len(keys))
+	})
+	if err != nil {
+		return 0, err
+	}
+	return stored, alarm
+}
+
+func checkPolicy(p vetting.Policy) error {
+	if p.Bits != perm.Bits128 {
+		return refuse(ErrInvalid, "a vault holds 128-bit keys: use a policy for that width")
+	}
+	return invalid(p.Validate())
+}

@@ -1,0 +1,232 @@
+package vault
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"provisioner/internal/store"
+)
+
+// head is the one record that every transaction reads and every change writes.
+type head struct {
+	// Commit only grows. The mark outside the database is compared with it.
+	Commit  uint64 `json:"commit"`
+	Lineage string `json:"lineage,omitempty"`
+
+	Hold  string `json:"hold,omitempty"`  // why nothing may be issued
+	Alarm string `json:"alarm,omitempty"` // why nothing may be generated
+	Moved bool   `json:"moved,omitempty"` // to another store, for good
+
+	Keys      KeyCounts `json:"keys"`
+	Lots      int       `json:"lots"`
+	Batches   int       `json:"batches"`
+	Changes   int       `json:"changes"`
+	Entries   int       `json:"entries"`
+	AuditHash string    `json:"audit_hash"`
+}
+
+const headKey = "head"
+
+// txn is one transaction. It keeps its writes until the end, so that they reach
+// the store sorted and in one piece. Reads by key see them; scans don't.
+type txn struct {
+	*Vault
+	reader  store.Reader
+	head    head
+	now     time.Time
+	actor   string
+	pending map[place][]byte
+	fetched map[place][]byte
+	prints  []store.Fingerprint // sorted
+}
+
+type place struct{ table, key string }
+
+// begin reads the head, and holds the vault if it has gone back in time. The
+// mark must have been read before the store's transaction began.
+func (v *Vault) begin(r store.Reader, mark markState) (*txn, error) {
+	t := &txn{
+		Vault: v, reader: r, now: v.clock().UTC().Truncate(time.Second), actor: self.Name,
+		pending: map[place][]byte{}, fetched: map[place][]byte{},
+	}
+	var err error
+	if t.head, err = heads.need(t, headKey); err != nil {
+		return nil, err
+	}
+	lineage, err := r.Lineage()
+	if err != nil {
+		return nil, err
+	}
+	if t.head.Hold == "" {
+		switch {
+		case mark.lost:
+			t.hold("its high-water mark is missing or damaged, so the database may be an old copy")
+		case t.head.Commit < mark.commit:
+			t.hold("the database is older than its high-water mark: an old copy was put back, or its last commits were lost")
+		case t.head.Lineage != lineage:
+			t.hold("the database server's timeline or system identifier changed: it failed over or was restored")
+		}
+	}
+	t.head.Lineage = lineage
+	return t, nil
+}
+
+func (v *Vault) view(ctx context.Context, read func(*txn) error) error {
+	mark := v.mark.state()
+	return v.store.View(ctx, func(r store.Reader) error {
+		t, err := v.begin(r, mark)
+		if err != nil {
+			return err
+		}
+		return read(t)
+	})
+}
+
+// viewed returns what read finds.
+func viewed[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (result T, err error) {
+	err = v.view(ctx, func(t *txn) (err error) {
+		result, err = read(t)
+		return err
+	})
+	return result, err
+}
+
+// errUnchanged ends an update that found nothing to do, without a commit.
+var errUnchanged = errors.New("unchanged")
+
+// update makes a change for a caller whose token must still be good.
+func (v *Vault) update(ctx context.Context, by Caller, change func(*txn) error) error {
+	// A channel queues writers fairly, and lets one give up.
+	select {
+	case v.writing <- struct{}{}:
+		defer func() { <-v.writing }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	mark := v.mark.state()
+	var commit uint64
+	err := v.store.Update(ctx, func(w store.Writer) error {
+		t, err := v.begin(w, mark)
+		if err != nil {
+			return err
+		}
+		noticed := len(t.pending) > 0 // a new hold, which must be stored
+		if err := t.actAs(by); err != nil {
+			return err
+		}
+		commit = t.head.Commit
+		if err := change(t); err != nil && (!noticed || !errors.Is(err, errUnchanged)) {
+			return err
+		}
+		commit = t.head.Commit + 1
+		t.head.Commit = commit
+		heads.put(t, headKey, t.head)
+		return t.flush(w)
+	})
+	if err != nil && !errors.Is(err, errUnchanged) {
+		return err
+	}
+	// Nothing is acknowledged before the mark covers it, not even by a repeated
+	// request that finds its work done.
+	return v.mark.raise(commit)
+}
+
+// updated returns the result of change once that is committed.
+func updated[T any](ctx context.Context, v *Vault, by Caller, change func(*txn) (T, error)) (T, error) {
+	var result, none T
+	err := v.update(ctx, by, func(t *txn) (err error) {
+		result, err = change(t)
+		return err
+	})
+	if err != nil {
+		return none, err
+	}
+	return result, nil
+}
+
+func (t *txn) flush(w store.Writer) error {
+	records := make([]store.Record, 0, len(t.pending))
+	for at, value := range t.pending {
+		records = append(records, t.keyring.withMAC(store.Record{Table: at.table, Key: at.key, Value: value}))
+	}
+	// Unsorted inserts into bbolt take quadratic time.
+	slices.SortFunc(records, func(a, b store.Record) int {
+		return cmp.Or(cmp.Compare(a.Table, b.Table), cmp.Compare(a.Key, b.Key))
+	})
+	if err := w.Write(records); err != nil || len(t.prints) == 0 {
+		return err
+	}
+	return w.Remember(t.prints)
+}
+
+func (t *txn) write(table, key string, value []byte) { t.pending[place{table, key}] = value }
+
+// read returns a record's value, or nil.
+func (t *txn) read(table, key string) ([]byte, error) {
+	at := place{table, key}
+	if value, ok := t.pending[at]; ok {
+		return value, nil
+	}
+	if value, ok := t.fetched[at]; ok {
+		return value, nil
+	}
+	values, err := t.fetch(table, []string{key})
+	if err != nil {
+		return nil, err
+	}
+	return values[0], nil
+}
+
+// prefetch saves a round trip to the database for each later read of keys.
+func (t *txn) prefetch(table string, keys []string) error {
+	values, err := t.fetch(table, keys)
+	for i, value := range values {
+		t.fetched[place{table, keys[i]}] = value
+	}
+	return err
+}
+
+func (t *txn) fetch(table string, keys []string) ([][]byte, error) {
+	values, err := t.reader.Get(table, keys...)
+	for i := 0; i < len(values) && err == nil; i++ {
+		if values[i] != nil {
+			values[i], err = t.keyring.authentic(store.Record{Table: table, Key: keys[i], Value: values[i]})
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return values, nil
+}
+
+func (t *txn) scan(table string, keys keyRange, visit func(key string, value []byte) error) error {
+	// Most scans want a record or two; the long ones get longer pages.
+	longest := 1024
+	if table == string(lotFiles) || table == string(batchFiles) {
+		longest = 4
+	}
+	for limit := 4; ; limit = min(4*limit, longest) {
+		records, err := t.reader.Scan(table, keys.after, keys.before, limit)
+		if err != nil {
+			return err
+		}
+		for _, r := range records {
+			value, err := t.keyring.authentic(r)
+			if err == nil {
+				err = visit(r.Key, value)
+			}
+			if errors.Is(err, errEnough) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			keys.after = r.Key
+		}
+		if len(records) < limit {
+			return nil
+		}
+	}
+}
