@@ -1,0 +1,83 @@
+package keyfile
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"provisioner/internal/sheet"
+	"provisioner/perm"
+)
+
+// column is a column of a table, or a field of a JSON object.
+type column struct {
+	name    string // empty without a header
+	keyLike bool   // some of its values are keys, or near to one
+}
+
+var (
+	keyWords    = regexp.MustCompile(`key|secret|schlüssel|schluessel|^clé|^clef?$|clave|chiave|ключ|密钥|^(k|k0|ki|psk|hex|aes|aes128)$`)
+	aboutTheKey = regexp.MustCompile(`(id|index|idx|no|nr|num|number|version|type|kcv|check|checkvalue|length|size|name|label|slot|count|sha256)$`)
+	// idNames are those of label columns, best first.
+	idNames = []*regexp.Regexp{
+		regexp.MustCompile(`^(label|keyid)$`),
+		regexp.MustCompile(`^(id|uid|uuid|guid|tid|epc|sn|(dev|device)eui|(tag|card|chip|dev|device)(id|uid)?|serial.*|serien.*)$`),
+		regexp.MustCompile(`(name|label|index|number|eui)$|^(no|nr)$|id$`),
+	}
+	secretNames = regexp.MustCompile(`private|secret|pin|access|pass`)
+)
+
+func isKeyName(heading string) bool {
+	if len(heading) > 40 {
+		return false
+	}
+	name := sheet.Name(heading)
+	return keyWords.MatchString(name) && !aboutTheKey.MatchString(name)
+}
+
+func isIDName(heading string) bool { return labelColumn([]column{{name: heading}}, -1) == 0 }
+
+// labelColumn returns the column that names the keys, or -1.
+func labelColumn(columns []column, key int) int {
+	for _, pattern := range idNames {
+		for i, c := range columns {
+			if name := sheet.Name(c.name); i != key && pattern.MatchString(name) && !secretNames.MatchString(name) {
+				return i
+			}
+		}
+	}
+	return -1
+}
+
+// keyColumns returns the columns that could hold the keys: those whose values
+// look like keys, unless another is called the key and they are called ids.
+func keyColumns(columns []column) (found []int) {
+	var named []int
+	for i, c := range columns {
+		if isKeyName(c.name) {
+			named = append(named, i)
+		}
+	}
+	for i, c := range columns {
+		if c.keyLike && (len(named) == 0 || slices.Contains(named, i) || !isIDName(c.name)) {
+			found = append(found, i)
+		}
+	}
+	if len(found) == 0 {
+		return named
+	}
+	return found
+}
+
+func ambiguous(columns []column, candidates []int) string {
+	var list []string
+	for _, i := range candidates[:min(len(candidates), 5)] {
+		if name := columns[i].name; name != "" {
+			list = append(list, fmt.Sprintf("%q", safeLabel(name, perm.Key{})))
+		} else {
+			list = append(list, fmt.Sprint(i+1))
+		}
+	}
+	return fmt.Sprintf("columns %s could each be the key: choose one with --column", strings.Join(list, " and "))
+}

@@ -1,0 +1,276 @@
+package keyfile
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strings"
+
+	"provisioner/internal/sheet"
+)
+
+const maxDepth = 32
+
+// jsonStart tells JSON from a C array, whose first item is a number.
+var jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*["{\[\]])`)
+
+func isJSONLines(start []byte) bool {
+	first, rest, _ := bytes.Cut(bytes.TrimSpace(start), []byte("\n"))
+	second, _, _ := bytes.Cut(bytes.TrimSpace(rest), []byte("\n"))
+	whole := func(line []byte) bool { return bytes.HasPrefix(line, []byte("{")) && json.Valid(line) }
+	return len(second) > 0 && (json.Valid(first) || len(first) > 2 && first[0] == '{' && whole(second) && !bytes.HasSuffix(first, []byte("[")))
+}
+
+// jsonReader walks JSON of any shape. A record is an element of an array, or a
+// top-level value; its fields are the plain values within it, however nested.
+type jsonReader struct {
+	*Set
+	dec  *json.Decoder
+	line func() int
+	// Records at the same path are alike: if one has a key, all must.
+	paths map[string]*siblings
+}
+
+type siblings struct {
+	haveKeys bool
+	keyless  []int // lines, until it is known whether they should have had one
+
+	// The choice of columns is kept while the records keep their shape.
+	columns []column
+	keys    []int
+	label   int
+}
+
+type field struct {
+	path, value string
+	line        int
+	number      bool
+}
+
+func (s *Set) readJSON(text *bufio.Reader, lines bool) error {
+	j := &jsonReader{Set: s, paths: map[string]*siblings{}}
+	if !lines {
+		counter := &lineCounter{r: text}
+		j.line = func() int { return counter.lineAt(j.dec.InputOffset()) }
+		return j.document(counter, true)
+	}
+	for row, err := range sheet.Lines(text) {
+		if err != nil {
+			s.problem(row.Line, "%v", err)
+			break
+		}
+		j.line = func() int { return row.Line }
+		if err := j.document(strings.NewReader(row.Cells[0]), false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+var errDeep = fmt.Errorf("the JSON is nested more than %d deep: export a flat list of keys", maxDepth)
+
+func (j *jsonReader) document(r io.Reader, alone bool) error {
+	j.dec = json.NewDecoder(r)
+	j.dec.UseNumber()
+	for {
+		token, err := j.dec.Token()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		var fields []field
+		line := j.line()
+		if err == nil {
+			err = j.value(token, "", 0, &fields)
+		}
+		if _, syntax := errors.AsType[*json.SyntaxError](err); syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			err = errors.New("the JSON is cut short or has a syntax error: repair it, or export it again")
+		}
+		if err == nil {
+			alone = alone && !j.dec.More()
+			err = j.record("", line, fields, alone)
+		}
+		if errors.Is(err, errTooMany) {
+			return err
+		} else if err != nil {
+			j.problem(j.line(), "%v", err)
+			return nil
+		}
+	}
+}
+
+// value reads the value that starts with token into the fields of its record.
+func (j *jsonReader) value(token json.Token, path string, depth int, fields *[]field) error {
+	f := field{path: path, line: j.line()}
+	switch token := token.(type) {
+	case json.Delim:
+		if depth >= maxDepth {
+			return errDeep
+		} else if token == '[' {
+			return j.array(f, depth+1, fields)
+		}
+		return j.object(path, depth+1, fields)
+	case string:
+		f.value = sheet.Clean(token)
+	case json.Number:
+		f.value, f.number = token.String(), true
+	}
+	*fields = append(*fields, f)
+	return nil
+}
+
+func (j *jsonReader) object(path string, depth int, fields *[]field) error {
+	for {
+		token, err := j.dec.Token()
+		name, isName := token.(string)
+		if err != nil || !isName {
+			return err
+		}
+		if token, err = j.dec.Token(); err != nil {
+			return err
+		}
+		if err := j.value(token, strings.TrimPrefix(path+"."+name, "."), depth, fields); err != nil {
+			return err
+		}
+	}
+}
+
+// array makes a record of each element, unless they are the bytes of a key.
+func (j *jsonReader) array(f field, depth int, fields *[]field) error {
+	var bytes []string
+	path := fmt.Sprint(f.path, "[]", depth)
+	for {
+		token, err := j.dec.Token()
+		if err != nil {
+			return err
+		}
+		if token == json.Delim(']') {
+			if bytes != nil {
+				f.value = "[" + strings.Join(bytes, ",") + "]"
+				*fields = append(*fields, f)
+			}
+			return nil
+		}
+		if n, ok := token.(json.Number); ok && len(n) <= 3 && len(bytes) < 64 && !j.siblings(path).haveKeys {
+			bytes = append(bytes, n.String())
+			continue
+		}
+		if bytes != nil {
+			// They were no bytes, but records without a key.
+			j.siblings(path).keyless, bytes = append(j.siblings(path).keyless, f.line), nil
+		}
+		var element []field
+		line := j.line()
+		if err := j.value(token, "", depth, &element); err != nil {
+			return err
+		}
+		if err := j.record(path, line, element, false); err != nil {
+			return err
+		}
+	}
+}
+
+func (j *jsonReader) siblings(path string) *siblings {
+	if j.paths[path] == nil {
+		j.paths[path] = &siblings{}
+	}
+	return j.paths[path]
+}
+
+// record takes the key of one record. A document that is one object alone may
+// instead map labels to keys.
+func (j *jsonReader) record(path string, line int, fields []field, alone bool) error {
+	group := j.siblings(path)
+	columns := make([]column, len(fields))
+	for i, f := range fields {
+		columns[i] = column{f.path[strings.LastIndex(f.path, ".")+1:], nearKey(j.Width, f.value)}
+	}
+	if !slices.Equal(columns, group.columns) || j.Column != "" {
+		group.columns, group.keys, group.label = columns, j.keyFields(fields, columns), -1
+		if len(group.keys) == 1 {
+			group.label = labelColumn(columns, group.keys[0])
+		}
+	}
+
+	if len(group.keys) == 0 {
+		group.keyless = append(group.keyless, line)
+	}
+	if group.haveKeys = group.haveKeys || len(group.keys) > 0; group.haveKeys {
+		for _, line := range group.keyless {
+			j.problem(line, "this record has no key of %s, and the others have: fill it in, or delete the record", digitsOf(j.Width))
+		}
+		group.keyless = nil
+	}
+
+	keys := group.keys
+	if len(keys) > 1 && j.Column == "" {
+		if !alone || slices.ContainsFunc(columns, func(c column) bool { return isKeyName(c.name) }) {
+			j.problem(line, "%s", ambiguous(columns, keys))
+			return nil
+		}
+		keys = keys[:0]
+		for i := range fields {
+			keys = append(keys, i)
+		}
+	}
+	for _, i := range keys {
+		f, label := fields[i], ""
+		if len(keys) > 1 {
+			label = f.path
+		} else if group.label >= 0 {
+			label = fields[group.label].value
+		}
+		if f.number {
+			j.problem(f.line, "the key is a JSON number, which loses digits: write it as a string")
+		} else if err := j.add(f.line, f.value, label); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (j *jsonReader) keyFields(fields []field, columns []column) (found []int) {
+	if j.Column == "" {
+		return keyColumns(columns)
+	}
+	for i, f := range fields {
+		if want := sheet.Name(j.Column); sheet.Name(f.path) == want || sheet.Name(columns[i].name) == want {
+			found = append(found, i)
+		}
+	}
+	return found
+}
+
+// lineCounter turns a decoder's rising offsets into line numbers, and stops it
+// from buffering a value of any length.
+type lineCounter struct {
+	r            io.Reader
+	read, passed int64
+	line         int
+	breaks       []int64 // offsets of the line breaks that were read and not passed
+}
+
+func (c *lineCounter) Read(p []byte) (int, error) {
+	if c.read-c.passed > 2*sheet.MaxLine {
+		return 0, fmt.Errorf("a JSON value is longer than %d KiB: export only ids and keys", sheet.MaxLine>>10)
+	}
+	n, err := c.r.Read(p[:min(len(p), 4096)])
+	for i, b := range p[:n] {
+		if b == '\n' {
+			c.breaks = append(c.breaks, c.read+int64(i))
+		}
+	}
+	c.read += int64(n)
+	return n, err
+}
+
+func (c *lineCounter) lineAt(offset int64) int {
+	for c.passed = offset; len(c.breaks) > 0 && c.breaks[0] < offset; c.breaks = c.breaks[1:] {
+		c.line++
+	}
+	return c.line + 1
+}

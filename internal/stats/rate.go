@@ -1,0 +1,129 @@
+package stats
+
+import (
+	"fmt"
+	"sync"
+
+	"provisioner/internal/odds"
+	"provisioner/vetting"
+)
+
+// FalseAlarmRate is the chance that a fair source gets a bad verdict, for each
+// verdict that is read.
+const FalseAlarmRate = 1e-4
+
+// otherChecks bounds the share of random keys that fail a check other than the
+// bias rules. It widens an interval's upper end.
+const otherChecks = 1e-6
+
+// Verdict compares a rate with a fair random source's.
+type Verdict string
+
+// The verdicts.
+const (
+	AsExpected    Verdict = "as expected"
+	TooMany       Verdict = "too many"
+	TooFew        Verdict = "suspiciously few"
+	TooLittleData Verdict = "too little data"
+)
+
+// Bad reports whether the verdict calls for a look at the source.
+func (v Verdict) Bad() bool { return v == TooMany || v == TooFew }
+
+// Interval is the range of rates that a fair source stays within.
+type Interval struct {
+	Low  float64 `json:"low"`
+	High float64 `json:"high"`
+}
+
+// Rate is an observed rejection rate beside the expected one.
+type Rate struct {
+	Candidates int      `json:"candidates"`
+	Accepted   int      `json:"accepted"`
+	Rejected   int      `json:"rejected"`
+	Observed   float64  `json:"rejection_rate"`
+	Expected   float64  `json:"expected_rejection_rate" doc:"Exact, for a fair random source under the policies that were used."`
+	Interval   Interval `json:"interval" doc:"A fair source's rate is outside it with at most the false-alarm rate."`
+	Verdict    Verdict  `json:"verdict" enum:"as expected,too many,suspiciously few,too little data"`
+}
+
+// Percent formats a share.
+func Percent(share float64) string { return fmt.Sprintf("%.3f %%", 100*share) }
+
+func (i Interval) String() string { return fmt.Sprintf("%.3f to %s", 100*i.Low, Percent(i.High)) }
+
+func (r Rate) String() string {
+	return fmt.Sprintf("%s rejected; a fair random source gives %s (%s): %s", Percent(r.Observed), Percent(r.Expected), r.Interval, r.Verdict)
+}
+
+// sample is candidates that may have been vetted under different policies.
+type sample struct {
+	tally    vetting.Tally
+	byPolicy map[vetting.Policy]int
+}
+
+func (s *sample) add(p vetting.Policy, tally *vetting.Tally) {
+	if s.byPolicy == nil {
+		s.byPolicy = map[vetting.Policy]int{}
+	}
+	// Only the bias rules set the expected rate.
+	s.byPolicy[vetting.Policy{Bits: p.Bits, MaxCount: p.MaxCount, MinDistinct: p.MinDistinct, MinStateBits: p.MinStateBits}] += tally.Candidates()
+	s.tally.Add(tally)
+}
+
+// Judge rates the verdicts of one policy.
+func Judge(p vetting.Policy, tally *vetting.Tally) Rate {
+	var s sample
+	s.add(p, tally)
+	return s.overall()
+}
+
+func (s *sample) overall() Rate {
+	return s.rate(s.tally.Rejected, func(e *vetting.Expectation) float64 { return e.Rejected })
+}
+
+func (s *sample) ofReason(r vetting.Reason) Rate {
+	return s.rate(s.tally.Reasons[r], func(e *vetting.Expectation) float64 { return e.Reasons[r] })
+}
+
+func (s *sample) rate(rejected int, share func(*vetting.Expectation) float64) Rate {
+	n := s.tally.Candidates()
+	r := Rate{Candidates: n, Accepted: n - rejected, Rejected: rejected, Interval: Interval{0, 1}, Verdict: TooLittleData}
+	if n == 0 {
+		r.Expected = share(expectation(vetting.Default()))
+		return r
+	}
+	var least, most []odds.Trials
+	for policy, count := range s.byPolicy {
+		p := share(expectation(policy))
+		least, most = append(least, odds.Trials{N: count, P: p}), append(most, odds.Trials{N: count, P: p + otherChecks})
+		r.Expected += p * (float64(count) / float64(n))
+	}
+	low, _ := odds.Interval(least, FalseAlarmRate)
+	_, high := odds.Interval(most, FalseAlarmRate)
+	r.Observed, r.Interval = float64(rejected)/float64(n), Interval{float64(low) / float64(n), float64(high) / float64(n)}
+	switch {
+	case rejected > high:
+		r.Verdict = TooMany
+	case rejected < low:
+		r.Verdict = TooFew
+	case low > 0 && high < n, r.Expected == 0 && n >= 100:
+		// Otherwise even no rejections, or nothing but, would have passed.
+		r.Verdict = AsExpected
+	}
+	return r
+}
+
+var expectations = struct {
+	sync.Mutex
+	of map[vetting.Policy]*vetting.Expectation
+}{of: map[vetting.Policy]*vetting.Expectation{}}
+
+func expectation(p vetting.Policy) *vetting.Expectation {
+	expectations.Lock()
+	defer expectations.Unlock()
+	if expectations.of[p] == nil {
+		expectations.of[p] = new(p.Expected())
+	}
+	return expectations.of[p]
+}

@@ -1,0 +1,157 @@
+// Package stats answers an auditor: it sets a vault's counters beside what a
+// fair random source would have given.
+package stats
+
+import (
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"provisioner/vault"
+	"provisioner/vetting"
+)
+
+// Stats is the answer to a filter. Custody is about the whole vault, now.
+type Stats struct {
+	From time.Time `json:"from,omitzero" doc:"The start of the range that was counted."`
+	To   time.Time `json:"to,omitzero" doc:"The end of that range, not included."`
+	Rate
+	FalseAlarmRate float64                `json:"false_alarm_rate"`
+	Reasons        map[vetting.Reason]int `json:"reasons" doc:"A key counts under each of its reasons."`
+	Group          string                 `json:"group,omitempty"`
+	Groups         []Group                `json:"groups,omitempty"`
+	MaxCount       []Bin                  `json:"max_count" doc:"Candidates by the count of their most frequent symbol."`
+	StateBits      []Bin                  `json:"state_bits" doc:"Candidates by their state bits, rounded down."`
+	Custody
+
+	// ByReason is Groups as group=reason would give them.
+	ByReason []Group `json:"-"`
+}
+
+// Group is the rate of one hour, day, source, policy or reason.
+type Group struct {
+	Name string `json:"name"`
+	Rate
+}
+
+// Bin is one bar of a distribution.
+type Bin struct {
+	Value    int     `json:"value"`
+	Observed int     `json:"observed"`
+	Expected float64 `json:"expected"`
+}
+
+// Custody says where the keys are.
+type Custody struct {
+	Keys              vault.KeyCounts `json:"keys"`
+	Pools             []Pool          `json:"pools"`
+	Stations          []Station       `json:"stations"`
+	UnreportedBatches []vault.Batch   `json:"unreported_batches" doc:"The oldest 100. GET /v1/batches?unreported=true has all."`
+	Hold              string          `json:"hold,omitempty" doc:"Why the vault issues nothing."`
+	Alarm             string          `json:"alarm,omitempty" doc:"Why the vault generates nothing."`
+}
+
+// Pool is the available keys of a source.
+type Pool struct {
+	Source    string `json:"source"`
+	Available int    `json:"available"`
+}
+
+// Station is a station's use against its quota.
+type Station struct {
+	Name    string `json:"name"`
+	Drawn   int    `json:"drawn"`
+	Quota   *int   `json:"quota,omitempty"`
+	Batches int    `json:"batches"`
+	Revoked bool   `json:"revoked"`
+}
+
+// Query reads counters, and so costs the same however many keys there are.
+func Query(ctx context.Context, v *vault.Vault, f Filter) (*Stats, error) {
+	from, to, err := f.parse()
+	if err != nil {
+		return nil, err
+	}
+	var all sample
+	groups := map[string]*sample{}
+	err = v.Counters(ctx, from, to, func(c vault.Counter) {
+		if !f.matches(c) {
+			return
+		}
+		all.add(c.Policy, &c.Tally)
+		if name := f.groupOf(c); name != "" {
+			if groups[name] == nil {
+				groups[name] = &sample{}
+			}
+			groups[name].add(c.Policy, &c.Tally)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+
+	random := expectation(vetting.Default())
+	s := &Stats{
+		From: from, To: to, Rate: all.overall(), FalseAlarmRate: FalseAlarmRate, Reasons: map[vetting.Reason]int{}, Group: f.Group,
+		MaxCount: bins(all.tally.MaxCounts[:], random.MaxCounts[:]), StateBits: bins(all.tally.StateBits[:], random.StateBits[:]),
+	}
+	if p, ok := vetting.Builtin(f.Policy, vetting.Default().Bits); ok && s.Candidates == 0 {
+		s.Expected = expectation(p).Rejected
+	}
+	for _, r := range vetting.Reasons() {
+		s.Reasons[r] = all.tally.Reasons[r]
+		s.ByReason = append(s.ByReason, Group{string(r), all.ofReason(r)})
+	}
+	for _, name := range slices.Sorted(maps.Keys(groups)) {
+		s.Groups = append(s.Groups, Group{name, groups[name].overall()})
+	}
+	if f.Group == "reason" {
+		s.Groups = s.ByReason
+	}
+	s.Custody, err = custody(ctx, v)
+	return s, err
+}
+
+// bins leaves out the values that were neither seen nor to be expected.
+func bins(observed []int, shares []float64) []Bin {
+	total, found := 0, []Bin{}
+	for _, n := range observed {
+		total += n
+	}
+	for value, n := range observed {
+		if expected := shares[value] * float64(total); n > 0 || expected >= 0.05 {
+			found = append(found, Bin{value, n, expected})
+		}
+	}
+	return found
+}
+
+func custody(ctx context.Context, v *vault.Vault) (Custody, error) {
+	status, err := v.Status(ctx)
+	if err != nil {
+		return Custody{}, err
+	}
+	c := Custody{Keys: status.Keys, Pools: []Pool{}, Stations: []Station{}}
+	if status.Hold != nil {
+		c.Hold = status.Hold.Error()
+	}
+	if status.Alarm != nil {
+		c.Alarm = status.Alarm.Error()
+	}
+	for _, s := range status.Sources {
+		c.Pools = append(c.Pools, Pool{s.Name, s.Available})
+	}
+	callers, err := v.Callers(ctx, "", math.MaxInt)
+	if err != nil {
+		return Custody{}, err
+	}
+	for _, caller := range callers {
+		if caller.Role == vault.Station {
+			c.Stations = append(c.Stations, Station{caller.Name, caller.Drawn, caller.Quota, caller.Batches, caller.Revoked})
+		}
+	}
+	c.UnreportedBatches, err = v.Batches(ctx, vault.Local(), vault.BatchFilter{Unreported: true, Limit: 100})
+	return c, err
+}

@@ -1,0 +1,64 @@
+package supply
+
+import (
+	"context"
+	"errors"
+	"runtime"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"provisioner/vault"
+)
+
+var errPoolFull = errors.New("the pool is full")
+
+// Refill keeps the pool of generated keys at target until ctx is done. It looks
+// at the vault a few times a second, and so also sees other replicas' work.
+func (s Supply) Refill(ctx context.Context, target int, log logrus.FieldLogger) {
+	var trouble string
+	for ctx.Err() == nil {
+		pause := 200 * time.Millisecond
+		switch err := s.topUp(ctx, target, log); {
+		case err == nil || errors.Is(err, errPoolFull) || ctx.Err() != nil:
+			trouble = ""
+		case err.Error() != trouble:
+			trouble = err.Error()
+			log.WithError(err).Error("the pool can't be refilled")
+			fallthrough
+		default:
+			pause = time.Second
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (s Supply) topUp(ctx context.Context, target int, log logrus.FieldLogger) error {
+	status, err := s.Vault.Status(ctx)
+	if err := errors.Join(err, status.Hold, status.Alarm); err != nil {
+		return err
+	}
+	missing := target - status.Available(vault.Generated)
+	if missing <= 0 {
+		return nil
+	}
+	// While stations are pulling they get a core to themselves.
+	batches := status.Batches
+	workers := func() int {
+		now, err := s.Vault.Status(ctx)
+		if err != nil || now.Batches == batches {
+			return 0
+		}
+		batches = now.Batches
+		return max(runtime.GOMAXPROCS(0)-1, 1)
+	}
+	var done Progress
+	err = s.run(ctx, order{count: missing, ceiling: target, workers: workers, report: func(p Progress) { done = p }})
+	if done.Stored > 0 {
+		log.WithField("stored", done.Stored).WithField("candidates", done.Candidates).Info("refilled the pool")
+	}
+	return err
+}

@@ -1,0 +1,158 @@
+// Package supply draws candidates, vets them and stores those that pass.
+package supply
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+
+	"golang.org/x/sync/errgroup"
+
+	"provisioner/internal/odds"
+	"provisioner/internal/stats"
+	"provisioner/perm"
+	"provisioner/vault"
+	"provisioner/vetting"
+)
+
+// Supply feeds one vault under one policy.
+type Supply struct {
+	Vault  *vault.Vault
+	By     vault.Caller
+	Policy vetting.Policy
+	// Random is the source of candidates. Nil means crypto/rand.
+	Random io.Reader
+}
+
+// Progress counts what is on disk.
+type Progress struct {
+	Stored     int `json:"stored"`
+	Candidates int `json:"candidates"`
+}
+
+// Generate stores count keys, and calls report after each commit. If it is
+// stopped, what it has reported stays stored.
+func (s Supply) Generate(ctx context.Context, count int, report func(Progress)) error {
+	return s.run(ctx, order{count: count, report: report, workers: func() int { return 0 }})
+}
+
+type order struct {
+	count   int
+	ceiling int // of the pool, or 0
+	workers func() int
+	report  func(Progress)
+}
+
+// run vets each delivery while the one before is being sealed and committed.
+func (s Supply) run(ctx context.Context, o order) error {
+	if err := s.Policy.Validate(); err != nil {
+		return err
+	}
+	vetted := make(chan *vetting.Screening)
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		defer close(vetted)
+		for left := o.count; left > 0; {
+			delivery, err := s.draw(groupCtx, min(left, s.deliverySize()), o.workers())
+			if err != nil {
+				return err
+			}
+			left -= delivery.Tally().Accepted
+			select {
+			case vetted <- delivery:
+			case <-groupCtx.Done():
+				return groupCtx.Err()
+			}
+		}
+		return nil
+	})
+	group.Go(func() error {
+		var p Progress
+		for delivery := range vetted {
+			stored, err := s.Vault.Stock(groupCtx, s.By, delivery, o.ceiling)
+			if err != nil {
+				return err
+			}
+			tally := delivery.Tally()
+			if stored < tally.Accepted {
+				return errPoolFull
+			}
+			p.Stored, p.Candidates = p.Stored+stored, p.Candidates+tally.Candidates()
+			o.report(p)
+		}
+		return nil
+	})
+	return group.Wait()
+}
+
+// deliverySize is large, for the index's sake, but takes about the same time to
+// vet at any horizon, and fills the lanes of every core.
+func (s Supply) deliverySize() int {
+	const lanes = 1024
+	return lanes * min(max(640_000/s.Policy.Horizon, 1), 64)
+}
+
+const (
+	// A window of candidates is large enough to judge the source by, even when
+	// one key is wanted.
+	minWindow, maxWindow = 4096, 1 << 19
+	// falseAlarm is for each of the three judgements of a window.
+	falseAlarm = 2e-10
+)
+
+// draw returns up to want vetted keys from a window that looks random.
+func (s Supply) draw(ctx context.Context, want, workers int) (*vetting.Screening, error) {
+	// Slightly more than should be needed, so that one window is nearly always enough.
+	size := int(1.02*float64(want)/(1-s.Policy.Expected().Rejected)) + 256
+	raw := make([]byte, 16*min(max(size, minWindow), maxWindow))
+	defer clear(raw)
+	random := s.Random
+	if random == nil {
+		random = rand.Reader
+	}
+	if _, err := io.ReadFull(random, raw); err != nil {
+		return nil, fmt.Errorf("can't read the random source: %w", err)
+	}
+	window := make([]perm.Key, len(raw)/16)
+	for i := range window {
+		window[i] = perm.NewKey([16]byte(raw[16*i:]))
+	}
+
+	// The default rules watch the source also for a policy that has no bias rules.
+	judges := []vetting.Policy{vetting.Default()}
+	if s.Policy.Name != judges[0].Name {
+		judges = append(judges, s.Policy)
+	}
+	for _, p := range judges {
+		if complaint := judge(p, window); complaint != "" {
+			return nil, s.Vault.RaiseAlarm(ctx, s.By, complaint)
+		}
+	}
+	delivery, err := s.Policy.Screen(ctx, window, want, vetting.Options{Workers: workers})
+	if err != nil {
+		return nil, err
+	}
+	// The other checks reject under one random key in a million.
+	tally := delivery.Tally()
+	_, most := odds.Interval([]odds.Trials{{N: len(window), P: 1e-6}}, falseAlarm)
+	if odd := max(tally.Reasons[vetting.Pattern], tally.Reasons[vetting.Text], tally.Reasons[vetting.KnownKey]); odd > most {
+		return nil, s.Vault.RaiseAlarm(ctx, s.By, fmt.Sprintf("%d of %d candidates were patterns, text or known keys", odd, tally.Candidates()))
+	}
+	return delivery, nil
+}
+
+// judge says what is wrong with a window's share of biased keys, if anything is.
+func judge(p vetting.Policy, window []perm.Key) string {
+	biased, expected := 0, p.Expected().Rejected
+	for _, k := range window {
+		if p.Biased(k) {
+			biased++
+		}
+	}
+	if low, high := odds.Interval([]odds.Trials{{N: len(window), P: expected}}, falseAlarm); biased >= low && biased <= high {
+		return ""
+	}
+	return fmt.Sprintf("policy %s rejected %d of %d candidates for bias, where a fair source gives %s",
+		p.Name, biased, len(window), stats.Percent(expected))
+}
