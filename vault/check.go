@@ -50,12 +50,12 @@ func (t *txn) check() (Checked, error) {
 // checker works out afresh what the counters and indexes should be.
 type checker struct {
 	*txn
-	sizes    map[string]int // records in each table, less those accounted for
-	spans    map[int][]span // by lot
-	stations map[string]Caller
-	pools    map[string]int
-	keys     KeyCounts
-	stored   int
+	sizes         map[string]int // records in each table, less those accounted for
+	spans         map[int][]span // by lot
+	stations      map[string]Caller
+	pools         map[string]int
+	keys          KeyCounts
+	stored, drawn int
 }
 
 // records has the MAC of every record verified.
@@ -95,6 +95,7 @@ func (c *checker) batches() error {
 		station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
 		c.stations[b.Station] = station
 		c.keys.add(b.Batch, 1)
+		c.drawn += b.Issued
 
 		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
 			c.indexed(stationBatches, b.stationKey(), b.Number), c.receipts(b))
@@ -195,7 +196,7 @@ func (c *checker) index() error {
 }
 
 func (c *checker) counters() error {
-	if c.keys != c.head.Keys {
+	if c.keys != c.head.Keys || c.drawn != c.head.Drawn {
 		return damaged("its counts of keys by state are %+v, and its lots and batches give %+v", c.head.Keys, c.keys)
 	}
 	sums := map[string]vetting.Tally{}

@@ -93,6 +93,7 @@ func (t *txn) issue(r Request) (Batch, error) {
 
 	station.Drawn += r.Count
 	station.Batches++
+	t.head.Drawn += r.Count
 	t.head.Batches++
 	b := batchRecord{Spans: spans, Horizon: policy.Horizon, Batch: Batch{
 		// Ids are random so that those given out after a restore can't collide

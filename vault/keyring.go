@@ -14,6 +14,7 @@ import (
 
 	"provisioner/internal/envelope"
 	"provisioner/internal/identity"
+	"provisioner/internal/rawkeys"
 	"provisioner/internal/store"
 	"provisioner/perm"
 )
@@ -158,24 +159,17 @@ func (k *keyring) sortedFingerprints(keys []perm.Key) []store.Fingerprint {
 
 // sealLot returns an age file of the keys, 16 bytes each.
 func (k *keyring) sealLot(keys []perm.Key) ([]byte, error) {
-	plain := make([]byte, 0, 16*len(keys))
-	for _, key := range keys {
-		b := key.RevealBytes()
-		plain = append(plain, b[:]...)
-	}
+	plain := rawkeys.Reveal(keys)
 	defer clear(plain)
 	return envelope.Seal(plain, k.lotRecipient)
 }
 
 func (k *keyring) openLot(sealed []byte) ([]perm.Key, error) {
 	plain, err := envelope.Open(sealed, k.lotIdentity)
-	if err != nil || len(plain)%16 != 0 {
-		return nil, damaged("a lot doesn't open")
-	}
 	defer clear(plain)
-	keys := make([]perm.Key, len(plain)/16)
-	for i := range keys {
-		keys[i] = perm.NewKey([16]byte(plain[16*i:]))
+	keys, whole := rawkeys.Parse(plain)
+	if err != nil || !whole {
+		return nil, damaged("a lot doesn't open")
 	}
 	return keys, nil
 }

@@ -38,8 +38,8 @@ type Status struct {
 	Hold, Alarm error
 	Keys        KeyCounts
 	Sources     []Source
-	// Batches and AuditEntries count all that there have been.
-	Batches, AuditEntries int
+	// These count all that there have been.
+	KeysIssued, Batches, AuditEntries int
 }
 
 // Available returns the size of a source's pool.
@@ -55,7 +55,8 @@ func (s Status) Available(source string) int {
 // Status returns the vault's state.
 func (v *Vault) Status(ctx context.Context) (Status, error) {
 	return viewed(ctx, v, func(t *txn) (s Status, err error) {
-		s = Status{Hold: t.held(), Alarm: t.alarmed(), Keys: t.head.Keys, Batches: t.head.Batches, AuditEntries: t.head.Entries}
+		s = Status{Hold: t.held(), Alarm: t.alarmed(), Keys: t.head.Keys}
+		s.KeysIssued, s.Batches, s.AuditEntries = t.head.Drawn, t.head.Batches, t.head.Entries
 		s.Sources, err = sources.first(t, everything, math.MaxInt)
 		return s, err
 	})

@@ -21,6 +21,7 @@ type head struct {
 	Moved bool   `json:"moved,omitempty"` // to another store, for good
 
 	Keys      KeyCounts `json:"keys"`
+	Drawn     int       `json:"drawn"` // keys in all batches
 	Lots      int       `json:"lots"`
 	Batches   int       `json:"batches"`
 	Changes   int       `json:"changes"`

@@ -12,14 +12,14 @@ import (
 	"provisioner/internal/envelope"
 )
 
-// Entry has the fields of a vault's audit entry.
+// Entry has the fields of a vault's audit entry, and so converts from one.
 type Entry struct {
-	Sequence int
-	Time     time.Time
-	Actor    string
-	Action   string
-	Detail   string
-	Hash     string
+	Sequence int       `json:"sequence"`
+	Time     time.Time `json:"time"`
+	Actor    string    `json:"actor"`
+	Action   string    `json:"action"`
+	Detail   string    `json:"detail"`
+	Hash     string    `json:"hash"`
 }
 
 // HashAfter returns the hash that the entry must have if it follows previous,

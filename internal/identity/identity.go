@@ -156,3 +156,9 @@ func pluginUI() *plugin.ClientUI {
 	say := func(format string, v ...any) { fmt.Fprintf(os.Stderr, format+"\n", v...) }
 	return plugin.NewTerminalUI(say, say)
 }
+
+// IsPostQuantum reports whether r is age's own post-quantum kind.
+func IsPostQuantum(r age.Recipient) bool {
+	_, hybrid := r.(*age.HybridRecipient)
+	return hybrid
+}

@@ -195,3 +195,12 @@ func Summary(p vetting.Policy, tally *vetting.Tally) string {
 	}
 	return text + "\n"
 }
+
+// Tally counts a run's verdicts.
+func Tally(verdicts []vetting.Verdict) *vetting.Tally {
+	var tally vetting.Tally
+	for _, v := range verdicts {
+		tally.Count(v)
+	}
+	return &tally
+}

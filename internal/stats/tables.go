@@ -91,3 +91,12 @@ func Log(entries []vault.AuditEntry) table.Table {
 	}
 	return t
 }
+
+// PoolTable has each source's available keys.
+func (c Custody) PoolTable() table.Table {
+	t := table.New("source", "available")
+	for _, p := range c.Pools {
+		t.Add(table.Text(p.Source), table.Int(p.Available))
+	}
+	return t
+}

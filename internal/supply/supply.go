@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"provisioner/internal/odds"
+	"provisioner/internal/rawkeys"
 	"provisioner/internal/stats"
 	"provisioner/perm"
 	"provisioner/vault"
@@ -114,10 +115,7 @@ func (s Supply) draw(ctx context.Context, want, workers int) (*vetting.Screening
 	if _, err := io.ReadFull(random, raw); err != nil {
 		return nil, fmt.Errorf("can't read the random source: %w", err)
 	}
-	window := make([]perm.Key, len(raw)/16)
-	for i := range window {
-		window[i] = perm.NewKey([16]byte(raw[16*i:]))
-	}
+	window, _ := rawkeys.Parse(raw)
 
 	// The default rules watch the source also for a policy that has no bias rules.
 	judges := []vetting.Policy{vetting.Default()}

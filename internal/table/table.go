@@ -72,9 +72,12 @@ func (t Table) Headings() []Cell {
 	return cells
 }
 
-// WriteCSV writes the table with its header.
+// WriteCSV writes the header, unless there are no Columns, and the rows.
 func (t Table) WriteCSV(w io.Writer) error {
-	records := [][]string{t.Columns}
+	var records [][]string
+	if t.Columns != nil {
+		records = append(records, t.Columns)
+	}
 	for _, row := range t.Rows {
 		record := make([]string, len(row))
 		for i, c := range row {

@@ -1,0 +1,195 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/identity"
+	"provisioner/internal/names"
+	"provisioner/internal/stats"
+	"provisioner/internal/table"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+func accessCommand() *cobra.Command {
+	return parent(&cobra.Command{
+		Use: "access", Short: "Grant, list, change and revoke access",
+		Example: "  provisioner access add alice --data vault --role auditor > alice.token",
+	}, accessAdd(), accessList(), accessSet(), accessRotate(), accessRevoke())
+}
+
+var oneName = takes("one caller", 1, 1)
+
+func callerPath(name string) (string, error) {
+	return "/v1/access/" + url.PathEscape(name), names.Check("a caller's name", name)
+}
+
+// grantFlags are the parts of a grant that can change.
+type grantFlags struct {
+	cmd                    *cobra.Command
+	recipient, certificate string
+	quota                  int
+}
+
+func (g *grantFlags) addFlags(cmd *cobra.Command) {
+	g.cmd = cmd
+	cmd.Flags().StringVar(&g.recipient, "recipient", "", "the age `recipient` that a station's or a backend's keys are sealed to")
+	cmd.Flags().IntVar(&g.quota, "quota", 0, "the most `keys` that a station may draw in all")
+	cmd.Flags().StringVar(&g.certificate, "certificate", "", "a PEM `file` with the TLS client certificate that must come with the token")
+}
+
+// change holds the flags that were given.
+func (g *grantFlags) change() (c wire.GrantChange, err error) {
+	if g.cmd.Flags().Changed("quota") {
+		c.Quota = &g.quota
+	}
+	if g.recipient != "" {
+		// A mispasted identity must not leave this machine.
+		if _, err := identity.ParseRecipient(g.recipient); err != nil {
+			return c, err
+		}
+		c.Recipient = &g.recipient
+	}
+	if g.certificate != "" {
+		text, err := readSmall(g.certificate)
+		if err != nil {
+			return c, err
+		}
+		block, _ := pem.Decode(text)
+		cert, err := x509.ParseCertificate(cmp.Or(block, new(pem.Block)).Bytes)
+		if err != nil {
+			return c, fmt.Errorf("%s doesn't start with a certificate: it should be a PEM file", g.certificate)
+		}
+		c.Certificate = new(wire.Pin(cert))
+	}
+	return c, nil
+}
+
+func accessAdd() *cobra.Command {
+	var flags grantFlags
+	cmd := &cobra.Command{
+		Use:   "add NAME --role ROLE",
+		Short: "Add a caller, and print its token",
+		Long:  "Add prints the new token alone. The vault keeps only its hash, so it is shown once.",
+		Example: `  provisioner access add line-1 --data vault --role station \
+      --recipient "$(cat station.recipient)" --quota 500000 > line-1.token`,
+		Args: oneName,
+	}
+	role := choiceFlag(cmd, "role", "what the caller is for", "station", "auditor", "admin", "backend")
+	cmd.Flags().Lookup("role").DefValue = ""
+	require(cmd, "role")
+	flags.addFlags(cmd)
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		given, err := flags.change()
+		if err != nil {
+			return err
+		}
+		g := vault.Grant{Name: args[0], Role: vault.Role(role.value), Recipient: flags.recipient, Quota: given.Quota}
+		if given.Certificate != nil {
+			g.Certificate = *given.Certificate
+		}
+		return printToken(ctx, c, client.Send(http.MethodPost, "/v1/access", g))
+	})
+}
+
+func printToken(ctx context.Context, c *client.Client, r client.Request) error {
+	answer, err := client.Call[wire.Token](ctx, c, r)
+	if err != nil {
+		return err
+	}
+	return printLine(answer.Token)
+}
+
+func accessList() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List callers", Example: "  provisioner access list --data vault"}
+	format := formatFlag(cmd)
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		return printList(format.value, client.Pages[vault.Caller](ctx, c, "/v1/access", url.Values{}), callerTable)
+	})
+}
+
+func callerTable(callers []vault.Caller) table.Table {
+	t := table.New("name", "role", "token", "created", "batches", "drawn", "quota", "certificate")
+	for _, c := range callers {
+		t.Add(table.Text(c.Name), table.Text(string(c.Role)), stats.Token(c.Revoked), table.Text(c.Created.Format(time.DateOnly)),
+			table.Int(c.Batches), table.Int(c.Drawn), stats.Quota(c.Quota), table.Cell{Value: c.Certificate, Display: fmt.Sprintf("%.12s", c.Certificate)})
+	}
+	return t
+}
+
+func accessSet() *cobra.Command {
+	var flags grantFlags
+	var noQuota, noCertificate bool
+	cmd := &cobra.Command{
+		Use: "set NAME", Short: "Change a caller's quota, recipient or certificate", Args: oneName,
+		Example: "  provisioner access set line-1 --data vault --quota 750000",
+	}
+	flags.addFlags(cmd)
+	cmd.Flags().BoolVar(&noQuota, "no-quota", false, "remove the quota")
+	cmd.Flags().BoolVar(&noCertificate, "no-certificate", false, "need no client certificate any more")
+	cmd.MarkFlagsMutuallyExclusive("quota", "no-quota")
+	cmd.MarkFlagsMutuallyExclusive("certificate", "no-certificate")
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+		path, badName := callerPath(args[0])
+		change, err := flags.change()
+		if err := cmp.Or(badName, err); err != nil {
+			return err
+		}
+		if change.NoQuota = noQuota; noCertificate {
+			change.Certificate = new("")
+		}
+		if change == (wire.GrantChange{}) {
+			return errors.New("name something to change: --quota, --recipient or --certificate")
+		}
+		caller, err := client.Call[vault.Caller](ctx, c, client.Send(http.MethodPatch, path, change))
+		if err == nil {
+			_, err = fmt.Print(callerTable([]vault.Caller{caller}))
+		}
+		return err
+	})
+}
+
+func accessRotate() *cobra.Command {
+	return new(target).command(&cobra.Command{
+		Use: "rotate NAME", Short: "Replace a caller's token, and print the new one", Args: oneName,
+		Long:    "Rotate stops the old token at once. The caller keeps its batches and its quota. It also lets a revoked caller back in.",
+		Example: "  provisioner access rotate line-1 --data vault > line-1.token",
+	}, func(ctx context.Context, c *client.Client, args []string) error {
+		path, err := callerPath(args[0])
+		if err != nil {
+			return err
+		}
+		return printToken(ctx, c, client.Action(http.MethodPost, path+"/token"))
+	})
+}
+
+func accessRevoke() *cobra.Command {
+	return new(target).command(&cobra.Command{
+		Use: "revoke NAME", Short: "Stop a caller's token at once", Args: oneName,
+		Example: "  provisioner access revoke line-1 --data vault",
+	}, func(ctx context.Context, c *client.Client, args []string) error {
+		path, err := callerPath(args[0])
+		if err != nil {
+			return err
+		}
+		caller, err := client.Call[vault.Caller](ctx, c, client.Action(http.MethodDelete, path+"/token"))
+		if err != nil {
+			return err
+		}
+		if say("Revoked the token of %s.", caller.Name); caller.Drawn > 0 {
+			say("The %s that it drew stay as they are: `provisioner revoke --station` revokes those.", table.Plural(caller.Drawn, "key"))
+		}
+		return nil
+	})
+}

@@ -1,0 +1,149 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"aead.dev/minisign"
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/chain"
+	"provisioner/internal/client"
+	"provisioner/internal/private"
+	"provisioner/internal/stats"
+	"provisioner/internal/table"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+func auditCommand() *cobra.Command {
+	return parent(&cobra.Command{
+		Use: "audit", Short: "Read and verify the audit log",
+		Example: "  provisioner audit verify --data vault",
+	}, auditList(), auditVerify(), auditCheckpoint())
+}
+
+func auditList() *cobra.Command {
+	var after int
+	cmd := &cobra.Command{Use: "list", Short: "Print the log, oldest first", Example: "  provisioner audit list --data vault --format csv"}
+	cmd.Flags().IntVar(&after, "after", 0, "start after the entry with this `number`")
+	format := formatFlag(cmd)
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		return printList(format.value, client.Pages[vault.AuditEntry](ctx, c, "/v1/audit", url.Values{"cursor": {strconv.Itoa(after)}}), stats.Log)
+	})
+}
+
+// auditor verifies the log on this machine, and so needn't trust the server.
+type auditor struct {
+	target
+	signerFile string
+	kept       []string
+}
+
+func (a *auditor) command(cmd *cobra.Command, then func(now wire.SignedCheckpoint) error) *cobra.Command {
+	cmd.Flags().StringVar(&a.signerFile, "signer", "", "a copy of the vault's signer.pub `file` (default DATA/signer.pub)")
+	cmd.Flags().StringArrayVar(&a.kept, "checkpoint", nil, "a checkpoint `file` that the log must still agree with; may be repeated")
+	return a.target.command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		now, err := a.verify(ctx, c)
+		if err != nil {
+			return asFinding(err)
+		}
+		return then(now)
+	})
+}
+
+// asFinding makes damage that a verification met its result, and not its error.
+func asFinding(err error) error {
+	if p, ok := errors.AsType[*wire.Problem](err); ok && p.Code == wire.CodeDamaged {
+		return failure{err}
+	}
+	return err
+}
+
+func (a *auditor) verify(ctx context.Context, c *client.Client) (now wire.SignedCheckpoint, err error) {
+	if a.signerFile == "" && a.url != "" {
+		return now, errors.New("--server needs --signer, a copy of the vault's signer.pub")
+	}
+	signer, err := readSigner(cmp.Or(a.signerFile, filepath.Join(a.Dir, "signer.pub")))
+	if err != nil {
+		return now, err
+	}
+	if now, err = client.Call[wire.SignedCheckpoint](ctx, c, client.Get("/v1/audit/checkpoint", nil)); err != nil {
+		return now, err
+	}
+	latest, err := chain.OpenCheckpoint(signer, []byte(now.Checkpoint), []byte(now.Signature))
+	if err != nil {
+		return now, err
+	}
+	checkpoints := []chain.Checkpoint{latest}
+	for _, path := range a.kept {
+		kept, err := readCheckpoint(signer, path)
+		if err != nil {
+			return now, err
+		}
+		checkpoints = append(checkpoints, kept)
+	}
+	slices.SortFunc(checkpoints, func(a, b chain.Checkpoint) int { return a.Entries - b.Entries })
+
+	var log chain.Verifier
+	bar := newProgress("verifying", -1)
+	for i := 0; i < len(checkpoints) && err == nil; i++ {
+		err = log.Reach(checkpoints[i], func(after int) ([]chain.Entry, error) {
+			query := url.Values{"cursor": {strconv.Itoa(after)}, "limit": {"1000"}}
+			page, err := client.Call[wire.Page[chain.Entry]](ctx, c, client.Get("/v1/audit", query))
+			return page.Items, err
+		})
+	}
+	if bar.end(); err != nil {
+		return now, err
+	}
+	return now, printLine(fmt.Sprintf("The audit log is intact: %s, and %s.", table.Plural(log.Entries, "entry"), table.Plural(len(a.kept), "kept checkpoint")))
+}
+
+func readCheckpoint(signer minisign.PublicKey, path string) (chain.Checkpoint, error) {
+	document, err := readSmall(path)
+	if err != nil {
+		return chain.Checkpoint{}, err
+	}
+	signature, err := readSmall(path + ".minisig")
+	if err != nil {
+		return chain.Checkpoint{}, err
+	}
+	return chain.OpenCheckpoint(signer, document, signature)
+}
+
+func auditVerify() *cobra.Command {
+	return new(auditor).command(&cobra.Command{
+		Use: "verify", Short: "Find edited, removed or reordered entries",
+		Long: "Verify follows the hash chain from its start. Only a checkpoint that was kept elsewhere shows a tail that was cut off.",
+		Example: `  provisioner audit verify --data vault
+  provisioner audit verify --server https://keys.example:8420 --token-file alice.token \
+      --signer signer.pub --checkpoint march.checkpoint`,
+	}, func(wire.SignedCheckpoint) error { return nil })
+}
+
+func auditCheckpoint() *cobra.Command {
+	var out string
+	cmd := &cobra.Command{
+		Use: "checkpoint --out FILE", Short: "Verify the log, and save a signed checkpoint of it",
+		Long:    "Checkpoint writes FILE and FILE.minisig. Keep both where the vault's admins can't change them.",
+		Example: "  provisioner audit checkpoint --data vault --out march.checkpoint",
+	}
+	cmd.Flags().StringVar(&out, "out", "", "the new `file` to write")
+	require(cmd, "out")
+	return new(auditor).command(cmd, func(now wire.SignedCheckpoint) error {
+		if err := checkNew(out); err != nil {
+			return err
+		}
+		if err := private.Replace(out+".minisig", []byte(now.Signature)); err != nil {
+			return err
+		}
+		return private.Create(out, private.Bytes([]byte(now.Checkpoint)))
+	})
+}

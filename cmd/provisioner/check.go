@@ -1,0 +1,29 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/table"
+	"provisioner/vault"
+)
+
+func checkCommand() *cobra.Command {
+	return new(target).command(&cobra.Command{
+		Use:     "check",
+		Short:   "Verify every lot, index entry and counter",
+		Example: "  provisioner check --data vault",
+	}, func(ctx context.Context, c *client.Client, _ []string) error {
+		bar := newProgress("checking", -1)
+		found, err := client.Call[vault.Checked](ctx, c, client.Action(http.MethodPost, "/v1/check"))
+		if bar.end(); err != nil {
+			return asFinding(err)
+		}
+		return printLine(fmt.Sprintf("The vault is sound: %s in %s, %s and %s.", table.Plural(found.Keys, "key"), table.Plural(found.Lots, "lot"),
+			table.Plural(found.Batches, "batch"), table.Plural(found.AuditEntries, "audit entry")))
+	})
+}

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/feed"
+	"provisioner/internal/table"
+)
+
+func exportCommand() *cobra.Command {
+	var h holder
+	var cursor string
+	cmd := &cobra.Command{
+		Use:   "export --out FILE",
+		Short: "Fetch which tag holds which key, as the reader system",
+		Long: `Export verifies and writes, as CSV in the clear, the keys that were programmed or
+revoked after a cursor, and prints the cursor to give next time. Apply the rows
+by their key_id; a row that comes again does no harm.`,
+		Example: `  provisioner export --server https://keys.example:8420 --token-file readers.token \
+      --identity readers.key --signer signer.pub --cursor "$(cat cursor)" --out new.csv > next-cursor`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			c, keys, err := h.connect()
+			if err == nil && h.out != "-" {
+				err = checkNew(h.out)
+			}
+			if err != nil {
+				return err
+			}
+			csv, count := []byte(feed.Columns), 0
+			for more := true; more; {
+				m, rows, err := c.Export(cmd.Context(), keys, cursor)
+				if err != nil {
+					return err
+				}
+				csv, count, cursor, more = append(csv, rows...), count+m.Count, m.Cursor, m.More
+			}
+			if err := h.save(csv); err != nil {
+				return err
+			}
+			if say("Exported %s, up to cursor %q.", table.Plural(count, "row"), cursor); h.out == "-" {
+				return nil
+			}
+			return printLine(cursor)
+		},
+	}
+	cmd.Flags().StringVar(&cursor, "cursor", "", "the `cursor` that the last export printed; without it, from the beginning")
+	h.addFlags(cmd, "the new `file` to write, or - for standard output")
+	return cmd
+}

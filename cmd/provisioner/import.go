@@ -1,0 +1,107 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/rawkeys"
+	"provisioner/internal/report"
+	"provisioner/internal/table"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+	"provisioner/vetting"
+)
+
+func importCommand() *cobra.Command {
+	var (
+		at      target
+		policy  policyFlags
+		in      input
+		request wire.ImportRequest
+	)
+	cmd := &cobra.Command{
+		Use:   "import --source NAME FILE...",
+		Short: "Vet a supplier's keys, and store those that pass",
+		Long: `Import vets key files as vet does, and also against the vault. It stores the
+accepted keys under a source, all or none, and lists the rejected ones. It is
+safe to run again.
+
+A supplier knows its keys, so a station gets them only by naming their source.`,
+		Example: `  provisioner import --data vault --source acme --dry-run acme.xlsx
+  provisioner import --data vault --source old-line --in-use deployed.csv`,
+		Args: takes("the files to import", 1, 0),
+	}
+	cmd.Flags().StringVar(&request.Source, "source", "", "the `name` of the supplier or the delivery")
+	cmd.Flags().BoolVar(&request.DryRun, "dry-run", false, "report, and store nothing")
+	cmd.Flags().BoolVar(&request.InUse, "in-use", false, "the keys are in tags already: record them all, so that copies are rejected, and never issue them")
+	require(cmd, "source")
+	policy.addFlags(cmd)
+	format := formatFlag(cmd)
+	in.addFlags(cmd, "an age identity `file` that opens encrypted files or the vault; may be repeated")
+	at.addFlags(cmd)
+
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		p, err := policy.policy()
+		if err != nil {
+			return err
+		}
+		set, blocklist, err := in.read(cmd.Context(), p.Bits, paths)
+		switch {
+		case err != nil:
+			return err
+		case set.Problems > 0:
+			return fmt.Errorf("nothing was imported: correct the %s above, and import again", table.Plural(set.Problems, "problem"))
+		case len(set.Keys) > vault.MaxImport:
+			return fmt.Errorf("an import takes at most %s keys: split the input", table.Count(vault.MaxImport))
+		}
+		request.Rules, request.Keys, request.Blocklist = &p, rawkeys.Reveal(set.Keys), rawkeys.Reveal(blocklist)
+
+		var rejected []report.Indexed
+		var outcome wire.ImportOutcome
+		at.more, at.passphrase = in.identities, in.passphrase
+		err = at.run(cmd.Context(), nil, func(ctx context.Context, c *client.Client, _ []string) error {
+			bar := newProgress("vetting", len(set.Keys))
+			defer bar.end()
+			return c.Follow(ctx, client.Send(http.MethodPost, "/v1/imports", request), func(e wire.Event) {
+				if bar.add(e.Vetted); e.Rejected != nil {
+					rejected = append(rejected, *e.Rejected)
+				} else if e.Imported != nil {
+					outcome = *e.Imported
+				}
+			})
+		})
+		if err != nil {
+			return err
+		}
+		if err := report.Write(os.Stdout, format.value, p, report.Locate(slices.Values(rejected), set)); err != nil {
+			return err
+		}
+		say("%s", report.Summary(p, &vetting.Tally{Accepted: outcome.Accepted, Rejected: outcome.Rejected, Reasons: outcome.Reasons}))
+		say("%s", describeImport(request, outcome))
+		if outcome.Rejected > 0 {
+			return errRejected
+		}
+		return nil
+	}
+	return cmd
+}
+
+func describeImport(r wire.ImportRequest, o wire.ImportOutcome) string {
+	text := fmt.Sprintf("stored %s under source %s", table.Plural(o.Stored, "key"), r.Source)
+	if r.InUse {
+		text += ", as in use"
+	}
+	if o.Withdrawn > 0 {
+		text += fmt.Sprintf(", and withdrawn %s from the pools", table.Plural(o.Withdrawn, "key"))
+	}
+	if r.DryRun {
+		return "A dry run, which would have " + text + "."
+	}
+	return "The vault has " + text + "."
+}

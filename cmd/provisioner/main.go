@@ -1,0 +1,157 @@
+// Command provisioner draws, vets, stores and issues keys for RFID tags.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"provisioner/batch"
+	"provisioner/internal/chain"
+	"provisioner/internal/names"
+	"provisioner/perm"
+)
+
+func main() { os.Exit(run()) }
+
+// failure is a finding, and exits with 1. Any other error exits with 2.
+type failure struct{ error }
+
+// errRejected is a failure that has been reported already.
+var errRejected = failure{errors.New("keys were rejected")}
+
+func run() int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal kills at once
+
+	switch err := newRoot().ExecuteContext(ctx); {
+	case err == nil:
+		return 0
+	case errors.Is(err, errRejected):
+		return 1
+	case ctx.Err() != nil && !errors.Is(err, errPartial):
+		say("provisioner: interrupted")
+	default:
+		say("provisioner: %v", err)
+		if _, failed := errors.AsType[failure](err); failed || errors.Is(err, batch.ErrVerification) || errors.Is(err, chain.ErrBroken) {
+			return 1
+		}
+	}
+	return 2
+}
+
+// say writes lines to standard error. A secret that was pasted into an argument
+// doesn't come back in them.
+func say(format string, args ...any) {
+	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
+		fmt.Fprintln(os.Stderr, names.Printable(strings.TrimSuffix(strings.ReplaceAll(line, "\t", "  "), "\n")))
+	}
+}
+
+func newRoot() *cobra.Command {
+	var kernel string
+	root := &cobra.Command{
+		Use:   "provisioner",
+		Short: "Draw, vet, store and issue keys for RFID tags",
+		Long: `Provisioner draws keys for RFID tags, rejects weak ones, keeps the rest encrypted,
+and hands each to one programming station, once.
+
+Flags can also be set by a variable: --token-file by PROVISIONER_TOKEN_FILE.
+Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.`,
+		Example: `  provisioner vet keys.csv
+  provisioner init --data vault && provisioner serve --data vault`,
+		SilenceUsage: true, SilenceErrors: true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			if err := readEnvironment(cmd.Flags()); err != nil {
+				return err
+			}
+			return perm.UseKernel(kernel)
+		},
+	}
+	root.PersistentFlags().StringVar(&kernel, "kernel", "auto", "the cycle test's `kernel`: auto, avx512, avx2 or portable")
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
+	})
+
+	cobra.EnableCommandSorting = false
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+		}
+		root.AddCommand(commands...)
+	}
+	group("Without a vault", vetCommand(), policyCommand(), keygenCommand())
+	group("For admins", initCommand(), serveCommand(), generateCommand(), importCommand(), accessCommand(), revokeCommand(),
+		backupCommand(), restoreCommand(), checkCommand(), recoverCommand(), resumeCommand(), rekeyCommand(), migrateCommand())
+	group("For stations and readers", pullCommand(), reportCommand(), batchesCommand(), exportCommand())
+	group("For auditors", statsCommand(), auditCommand())
+	root.AddCommand(versionCommand(), manualCommand())
+
+	root.InitDefaultCompletionCmd()
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Example = "  source <(provisioner completion bash)"
+	}
+	return root
+}
+
+func readEnvironment(flags *pflag.FlagSet) (err error) {
+	// A vault that is named on the command line wins over one in the environment.
+	local := flags.Changed("data")
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "PROVISIONER_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		value := os.Getenv(name)
+		if value == "" || f.Changed || f.Name == "help" || local && f.Name == "server" || f.Annotations[explicit] != nil {
+			return
+		}
+		if flags.Set(f.Name, value) != nil {
+			err = fmt.Errorf("%s is not a valid value of --%s (%s): correct or unset it", name, f.Name, f.Usage)
+		}
+	})
+	return err
+}
+
+// require marks flags that a command can't do without.
+func require(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		if err := cmd.MarkFlagRequired(name); err != nil {
+			panic(err)
+		}
+	}
+}
+
+// parent returns a command that only groups others, and refuses an unknown one.
+func parent(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+// takes requires at least least and, unless most is 0, at most most arguments.
+func takes(what string, least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || most > 0 && len(args) > most {
+			return fmt.Errorf("name %s: see `%s --help`", what, cmd.CommandPath())
+		}
+		return nil
+	}
+}
+
+const explicit = "explicit"
+
+// onlyExplicit marks flags that no variable may set.
+func onlyExplicit(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		if err := cmd.Flags().SetAnnotation(name, explicit, []string{}); err != nil {
+			panic(err)
+		}
+	}
+}

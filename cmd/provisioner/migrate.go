@@ -1,0 +1,39 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/table"
+	"provisioner/vault"
+)
+
+func migrateCommand() *cobra.Command {
+	var at local
+	cmd := &cobra.Command{
+		Use:   "migrate --data FOLDER --store URL",
+		Short: "Move a vault from bbolt to PostgreSQL",
+		Long: `Migrate copies the whole vault, checks the copy, and closes the old database for
+good. Stop the server first. Afterwards give --store to every command.`,
+		Example: "  provisioner migrate --data vault --store postgres://provisioner@db.example/keys",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			identities, err := at.identities()
+			if err := cmp.Or(at.checkFlags(), err); err != nil {
+				return err
+			}
+			bar := newProgress("moving", -1)
+			moved, err := vault.Migrate(cmd.Context(), at.Location, identities...)
+			if bar.end(); err != nil {
+				return withRemedy(err)
+			}
+			return printLine(fmt.Sprintf("Moved and checked %s and %s. The old vault.db no longer opens, and may be deleted.",
+				table.Plural(moved.Keys, "key"), table.Plural(moved.Batches, "batch")))
+		},
+	}
+	at.addFlags(cmd)
+	require(cmd, "store")
+	return cmd
+}

@@ -1,0 +1,97 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/batch"
+	"provisioner/internal/client"
+	"provisioner/internal/private"
+	"provisioner/internal/table"
+	"provisioner/vault"
+)
+
+func pullCommand() *cobra.Command {
+	var h holder
+	var request vault.Request
+	cmd := &cobra.Command{
+		Use:   "pull --count N --request-id ID --out FILE",
+		Short: "Draw a batch of keys as a station",
+		Long: `Pull draws a batch, verifies its signature and its hash, and writes its keys to
+FILE as CSV, in the clear. If FILE ends in .age it is written still sealed. The
+manifest and its signature go to FILE.manifest and FILE.manifest.minisig.
+
+One request id gives one batch, however often it is asked for. After any
+failure, run the same command again. For more keys, use a new id.`,
+		Example: `  provisioner pull --server https://keys.example:8420 --token-file line-1.token \
+      --identity station.key --signer signer.pub \
+      --count 10000 --request-id order-4711 --out order-4711.csv`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			c, keys, err := h.connect()
+			if err := cmp.Or(err, checkPullOut(h.out, request.ID)); err != nil {
+				return err
+			}
+			p, err := c.Pull(cmd.Context(), keys, request)
+			if err != nil {
+				return err
+			}
+			if err := h.saveBatch(p); err != nil {
+				return fmt.Errorf("%w. Batch %s is not lost: pull it again with the same request id", err, p.Manifest.ID)
+			}
+			say("Batch %s, number %d of station %s: %s, each certified for %s.", p.Manifest.ID, p.Manifest.Sequence, p.Manifest.Station,
+				table.Plural(len(p.Entries), "key"), table.Plural(p.Manifest.CertifiedAuthentications, "authentication"))
+			return nil
+		},
+	}
+	cmd.Flags().IntVar(&request.Count, "count", 0, "how many `keys` to draw, up to 100000")
+	cmd.Flags().StringVar(&request.ID, "request-id", "", "an `id` for this batch, such as an order number")
+	cmd.Flags().StringVar(&request.Source, "source", "", "draw the keys that were imported under this `name`, and not generated ones")
+	h.addFlags(cmd, "the `file` to write, or - for standard output")
+	require(cmd, "count", "request-id")
+	return cmd
+}
+
+// checkPullOut refuses to draw a batch that would have nowhere to go. A file of
+// the same request is no obstacle.
+func checkPullOut(out, requestID string) error {
+	var m batch.Manifest
+	if text, err := os.ReadFile(out + ".manifest"); out == "-" || err == nil && json.Unmarshal(text, &m) == nil && m.RequestID == requestID {
+		return nil
+	}
+	return checkNew(out)
+}
+
+func (h *holder) saveBatch(p client.Pulled) error {
+	content := p.Sealed.Keys
+	if !strings.HasSuffix(h.out, ".age") {
+		content = batch.RevealCSV(p.Entries)
+		defer clear(content)
+	}
+	if h.out == "-" {
+		return h.save(content)
+	}
+	switch old, err := os.ReadFile(h.out); {
+	case err == nil && bytes.Equal(old, content):
+		say("%s has this batch already. Don't program its keys a second time.", h.out)
+		return nil
+	case !errors.Is(err, fs.ErrNotExist):
+		return fmt.Errorf("%s exists with other content, and is never overwritten: name a new file", h.out)
+	}
+	// The keys come last: where they are, their manifest is too.
+	if err := private.Replace(h.out+".manifest", p.Sealed.Manifest); err != nil {
+		return err
+	}
+	if err := private.Replace(h.out+".manifest.minisig", p.Sealed.Signature); err != nil {
+		return err
+	}
+	return h.save(content)
+}

@@ -1,0 +1,33 @@
+package main
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/table"
+	"provisioner/internal/wire"
+)
+
+func recoverCommand() *cobra.Command {
+	return new(target).command(&cobra.Command{
+		Use:   "recover",
+		Short: "Retire all available keys, after the database went back in time",
+		Long: `An old database offers keys that were issued since. Recover retires every
+available key, imported ones too, and lets the vault issue again.
+
+Run it when an error names it. Also run it, before the server starts, whenever
+the whole data folder or machine was put back from a snapshot: the vault can't
+notice that.`,
+		Example: "  provisioner recover --data vault",
+	}, func(ctx context.Context, c *client.Client, _ []string) error {
+		answer, err := client.Call[wire.Recovered](ctx, c, client.Action(http.MethodPost, "/v1/recover"))
+		if err != nil {
+			return err
+		}
+		defer say("%s", historyWarning)
+		return printLine("Retired " + table.Plural(answer.Retired, "available key") + ". The vault can issue again.")
+	})
+}

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/receiptfile"
+	"provisioner/internal/stats"
+	"provisioner/internal/table"
+	"provisioner/vault"
+)
+
+func reportCommand() *cobra.Command {
+	var r remote
+	cmd := &cobra.Command{
+		Use:   "report FILE",
+		Short: "Report what became of keys, as a station",
+		Long: `Report sends receipts from a CSV or xlsx file with the columns key_id, status and
+tag_id. A status is programmed or spoiled; without that column every row is
+programmed. Other columns are not sent. It is safe to report a file again.`,
+		Example: "  provisioner report --server https://keys.example:8420 --token-file line-1.token receipts.csv",
+		Args:    takes("one file of receipts, or - for standard input", 1, 1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			c, err := r.client()
+			if err != nil {
+				return err
+			}
+			f, err := openInput(args[0])
+			if err != nil {
+				return err
+			}
+			defer f.Close()
+			groups, problems := receiptfile.Read(f)
+			for _, p := range problems {
+				say("%s:%d: %s", args[0], p.Line, p.Text)
+			}
+			if len(problems) > 0 {
+				return fmt.Errorf("nothing was reported: correct the %s above, and report again", table.Plural(len(problems), "problem"))
+			}
+			batches, sent := make([]vault.Batch, len(groups)), 0
+			for i, g := range groups {
+				for part := range slices.Chunk(g.Receipts, vault.MaxReceipts) {
+					if batches[i], err = c.Report(cmd.Context(), g.Batch, part); err != nil && sent > 0 {
+						return fmt.Errorf("%w. The %s before that part are on record, and may be sent again", err, table.Plural(sent, "receipt"))
+					} else if err != nil {
+						return err
+					}
+					sent += len(part)
+				}
+			}
+			_, err = fmt.Print(stats.Batches(batches))
+			return err
+		},
+	}
+	r.addRetryFlags(cmd)
+	return cmd
+}

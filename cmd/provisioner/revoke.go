@@ -1,0 +1,43 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"net/http"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/names"
+	"provisioner/internal/table"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+func revokeCommand() *cobra.Command {
+	var r vault.Revocation
+	cmd := &cobra.Command{
+		Use:   "revoke --key ID | --batch ID | --station NAME | --pool SOURCE",
+		Short: "Revoke keys for good",
+		Long:  "Readers learn of a revocation from their next export. To stop a caller's token, use `access revoke`.",
+		Example: `  provisioner revoke --data vault --batch bq3kx7d2mfa5hw6ze --reason "file was mailed"
+  provisioner revoke --data vault --station line-1`,
+	}
+	f := cmd.Flags()
+	f.StringVar(&r.Key, "key", "", "the `id` of one key")
+	f.StringVar(&r.Batch, "batch", "", "the `id` of a batch")
+	f.StringVar(&r.Station, "station", "", "the `name` of a station: all the keys that it has drawn")
+	f.StringVar(&r.Pool, "pool", "", "the name of a `source`: all its available keys")
+	f.StringVar(&r.Reason, "reason", "", "`text` for the audit log")
+	onlyExplicit(cmd, "key", "batch", "station", "pool")
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		if names.HoldsSecret(r.Key) {
+			return errors.New("--key takes a key's id, from the first column of its batch, and not the key")
+		}
+		answer, err := client.Call[wire.Revoked](ctx, c, client.Send(http.MethodPost, "/v1/revocations", r))
+		if err != nil {
+			return err
+		}
+		return printLine("Revoked " + table.Plural(answer.Revoked, "key") + ".")
+	})
+}

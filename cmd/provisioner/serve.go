@@ -1,0 +1,145 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"strings"
+
+	"github.com/sirupsen/logrus"
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"provisioner/httpapi"
+	"provisioner/internal/names"
+	"provisioner/internal/server"
+	"provisioner/internal/supply"
+	"provisioner/perm"
+	"provisioner/vault"
+)
+
+type serveOptions struct {
+	local
+	policy          policyFlags
+	api             httpapi.Options
+	listen          string
+	tlsCert, tlsKey string
+	plainHTTP       bool
+	logFormat       *choice
+}
+
+func serveCommand() *cobra.Command {
+	var o serveOptions
+	cmd := &cobra.Command{
+		Use:   "serve --data FOLDER",
+		Short: "Serve the API and the auditors' page, and keep the pool full",
+		Example: `  provisioner serve --data vault
+  provisioner serve --data vault --listen :8420 --tls-cert cert.pem --tls-key key.pem --pool 1000000`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return o.serve(cmd.Context()) },
+	}
+	f := cmd.Flags()
+	f.StringVar(&o.listen, "listen", "127.0.0.1:8420", "the `address` to listen on")
+	f.IntVar(&o.api.PoolTarget, "pool", 100_000, "how many generated `keys` to keep available; 0 for no refill")
+	f.Float64Var(&o.api.RateLimit, "rate-limit", 200, "the `requests` a second for each caller; 0 for no limit")
+	f.StringVar(&o.tlsCert, "tls-cert", "", "a PEM `file` with the server's certificate chain")
+	f.StringVar(&o.tlsKey, "tls-key", "", "a PEM `file` with its private key")
+	f.BoolVar(&o.plainHTTP, "allow-plain-http", false, "serve without TLS beyond this machine, as behind a proxy")
+	o.logFormat = choiceFlag(cmd, "log-format", "the log's format", "text", "json")
+	o.policy.addFlags(cmd)
+	o.addFlags(cmd)
+	return cmd
+}
+
+func (o *serveOptions) serve(ctx context.Context) error {
+	policy, err := o.policy.policy()
+	if err := cmp.Or(err, o.checkFlags()); err != nil {
+		return err
+	}
+	if o.api.PoolTarget < 0 || o.api.RateLimit < 0 {
+		return errors.New("--pool and --rate-limit can't be negative: 0 turns them off")
+	}
+	// A second server on the same folder should hear about the vault, not the port.
+	v, err := o.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer v.Close()
+	o.warnIfBeside(o.identityPath(), *o.loaded)
+	network, url, err := o.listener()
+	if err != nil {
+		return err
+	}
+	defer network.Close()
+
+	logger := logrus.New()
+	if logger.SetFormatter(&logrus.TextFormatter{FullTimestamp: true}); o.logFormat.value == "json" {
+		logger.SetFormatter(&logrus.JSONFormatter{})
+	}
+	o.api.Log = logger
+	api, errorLog := httpapi.New(v, o.api), log.New(warnings{logger}, "", 0)
+	status, err := v.Status(ctx)
+	if err != nil {
+		return err
+	} else if err := errors.Join(status.Hold, status.Alarm); err != nil {
+		logger.WithError(err).Error("not ready")
+	}
+
+	group, ctx := errgroup.WithContext(ctx)
+	// With PostgreSQL there is no lock to get past, so commands need no socket.
+	if o.Store == "" {
+		socket, err := server.ListenSocket(o.Dir)
+		if err != nil {
+			return err
+		}
+		group.Go(func() error { return server.Serve(ctx, socket, api.Local(), errorLog) })
+	}
+	group.Go(func() error { return server.Serve(ctx, network, api, errorLog) })
+	if o.api.PoolTarget > 0 {
+		group.Go(func() error {
+			refiller := vault.Caller{Grant: vault.Grant{Name: "(refill)"}}
+			supply.Supply{Vault: v, By: refiller, Policy: policy}.Refill(ctx, o.api.PoolTarget, logger)
+			return nil
+		})
+	}
+	logger.WithField("url", url).WithField("policy", policy.Name).WithField("pool", o.api.PoolTarget).WithField("kernel", perm.Kernel()).Info("serving")
+	defer logger.Info("stopped")
+	return group.Wait()
+}
+
+func (o *serveOptions) listener() (l net.Listener, url string, err error) {
+	address, err := net.ResolveTCPAddr("tcp", o.listen)
+	if err != nil {
+		return nil, "", fmt.Errorf("--listen must be an address such as 127.0.0.1:8420: %w", err)
+	}
+	var config *tls.Config
+	if o.tlsCert != "" || o.tlsKey != "" {
+		cert, err := tls.LoadX509KeyPair(o.tlsCert, o.tlsKey)
+		if err != nil {
+			return nil, "", fmt.Errorf("--tls-cert and --tls-key must name a certificate and its key: %w", err)
+		}
+		// A client certificate is matched against its caller's grant, not an authority.
+		config = &tls.Config{Certificates: []tls.Certificate{cert}, ClientAuth: tls.RequestClientCert, MinVersion: tls.VersionTLS12}
+	} else if !address.IP.IsLoopback() && !o.plainHTTP {
+		return nil, "", errors.New("plain HTTP would show tokens to the network: give --tls-cert and --tls-key, or --allow-plain-http")
+	}
+	if l, err = net.ListenTCP("tcp", address); err != nil {
+		return nil, "", fmt.Errorf("%w: choose another address with --listen", err)
+	}
+	if config == nil {
+		return l, "http://" + l.Addr().String(), nil
+	}
+	return tls.NewListener(l, config), "https://" + l.Addr().String(), nil
+}
+
+// warnings passes net/http's own complaints to the log.
+type warnings struct{ log *logrus.Logger }
+
+func (w warnings) Write(line []byte) (int, error) {
+	w.log.Warn(names.Printable(strings.TrimSpace(string(line))))
+	return len(line), nil
+}

@@ -1,0 +1,41 @@
+package main
+
+import (
+	"context"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/client"
+	"provisioner/internal/stats"
+)
+
+func statsCommand() *cobra.Command {
+	var filter stats.Filter
+	cmd := &cobra.Command{
+		Use:   "stats",
+		Short: "Show rejections beside what a fair random source gives",
+		Example: `  provisioner stats --data vault
+  provisioner stats --server https://keys.example:8420 --token-file alice.token \
+      --from 2026-03-01 --to 2026-03-31 --group day --format csv`,
+	}
+	f := cmd.Flags()
+	f.StringVar(&filter.From, "from", "", "the first date or `time`, in UTC unless it has an offset")
+	f.StringVar(&filter.To, "to", "", "the last date, or the `time` to end at")
+	f.StringVar(&filter.Source, "source", "", "only this source: generated, or an import's `name`")
+	f.StringVar(&filter.Policy, "policy", "", "only the policy of this `name`")
+	f.StringVar(&filter.Group, "group", "", "group by `hour`, day, source, policy or reason")
+	_ = cmd.RegisterFlagCompletionFunc("group", cobra.FixedCompletions(stats.Groupings, cobra.ShellCompDirectiveNoFileComp))
+	// Variables meant for serve or pull must not narrow the figures unseen.
+	onlyExplicit(cmd, "source", "policy")
+	format := formatFlag(cmd)
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		query := filter.Values()
+		query.Set("format", format.value)
+		text, err := c.Read(ctx, client.Get("/v1/stats", query))
+		if err == nil {
+			_, err = os.Stdout.Write(text)
+		}
+		return err
+	})
+}

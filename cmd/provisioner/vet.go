@@ -1,0 +1,66 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+
+	"provisioner/internal/report"
+	"provisioner/internal/table"
+	"provisioner/vetting"
+)
+
+func vetCommand() *cobra.Command {
+	var policy policyFlags
+	var in input
+	cmd := &cobra.Command{
+		Use:   "vet FILE...",
+		Short: "Check the keys in files",
+		Long: `Vet checks keys for bias, short cycles, known values, patterns, text, duplicates
+and counters. It needs no vault, and never prints a key.
+
+A file may be one key a line, CSV, TSV, xlsx, JSON, JSON Lines or raw 16-byte
+records, and may be encrypted with age. - is standard input.`,
+		Example: `  provisioner vet supplier.xlsx
+  provisioner vet --policy strict --format json --column app_key devices.csv
+  provisioner vet --identity station.key batch.csv.age`,
+		Args: takes("the files to vet, or - for standard input", 1, 0),
+	}
+	policy.addFlags(cmd)
+	policy.addBits()
+	format := formatFlag(cmd)
+	in.addFlags(cmd, "an age identity `file` that opens encrypted files; may be repeated")
+	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
+		p, err := policy.policy()
+		if err != nil {
+			return err
+		}
+		// Nearly all of the heap is arrays without pointers, cheap to collect around.
+		debug.SetGCPercent(25)
+		set, blocklist, err := in.read(cmd.Context(), p.Bits, paths)
+		if err != nil {
+			return err
+		}
+		bar := newProgress("vetting", len(set.Keys))
+		verdicts, err := p.Vet(cmd.Context(), set.Keys, vetting.Options{Blocklist: blocklist, Progress: bar.add})
+		if bar.end(); err != nil {
+			return err
+		}
+		if err := report.Write(os.Stdout, format.value, p, report.Locate(report.Index(verdicts, format.value == "text"), set)); err != nil {
+			return err
+		}
+		tally := report.Tally(verdicts)
+		if len(verdicts) > 0 {
+			say("%s", report.Summary(p, tally))
+		}
+		if set.Problems > 0 {
+			return fmt.Errorf("not everything was vetted: correct the %s above, and vet again", table.Plural(set.Problems, "problem"))
+		} else if tally.Rejected > 0 {
+			return errRejected
+		}
+		return nil
+	}
+	return cmd
+}

@@ -1,0 +1,63 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+type callerName struct {
+	Name string `path:"name" maxLength:"256"`
+}
+
+type callersInput struct {
+	Cursor string `query:"cursor" maxLength:"256"`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+}
+
+type grantChangeInput struct {
+	Name string `path:"name" maxLength:"256"`
+	Body wire.GrantChange
+}
+
+func (s *Server) addAccessRoutes() {
+	handle(s, route{id: "grant", pattern: "POST /v1/access", summary: "Add a caller, and get its token", rule: admins, status: http.StatusCreated},
+		func(ctx context.Context, by vault.Caller, in *body[vault.Grant]) (*body[wire.Token], error) {
+			token, err := s.vault.AddCaller(ctx, by, in.Body)
+			return answer(wire.Token{Token: token}, err)
+		})
+
+	handle(s, route{id: "callers", pattern: "GET /v1/access", summary: "List callers", rule: admins},
+		func(ctx context.Context, _ vault.Caller, in *callersInput) (*body[wire.Page[vault.Caller]], error) {
+			found, err := s.vault.Callers(ctx, in.Cursor, in.Limit+1)
+			return answer(pageOf(found, in.Limit, func(c vault.Caller) string { return c.Name }), err)
+		})
+
+	handle(s, route{id: "change-grant", pattern: "PATCH /v1/access/{name}", summary: "Change a caller's quota, recipient or certificate", rule: admins},
+		func(ctx context.Context, by vault.Caller, in *grantChangeInput) (*body[vault.Caller], error) {
+			return answer(s.vault.ChangeGrant(ctx, by, in.Name, func(g *vault.Grant) {
+				if in.Body.Quota != nil || in.Body.NoQuota {
+					g.Quota = in.Body.Quota
+				}
+				if in.Body.Recipient != nil {
+					g.Recipient = *in.Body.Recipient
+				}
+				if in.Body.Certificate != nil {
+					g.Certificate = *in.Body.Certificate
+				}
+			}))
+		})
+
+	handle(s, route{id: "rotate-token", pattern: "POST /v1/access/{name}/token", summary: "Replace a caller's token", rule: admins},
+		func(ctx context.Context, by vault.Caller, in *callerName) (*body[wire.Token], error) {
+			token, err := s.vault.RotateToken(ctx, by, in.Name)
+			return answer(wire.Token{Token: token}, err)
+		})
+
+	handle(s, route{id: "revoke-token", pattern: "DELETE /v1/access/{name}/token", summary: "Revoke a caller's token", rule: admins},
+		func(ctx context.Context, by vault.Caller, in *callerName) (*body[vault.Caller], error) {
+			return answer(s.vault.RevokeToken(ctx, by, in.Name))
+		})
+}

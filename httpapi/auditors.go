@@ -1,0 +1,60 @@
+package httpapi
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"strconv"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"provisioner/internal/stats"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+type statsInput struct {
+	stats.Filter
+	Format string `query:"format" enum:"json,csv,text" default:"json"`
+}
+
+type auditInput struct {
+	Cursor int `query:"cursor" minimum:"0" doc:"The sequence number of the last entry that was read."`
+	Limit  int `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+}
+
+func (s *Server) addAuditorRoutes() {
+	formats := jsonAs[stats.Stats](s, "application/json")
+	formats["text/csv"], formats["text/plain"] = &huma.MediaType{}, &huma.MediaType{}
+	handle(s, route{id: "stats", pattern: "GET /v1/stats", summary: "Rejections beside their exact expectations, and where the keys are", rule: auditors, answer: formats},
+		func(ctx context.Context, _ vault.Caller, in *statsInput) (*file, error) {
+			found, err := stats.Query(ctx, s.vault, in.Filter)
+			if err != nil {
+				return nil, err
+			}
+			switch in.Format {
+			case "text":
+				return &file{"text/plain; charset=utf-8", []byte(found.Text())}, nil
+			case "csv":
+				var csv bytes.Buffer
+				err := found.Table().WriteCSV(&csv)
+				return &file{"text/csv; charset=utf-8", csv.Bytes()}, err
+			}
+			text, err := json.MarshalIndent(found, "", "  ")
+			return &file{"application/json", append(text, '\n')}, err
+		})
+
+	handle(s, route{id: "audit", pattern: "GET /v1/audit", summary: "The audit log, oldest first", rule: auditors},
+		func(ctx context.Context, _ vault.Caller, in *auditInput) (*body[wire.Page[vault.AuditEntry]], error) {
+			found, err := s.vault.AuditLog(ctx, in.Cursor, in.Limit+1)
+			return answer(pageOf(found, in.Limit, func(e vault.AuditEntry) string { return strconv.Itoa(e.Sequence) }), err)
+		})
+
+	handle(s, route{id: "checkpoint", pattern: "GET /v1/audit/checkpoint", summary: "A signed statement of the log's length and last hash", rule: auditors},
+		func(ctx context.Context, _ vault.Caller, _ *struct{}) (*body[wire.SignedCheckpoint], error) {
+			document, signature, err := s.vault.Checkpoint(ctx)
+			return answer(wire.SignedCheckpoint{Checkpoint: string(document), Signature: string(signature)}, err)
+		})
+
+	s.handlePlain("GET /metrics", auditors, s.metrics.handler.ServeHTTP)
+}

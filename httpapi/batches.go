@@ -1,0 +1,90 @@
+package httpapi
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+
+	"provisioner/batch"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+type batchID struct {
+	ID string `path:"id" maxLength:"64"`
+}
+
+type issueInput struct {
+	Key  string `header:"Idempotency-Key" required:"true" doc:"The same key gives the same batch, for good."`
+	Body wire.BatchRequest
+}
+
+type issueOutput struct {
+	ContentType string `header:"Content-Type"`
+	Location    string `header:"Location"`
+	Body        []byte
+}
+
+type batchesInput struct {
+	Station    string `query:"station" maxLength:"256"`
+	Unreported bool   `query:"unreported" doc:"Only batches with unreported keys."`
+	Cursor     int    `query:"cursor" minimum:"0"`
+	Limit      int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+}
+
+type receiptsInput struct {
+	ID   string `path:"id" maxLength:"64"`
+	Body wire.Receipts
+}
+
+func (s *Server) addBatchRoutes() {
+	manifest := jsonAs[batch.Manifest](s, "application/json")
+
+	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest", rule: stations, status: http.StatusCreated, answer: manifest},
+		func(ctx context.Context, by vault.Caller, in *issueInput) (*issueOutput, error) {
+			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source})
+			return &issueOutput{"application/json", "/v1/batches/" + b.ID, b.Manifest}, err
+		})
+
+	handle(s, route{id: "batches", pattern: "GET /v1/batches", summary: "List batches, oldest first; for a station, its own", rule: batchPeople},
+		func(ctx context.Context, by vault.Caller, in *batchesInput) (*body[wire.Page[vault.Batch]], error) {
+			found, err := s.vault.Batches(ctx, by, vault.BatchFilter{Station: in.Station, Unreported: in.Unreported, After: in.Cursor, Limit: in.Limit + 1})
+			return answer(pageOf(found, in.Limit, func(b vault.Batch) string { return strconv.Itoa(b.Number) }), err)
+		})
+
+	handle(s, route{id: "manifest", pattern: "GET /v1/batches/{id}", summary: "The manifest, byte for byte as signed", rule: batchPeople, answer: manifest},
+		func(ctx context.Context, by vault.Caller, in *batchID) (*file, error) {
+			b, err := s.vault.Batch(ctx, by, in.ID)
+			return &file{"application/json", b.Manifest}, err
+		})
+
+	handle(s, route{id: "signature", pattern: "GET /v1/batches/{id}/signature", summary: "The minisign signature of the manifest", rule: batchPeople, answer: bytesAs("text/plain")},
+		func(ctx context.Context, by vault.Caller, in *batchID) (*file, error) {
+			b, err := s.vault.Batch(ctx, by, in.ID)
+			return &file{"text/plain; charset=utf-8", b.Signature}, err
+		})
+
+	handle(s, route{id: "batch-status", pattern: "GET /v1/batches/{id}/status", summary: "What has become of the batch's keys", rule: batchPeople},
+		func(ctx context.Context, by vault.Caller, in *batchID) (*body[vault.Batch], error) {
+			return answer(s.vault.Batch(ctx, by, in.ID))
+		})
+
+	handle(s, route{id: "keys", pattern: "GET /v1/batches/{id}/keys", summary: "The keys, as an age file for the station", rule: stations, answer: bytesAs(octets)},
+		func(ctx context.Context, by vault.Caller, in *batchID) (*file, error) {
+			keys, err := s.vault.Download(ctx, by, in.ID)
+			return &file{octets, keys}, err
+		})
+
+	handle(s, route{id: "report", pattern: "POST /v1/batches/{id}/receipts", summary: "Report what became of keys, all or none", rule: stations, maxBody: 4 << 20},
+		func(ctx context.Context, by vault.Caller, in *receiptsInput) (*body[vault.Batch], error) {
+			return answer(s.vault.Report(ctx, by, in.ID, in.Body.Receipts))
+		})
+
+	handle(s, route{id: "export", pattern: "POST /v1/exports", summary: "Which tag holds which key, after a cursor", rule: backends},
+		func(ctx context.Context, by vault.Caller, in *body[wire.ExportRequest]) (*body[wire.Export], error) {
+			sealed, err := s.vault.Export(ctx, by, in.Body.Cursor)
+			return answer(wire.Export{Manifest: string(sealed.Manifest), Signature: string(sealed.Signature), Keys: sealed.Keys}, err)
+		})
+}
+
+const octets = "application/octet-stream"

@@ -1,0 +1,68 @@
+package httpapi
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"io"
+	"os"
+	"strconv"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+func (s *Server) addCustodyRoutes() {
+	handle(s, route{id: "revoke", pattern: "POST /v1/revocations", summary: "Revoke a key, a batch, a station's keys or a pool", rule: adminTasks},
+		func(ctx context.Context, by vault.Caller, in *body[vault.Revocation]) (*body[wire.Revoked], error) {
+			n, err := s.vault.Revoke(ctx, by, in.Body)
+			return answer(wire.Revoked{Revoked: n}, err)
+		})
+
+	handle(s, route{id: "check", pattern: "POST /v1/check", summary: "Verify every lot, index entry and counter", rule: adminTasks},
+		func(ctx context.Context, _ vault.Caller, _ *struct{}) (*body[vault.Checked], error) {
+			return answer(s.vault.Check(ctx))
+		})
+
+	handle(s, route{id: "recover", pattern: "POST /v1/recover", summary: "Retire all available keys, and lift a hold", rule: adminTasks},
+		func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[wire.Recovered], error) {
+			n, err := s.vault.Recover(ctx, by)
+			return answer(wire.Recovered{Retired: n}, err)
+		})
+
+	handle(s, route{id: "resume", pattern: "POST /v1/resume", summary: "Lift the random source's alarm", rule: admins},
+		func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[wire.Resumed], error) {
+			resumed, err := s.vault.Resume(ctx, by)
+			return answer(wire.Resumed{Resumed: resumed}, err)
+		})
+
+	handle(s, route{id: "backup", pattern: "POST /v1/backup", summary: "A backup, sealed to the vault's identity", rule: adminTasks, answer: bytesAs(octets)}, s.backup)
+}
+
+// backup spools the sealed backup, so that a slow client holds no transaction.
+func (s *Server) backup(ctx context.Context, by vault.Caller, _ *struct{}) (*huma.StreamResponse, error) {
+	spool, err := os.CreateTemp("", "provisioner-backup-")
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(spool.Name()) // at once where an open file can be, else afterwards
+	discard := func() error { return errors.Join(spool.Close(), os.RemoveAll(spool.Name())) }
+	w := bufio.NewWriterSize(spool, 1<<20)
+	if err := cmp.Or(s.vault.Backup(ctx, by, w), w.Flush()); err != nil {
+		return nil, errors.Join(err, discard())
+	}
+	size, err := spool.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return nil, errors.Join(err, discard())
+	}
+	return &huma.StreamResponse{Body: func(c huma.Context) {
+		// The length lets the client tell a cut answer from a whole one.
+		c.SetHeader("Content-Type", octets)
+		c.SetHeader("Content-Length", strconv.FormatInt(size, 10))
+		_, err := io.Copy(c.BodyWriter(), io.NewSectionReader(spool, 0, size))
+		visitOf(ctx).failure = errors.Join(err, discard())
+	}}, nil
+}

@@ -1,0 +1,102 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+// guard stands before every route, and before any of a body is read.
+func (s *Server) guard(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		rule := s.rules[routeOf(r)]
+		if !rule.long {
+			ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
+			defer cancel()
+			r = r.WithContext(ctx)
+		}
+		if err := s.admit(r, rule); err != nil {
+			s.fail(w, r, err)
+			return
+		}
+		if rule.long {
+			_ = http.NewResponseController(w).SetWriteDeadline(time.Time{}) // not every connection has one
+		}
+		// curl -d calls everything a form.
+		if !rule.public && r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" {
+			r.Header.Set("Content-Type", "application/json")
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+func (s *Server) admit(r *http.Request, rule rule) error {
+	v := visitOf(r.Context())
+	switch {
+	case v.local:
+		v.caller = vault.Local()
+	case rule.public:
+		return s.limit(r)
+	default:
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			return cmp.Or(s.limit(r), errNoToken)
+		}
+		caller, err := s.vault.Authenticate(r.Context(), strings.TrimSpace(token))
+		if err := s.identify(r, caller, err); err != nil {
+			return err
+		}
+	}
+	return v.permit(rule)
+}
+
+var errNoToken error = newProblem(http.StatusUnauthorized, "unauthenticated", "there is no token: send the header Authorization: Bearer TOKEN")
+
+// identify takes the result of looking up a token or a session, and applies the
+// caller's rate limit and certificate.
+func (s *Server) identify(r *http.Request, caller vault.Caller, lookup error) error {
+	visitOf(r.Context()).caller = caller
+	if lookup != nil && !errors.Is(lookup, vault.ErrUnauthenticated) {
+		return lookup
+	}
+	if lookup == nil && caller.Certificate != "" &&
+		(r.TLS == nil || len(r.TLS.PeerCertificates) == 0 || wire.Pin(r.TLS.PeerCertificates[0]) != caller.Certificate) {
+		lookup = newProblem(http.StatusUnauthorized, "unauthenticated", "this token is good only with its own TLS client certificate: present that")
+	}
+	// Whoever holds a dead token must not use up the live one's allowance.
+	key := caller.Name
+	if lookup != nil {
+		key += "/refused"
+	}
+	return cmp.Or(s.limitAs(r, key), lookup)
+}
+
+func (v *visit) permit(rule rule) error {
+	if rule.public || slices.Contains(rule.roles, v.caller.Role) {
+		return nil
+	}
+	return newProblem(http.StatusForbidden, "forbidden", fmt.Sprintf("this is not for the role %s: use a token of the role %s", v.caller.Role, rule.who()))
+}
+
+func (s *Server) limit(r *http.Request) error { return s.limitAs(r, "") }
+
+func (s *Server) limitAs(r *http.Request, key string) error {
+	v, limiter := visitOf(r.Context()), s.callerLimit
+	if v.caller.Name == "" {
+		limiter, key = s.addressLimit, addressOf(r)
+	}
+	allowed, news := limiter.allow(key)
+	if allowed {
+		return nil
+	}
+	v.unrecorded = !news
+	return newProblem(http.StatusTooManyRequests, "rate_limited", fmt.Sprintf("the limit is %g requests a second: wait, and repeat the request", limiter.rate))
+}

@@ -1,0 +1,101 @@
+// Package httpapi serves a vault over HTTP: the JSON API, its OpenAPI document,
+// metrics and the auditors' page.
+//
+// Every route names the roles that may use it, and one that names none is open
+// to no one. Batches and exports are sealed and signed, but tokens and imported
+// keys are not: beyond loopback, serve [Server] over TLS. To honour client
+// certificates, have the TLS configuration request them; they are matched by
+// their public key, and need no certificate authority.
+//
+// Importing this package replaces huma.NewError for the whole program, because
+// huma's own errors echo what was sent.
+package httpapi
+
+import (
+	"io"
+	"net/http"
+
+	"github.com/danielgtaylor/huma/v2"
+	"github.com/danielgtaylor/huma/v2/adapters/humachi"
+	"github.com/go-chi/chi/v5"
+	"github.com/sirupsen/logrus"
+
+	"provisioner/internal/dashboard"
+	"provisioner/vault"
+)
+
+// Options configure a [Server]. The zero value logs nothing and limits no rate.
+type Options struct {
+	// Log gets a line for each request, with its route and never its URL or body.
+	Log logrus.FieldLogger
+	// RateLimit is the requests a second that each caller, and each anonymous
+	// address, may make. Twice as many may come in a burst.
+	RateLimit float64
+	// PoolTarget is the size that the pool is kept at, for the page and metrics.
+	PoolTarget int
+}
+
+// Server is the HTTP handler for a vault.
+type Server struct {
+	vault   *vault.Vault
+	log     logrus.FieldLogger
+	mux     *chi.Mux
+	guarded chi.Router
+	api     huma.API
+	rules   map[string]rule // by "METHOD /pattern"
+	metrics *metrics
+	pages   *dashboard.Dashboard
+
+	callerLimit, addressLimit *limiter
+}
+
+// New returns the handler for v.
+func New(v *vault.Vault, opts Options) *Server {
+	if opts.Log == nil {
+		silent := logrus.New()
+		silent.SetOutput(io.Discard)
+		opts.Log = silent
+	}
+	s := &Server{
+		vault: v, log: opts.Log, mux: chi.NewRouter(), rules: map[string]rule{},
+		metrics: newMetrics(v, opts.PoolTarget), pages: dashboard.New(v, opts.PoolTarget),
+		callerLimit: newLimiter(opts.RateLimit), addressLimit: newLimiter(opts.RateLimit),
+	}
+	s.mux.Use(s.observe)
+	s.mux.NotFound(func(w http.ResponseWriter, _ *http.Request) {
+		writeProblem(w, newProblem(http.StatusNotFound, "not_found", "there is no such route: /openapi.json lists them"))
+	})
+	s.mux.MethodNotAllowed(func(w http.ResponseWriter, _ *http.Request) {
+		writeProblem(w, newProblem(http.StatusMethodNotAllowed, "invalid", "the route takes another method: /openapi.json lists them"))
+	})
+	s.guarded = s.mux.With(s.guard)
+	s.api = humachi.New(s.guarded, apiConfig())
+
+	s.addBatchRoutes()
+	s.addAuditorRoutes()
+	s.addAccessRoutes()
+	s.addSupplyRoutes()
+	s.addCustodyRoutes()
+	s.addHealthRoutes()
+	s.addPageRoutes()
+	return s
+}
+
+func apiConfig() huma.Config {
+	config := huma.DefaultConfig("provisioner", "1")
+	config.Info.Description = "Vetted keys for RFID tags. Errors are RFC 9457 problem documents."
+	config.Components.SecuritySchemes = map[string]*huma.SecurityScheme{"token": {Type: "http", Scheme: "bearer"}}
+	config.RejectUnknownQueryParameters = true
+	// huma's own routes would have no rule, and its docs page loads from a CDN.
+	config.OpenAPIPath, config.DocsPath, config.SchemasPath, config.CreateHooks = "", "", "", nil
+	return config
+}
+
+// ServeHTTP serves a request that must bring its own credentials.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.serve(w, r, false) }
+
+// Local returns a handler that takes every request for [vault.Local], an admin.
+// Serve it only where reaching it is proof enough, as on a private socket.
+func (s *Server) Local() http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, true) })
+}

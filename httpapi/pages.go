@@ -1,0 +1,113 @@
+package httpapi
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/go-chi/chi/v5"
+
+	"provisioner/internal/dashboard"
+	"provisioner/vault"
+)
+
+// sessionCookie is read by the pages alone, none of which changes anything. No
+// route of the API takes it.
+const sessionCookie = "provisioner_session"
+
+func (s *Server) addPageRoutes() {
+	s.handlePlain("GET /", anyone, s.showPage)
+	s.handlePlain("GET /style.css", anyone, dashboard.ServeStyle)
+	s.handlePlain("GET /tables/{name}", anyone, s.downloadTable)
+	s.handlePlain("POST /sign-in", anyone, s.sameOrigin(s.signIn))
+	s.handlePlain("POST /sign-out", anyone, s.sameOrigin(s.signOut))
+}
+
+func (s *Server) sameOrigin(next http.HandlerFunc) http.HandlerFunc {
+	protection := http.NewCrossOriginProtection()
+	return func(w http.ResponseWriter, r *http.Request) {
+		if protection.Check(r) != nil {
+			s.fail(w, r, newProblem(http.StatusForbidden, "forbidden", "the form came from another site: use this server's own page"))
+			return
+		}
+		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
+		next(w, r)
+	}
+}
+
+// auditor returns whoever the request's session belongs to, and its secret.
+func (s *Server) auditor(r *http.Request) (vault.Caller, string, error) {
+	var secret string
+	if cookie, err := r.Cookie(sessionCookie); err == nil {
+		secret = cookie.Value
+	}
+	caller, err := s.vault.Session(r.Context(), secret)
+	if err == nil {
+		err = s.identify(r, caller, nil)
+	}
+	return caller, secret, err
+}
+
+func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
+	caller, _, err := s.auditor(r)
+	if errors.Is(err, vault.ErrUnauthenticated) {
+		err = dashboard.SignIn(w, http.StatusOK, "")
+	} else if err == nil {
+		err = s.pages.Show(r.Context(), w, caller, r.URL.Query())
+	}
+	if err != nil {
+		s.fail(w, r, err)
+	}
+}
+
+func (s *Server) downloadTable(w http.ResponseWriter, r *http.Request) {
+	_, _, err := s.auditor(r)
+	if err == nil {
+		err = s.pages.Download(r.Context(), w, chi.URLParam(r, "name"), r.URL.Query())
+	}
+	if v := visitOf(r.Context()); err != nil && v.status != 0 {
+		v.failure = err
+		panic(http.ErrAbortHandler)
+	} else if err != nil {
+		s.fail(w, r, err)
+	}
+}
+
+func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
+	caller, err := s.vault.Authenticate(r.Context(), strings.TrimSpace(r.PostFormValue("token")))
+	if err = s.identify(r, caller, err); err == nil {
+		err = visitOf(r.Context()).permit(auditors)
+	}
+	var secret string
+	if err == nil {
+		secret, err = s.vault.SignIn(r.Context(), caller)
+	}
+	if err != nil {
+		p := s.problemOf(r.Context(), err)
+		if err := dashboard.SignIn(w, p.Status, p.Detail); err != nil {
+			s.fail(w, r, err)
+		}
+		return
+	}
+	goHome(w, r, &http.Cookie{Value: secret})
+}
+
+func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
+	caller, secret, err := s.auditor(r)
+	if err == nil {
+		err = s.vault.SignOut(r.Context(), caller, secret)
+	}
+	if err != nil && !errors.Is(err, vault.ErrUnauthenticated) {
+		s.fail(w, r, err)
+		return
+	}
+	goHome(w, r, &http.Cookie{MaxAge: -1})
+}
+
+func goHome(w http.ResponseWriter, r *http.Request, c *http.Cookie) {
+	c.Name, c.Path, c.HttpOnly, c.SameSite = sessionCookie, "/", true, http.SameSiteStrictMode
+	// Behind a proxy that ends TLS, the form's origin tells what the browser sees.
+	c.Secure = r.TLS != nil || strings.HasPrefix(r.Header.Get("Origin"), "https://")
+	http.SetCookie(w, c)
+	http.Redirect(w, r, "/", http.StatusSeeOther)
+}

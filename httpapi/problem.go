@@ -1,0 +1,99 @@
+package httpapi
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"provisioner/internal/names"
+	"provisioner/internal/stats"
+	"provisioner/internal/wire"
+	"provisioner/vault"
+)
+
+func init() {
+	// Keep where a request is wrong and why, and drop the value that was sent.
+	huma.NewError = func(status int, message string, errs ...error) huma.StatusError {
+		var details []string
+		for _, err := range errs[:min(len(errs), 5)] {
+			if d, ok := errors.AsType[*huma.ErrorDetail](err); ok {
+				details = append(details, names.Printable(d.Location)+": "+names.Printable(d.Message))
+			}
+		}
+		if len(details) > 0 {
+			message = strings.Join(details, "; ")
+		}
+		if status == http.StatusUnprocessableEntity {
+			status = http.StatusBadRequest
+		}
+		return newProblem(status, "invalid", strings.ToValidUTF8(message[:min(len(message), 500)], "")+": /openapi.json describes the request")
+	}
+}
+
+func newProblem(status int, code, detail string) *wire.Problem {
+	return &wire.Problem{Type: "about:blank", Title: http.StatusText(status), Status: status, Code: code, Detail: detail}
+}
+
+func badRequest(err error) error { return newProblem(http.StatusBadRequest, "invalid", err.Error()) }
+
+// kinds maps errors to statuses. Where there is a general text, only admins and
+// the log get the error's own, which describes the machine.
+var kinds = []struct {
+	err           error
+	status        int
+	code, general string
+}{
+	{vault.ErrInvalid, http.StatusBadRequest, "invalid", ""},
+	{stats.ErrFilter, http.StatusBadRequest, "invalid", ""},
+	{vault.ErrUnauthenticated, http.StatusUnauthorized, "unauthenticated", ""},
+	{vault.ErrForbidden, http.StatusForbidden, "forbidden", ""},
+	{vault.ErrQuota, http.StatusForbidden, "quota_exceeded", ""},
+	{vault.ErrNotFound, http.StatusNotFound, "not_found", ""},
+	{vault.ErrConflict, http.StatusConflict, "conflict", ""},
+	{vault.ErrRevoked, http.StatusGone, "revoked", ""},
+	{vault.ErrPoolShort, http.StatusServiceUnavailable, "pool_short", ""},
+	{vault.ErrHeld, http.StatusServiceUnavailable, wire.CodeHeld, ""},
+	{vault.ErrAlarm, http.StatusServiceUnavailable, "source_alarm", ""},
+	{vault.ErrUnavailable, http.StatusServiceUnavailable, "unavailable", "the database is not available: repeat the request later"},
+	{context.DeadlineExceeded, http.StatusServiceUnavailable, "unavailable", "the request took too long: repeat it"},
+	{context.Canceled, http.StatusServiceUnavailable, "unavailable", "the request was cancelled: repeat it"},
+	{vault.ErrDamaged, http.StatusInternalServerError, wire.CodeDamaged, "the vault is damaged: have an admin run `provisioner check`"},
+}
+
+const internalText = "the server failed: its log has the cause"
+
+func (s *Server) problemOf(ctx context.Context, err error) *wire.Problem {
+	v := visitOf(ctx)
+	p, isProblem := errors.AsType[*wire.Problem](err)
+	if !isProblem {
+		p = newProblem(http.StatusInternalServerError, "internal", internalText)
+		for _, kind := range kinds {
+			if errors.Is(err, kind.err) {
+				p = newProblem(kind.status, kind.code, kind.general)
+				break
+			}
+		}
+		if p.Detail != "" {
+			v.failure = err
+		}
+		if p.Detail == "" || v.caller.Role == vault.Admin {
+			p.Detail = names.Printable(err.Error())
+		}
+	}
+	v.code = p.Code
+	return p
+}
+
+func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	writeProblem(w, s.problemOf(r.Context(), err))
+}
+
+func writeProblem(w http.ResponseWriter, p *wire.Problem) {
+	w.Header().Set("Content-Type", p.ContentType(""))
+	w.WriteHeader(p.Status)
+	_ = json.NewEncoder(w).Encode(p) // fails only if the client has gone
+}

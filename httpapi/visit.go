@@ -1,0 +1,131 @@
+package httpapi
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net"
+	"net/http"
+	"regexp"
+	"runtime/debug"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"provisioner/internal/names"
+	"provisioner/vault"
+)
+
+// visit is what is known of one request.
+type visit struct {
+	http.ResponseWriter
+	local  bool
+	caller vault.Caller // has a name once the caller is known
+
+	status  int
+	code    string // of the problem, if there was one
+	failure error  // for the log only
+	// unrecorded keeps a flood of refusals out of the audit log.
+	unrecorded bool
+}
+
+type visitKey struct{}
+
+func visitOf(ctx context.Context) *visit { return ctx.Value(visitKey{}).(*visit) }
+
+func (s *Server) serve(w http.ResponseWriter, r *http.Request, local bool) {
+	v := &visit{ResponseWriter: w, local: local}
+	h := w.Header()
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Referrer-Policy", "same-origin")
+	h.Set("Content-Security-Policy", "default-src 'none'; style-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'")
+	s.mux.ServeHTTP(v, r.WithContext(context.WithValue(r.Context(), visitKey{}, v)))
+}
+
+func (v *visit) WriteHeader(status int) {
+	switch v.status = status; status {
+	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
+		v.Header().Set("Retry-After", "1")
+	case http.StatusUnauthorized:
+		v.Header().Set("WWW-Authenticate", "Bearer")
+	}
+	v.ResponseWriter.WriteHeader(status)
+}
+
+func (v *visit) Write(p []byte) (int, error) {
+	v.status = cmp.Or(v.status, http.StatusOK)
+	return v.ResponseWriter.Write(p)
+}
+
+// Unwrap lets an [http.ResponseController] reach the connection.
+func (v *visit) Unwrap() http.ResponseWriter { return v.ResponseWriter }
+
+// routeOf returns the route's pattern. A URL or a method is whatever the client
+// typed, which may be a secret, and has no place in a log or a label.
+func routeOf(r *http.Request) string {
+	if pattern := chi.RouteContext(r.Context()).RoutePattern(); pattern != "" {
+		return r.Method + " " + pattern
+	}
+	return "unknown"
+}
+
+// addressOf ignores X-Forwarded-For, which anyone can send.
+func addressOf(r *http.Request) string {
+	host, _, _ := net.SplitHostPort(r.RemoteAddr)
+	return host
+}
+
+// observe survives panics, and accounts for every request.
+func (s *Server) observe(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		v, start := visitOf(r.Context()), time.Now()
+		defer func() {
+			p := recover()
+			begun := v.status != 0
+			if p != nil {
+				if v.failure == nil {
+					v.failure = fmt.Errorf("panic: %v", p)
+					s.log.WithField("stack", names.Printable(frames(debug.Stack()))).Error("a handler panicked")
+				}
+				if !begun {
+					writeProblem(w, newProblem(http.StatusInternalServerError, "internal", internalText))
+				}
+			}
+			s.account(r, v, time.Since(start))
+			if p != nil && begun {
+				panic(http.ErrAbortHandler) // half an answer must not look whole
+			}
+		}()
+		next.ServeHTTP(w, r)
+	})
+}
+
+// frames drops the arguments from a stack trace: a key fits in two of them.
+func frames(stack []byte) string { return stackArguments.ReplaceAllString(string(stack), "") }
+
+var stackArguments = regexp.MustCompile(`(?m)\([^()\n]*\)$`)
+
+func (s *Server) account(r *http.Request, v *visit, took time.Duration) {
+	route, status := routeOf(r), cmp.Or(v.status, http.StatusOK)
+	s.metrics.observe(route, status, took)
+	entry := s.log.WithField("route", route).WithField("status", status).WithField("took", took.Round(10*time.Microsecond).String())
+	for _, field := range [][2]string{{"caller", v.caller.Name}, {"address", addressOf(r)}, {"code", v.code}} {
+		if field[1] != "" {
+			entry = entry.WithField(field[0], field[1])
+		}
+	}
+
+	// A refusal is on record before the short answer leaves its buffer. A failure
+	// of the server is no refusal, and the database might not take it.
+	if status >= http.StatusBadRequest && v.caller.Name != "" && v.failure == nil && !v.unrecorded {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(r.Context()), requestTimeout)
+		defer cancel()
+		v.failure = s.vault.RecordRefusal(ctx, v.caller, fmt.Sprintf("%s: %d %s", route, status, cmp.Or(v.code, "invalid")))
+	}
+	if v.failure != nil {
+		entry.WithField("error", names.Printable(v.failure.Error())).Error("request")
+	} else {
+		entry.Info("request")
+	}
+}

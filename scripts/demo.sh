@@ -1,0 +1,40 @@
+#!/bin/sh
+# Serves a sample vault on loopback, and prints commands to try it with.
+set -eu
+umask 077
+p=bin/provisioner
+dir=${DEMO:-demo}
+listen=${PROVISIONER_LISTEN:-127.0.0.1:8420}
+vault=$dir/vault
+
+# Each step is skipped once it is done, so an interrupted first run can go on.
+save() {
+	file=$1
+	shift
+	[ -s "$file" ] || { "$@" >"$file.new" && mv "$file.new" "$file"; }
+}
+mkdir -p "$dir"
+[ -f "$vault/signer.pub" ] || $p init --data "$vault"
+save "$dir/station.recipient" $p keygen --out "$dir/station.key"
+save "$dir/station.token" $p access add line-1 --data "$vault" --role station --recipient "$(cat "$dir/station.recipient")"
+save "$dir/auditor.token" $p access add auditor --data "$vault" --role auditor
+
+order=1
+while [ -e "$dir/order-$order.csv" ]; do order=$((order + 1)); done
+
+cat <<TEXT
+
+In another terminal, in this folder:
+
+  # Pull 10,000 keys as the station, and vet them once more.
+  $p pull --server http://$listen --token-file $dir/station.token --identity $dir/station.key --signer $vault/signer.pub --count 10000 --request-id order-$order --out $dir/order-$order.csv
+  $p vet $dir/order-$order.csv
+
+  # Read the statistics as the auditor.
+  $p stats --server http://$listen --token-file $dir/auditor.token
+
+The auditors' page is at http://$listen/ and takes the token in $dir/auditor.token.
+Ctrl-C stops the server.
+
+TEXT
+exec $p serve --data "$vault" --listen "$listen"
