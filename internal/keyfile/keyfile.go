@@ -241,11 +241,11 @@ func (s *Set) readWorkbook(name string, r io.Reader) error {
 			s.enter(fmt.Sprintf("%s[%s]", name, safeLabel(sh.Name, perm.Key{})))
 		}
 		keys, problems := len(s.Keys), s.Problems
-		if err := s.readTable(sh.Rows); err != nil {
+		if err := s.readTable(sh.Rows, len(sheets) > 1); err != nil {
 			return err
 		}
 		if len(sheets) > 1 && len(s.Keys) == keys && s.Problems == problems {
-			s.note(0, "the sheet holds nothing like a key")
+			s.note(0, "the sheet is passed over: its first rows hold nothing like a key")
 		}
 	}
 	return err
@@ -272,11 +272,11 @@ func (s *Set) readText(r *bufio.Reader, format string) error {
 	case "json", "jsonl":
 		return s.readJSON(text, format == "jsonl" || isJSONLines(start))
 	case "lines":
-		return s.readTable(keyLines(text))
+		return s.readTable(keyLines(text), false)
 	case "tsv":
 		separator = '\t'
 	}
-	return s.readTable(sheet.CSV(text, separator))
+	return s.readTable(sheet.CSV(text, separator), false)
 }
 
 // detect picks the reading under which most of a text's first lines make sense.

@@ -21,12 +21,13 @@ type layout struct {
 	firstRow   int // the rows before are titles and the header
 }
 
-func (s *Set) readTable(rows sheet.Rows) error {
+// readTable reads rows. An optional table may hold nothing like a key.
+func (s *Set) readTable(rows sheet.Rows, optional bool) error {
 	var sample []sheet.Row
 	var l *layout
 	// begin reads the sample. It leaves l nil if there is no use in going on.
 	begin := func() (err error) {
-		if l = s.layOut(sample); l != nil {
+		if l = s.layOut(sample, optional); l != nil {
 			for i := l.firstRow; i < len(sample) && err == nil; i++ {
 				err = s.addRow(l, sample[i])
 			}
@@ -65,8 +66,8 @@ func isComment(row sheet.Row) bool {
 
 // layOut finds the header and the columns. It returns nil if it has reported why
 // it can't, or if there is nothing like a key.
-func (s *Set) layOut(sample []sheet.Row) *layout {
-	near := func(cell string) bool { return nearKey(s.Width, cell) }
+func (s *Set) layOut(sample []sheet.Row, optional bool) *layout {
+	near := func(cell string) bool { return !strings.Contains(cell, "\n") && nearKey(s.Width, cell) }
 	l := &layout{firstRow: slices.IndexFunc(sample, func(r sheet.Row) bool { return slices.ContainsFunc(r.Cells, near) })}
 	above := sample
 	if l.firstRow >= 0 {
@@ -81,7 +82,7 @@ func (s *Set) layOut(sample []sheet.Row) *layout {
 	if headerRow >= 0 {
 		l.header, l.firstRow = sample[headerRow], headerRow+1
 	} else if l.firstRow < 0 {
-		if width > 1 {
+		if width > 1 || optional {
 			return nil
 		}
 		l.firstRow = 0 // each line gets its own diagnosis

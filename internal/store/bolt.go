@@ -84,7 +84,7 @@ func (f File) open(flags int) (*boltStore, error) {
 	case fromSystem:
 		return nil, err
 	case errors.Is(err, ErrDamaged):
-		_ = s.file.Close() // bbolt panicked with it open
+		abandon(s.file) // bbolt panicked with it open
 		return nil, err
 	}
 	return nil, f.damaged("can't be opened (" + err.Error() + ")")

@@ -1,0 +1,76 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+
+	"provisioner/internal/testbed"
+)
+
+// TestScripts runs testdata/*.txtar. They can use two commands of their own:
+//
+//	status N ARGS...   runs provisioner, and requires the exit status N
+//	await              waits for the server at $ADDRESS
+func TestScripts(t *testing.T) {
+	testscript.Run(t, testscript.Params{
+		Dir: "testdata",
+		Setup: func(env *testscript.Env) error {
+			vectors, err := filepath.Abs("../internal/vectors/testdata")
+			env.Setenv("VECTORS", vectors)
+			fixtures, _ := filepath.Abs("testdata")
+			env.Setenv("TESTDATA", fixtures)
+			env.Setenv("PATH", filepath.Dir(binary)+string(os.PathListSeparator)+env.Getenv("PATH"))
+			env.Setenv("ADDRESS", fmt.Sprint("127.0.0.1:", testbed.FreePort(t)))
+			return err
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"status": func(ts *testscript.TestScript, _ bool, args []string) {
+				got := "exit status 0"
+				if err := ts.Exec("provisioner", args[1:]...); err != nil {
+					got = err.Error()
+				}
+				if got != "exit status "+args[0] {
+					ts.Fatalf("got %s", got)
+				}
+			},
+			"await": func(ts *testscript.TestScript, _ bool, _ []string) {
+				for range 3000 {
+					if resp, err := http.Get("http://" + ts.Getenv("ADDRESS") + "/healthz"); err == nil {
+						resp.Body.Close()
+						return
+					}
+					time.Sleep(10 * time.Millisecond)
+				}
+				ts.Fatalf("the server never answered")
+			},
+		},
+	})
+}
+
+func TestEveryCommandHasAnExampleAndIsInTheManual(t *testing.T) {
+	s := &site{t: t, dir: t.TempDir()}
+	s.run("manual .")
+	pages, _ := filepath.Glob(s.path("*.1"))
+	manual, err := os.ReadFile("../docs/commands.md")
+	testbed.Must(t, err)
+	for _, page := range pages {
+		name := strings.TrimSuffix(filepath.Base(page), ".1")
+		command := strings.TrimSpace(strings.ReplaceAll(strings.TrimPrefix(name, "provisioner"), "-", " "))
+		if strings.HasPrefix(command, "completion ") {
+			continue // cobra's own help shows how
+		}
+		if !strings.Contains(s.run(command+" --help"), "Examples:") || !strings.Contains(string(manual), "`"+command) {
+			t.Errorf("%s has no example, or is not in docs/commands.md", name)
+		}
+	}
+	if len(pages) < 20 {
+		t.Errorf("only %d man pages", len(pages))
+	}
+}

@@ -1,0 +1,168 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"provisioner/internal/testbed"
+)
+
+func create(t *testing.T, at Location) Store {
+	t.Helper()
+	if _, err := at.Open(t.Context()); !errors.Is(err, ErrMissing) {
+		t.Fatalf("opening nothing: %v", err)
+	}
+	testbed.Must(t, at.Build(t.Context(), false, func(Store) error { return nil }))
+	s, err := at.Open(t.Context())
+	testbed.Must(t, err)
+	t.Cleanup(func() { s.Close() })
+	return s
+}
+
+func put(t *testing.T, s Store, records ...Record) {
+	t.Helper()
+	testbed.Must(t, s.Update(t.Context(), func(w Writer) error { return w.Write(records) }))
+}
+
+func scan(t *testing.T, s Store, after, before string, limit int) (text string) {
+	t.Helper()
+	testbed.Must(t, s.View(t.Context(), func(r Reader) error {
+		records, err := r.Scan("t", after, before, limit)
+		for _, record := range records {
+			text += record.Key + "=" + string(record.Value) + " "
+		}
+		return err
+	}))
+	return text
+}
+
+func prints(r *rand.ChaCha8, n int) []Fingerprint {
+	all := make([]Fingerprint, n)
+	for i := range all {
+		_, _ = r.Read(all[i][:])
+	}
+	slices.SortFunc(all, Fingerprint.Compare)
+	return all
+}
+
+func TestStores(t *testing.T) {
+	for name, location := range map[string]func(*testing.T) Location{
+		"bbolt": func(t *testing.T) Location { return File(filepath.Join(t.TempDir(), "db")) },
+		"postgres": func(t *testing.T) Location {
+			at, err := ParsePostgres(testbed.StartPostgres(t).NewStore())
+			testbed.Must(t, err)
+			return at
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			at := location(t)
+			s := create(t, at)
+			testRecords(t, s)
+			testSet(t, s)
+			testBuild(t, at, s)
+		})
+	}
+}
+
+func testRecords(t *testing.T, s Store) {
+	put(t, s, Record{"t", "B", []byte("1")}, Record{"t", "a", []byte("2")}, Record{"t", "b", []byte("3")}, Record{"t", "é", []byte("4")}, Record{"u", "c", []byte("5")})
+	put(t, s, Record{"t", "a", []byte("6")}, Record{"t", "b", nil}, Record{"t", "never there", nil})
+	failed := errors.New("failed")
+	err := s.Update(t.Context(), func(w Writer) error { return errors.Join(w.Write([]Record{{"t", "z", []byte("7")}}), failed) })
+	if !errors.Is(err, failed) {
+		t.Errorf("a failed update gave %v", err)
+	}
+	got := scan(t, s, "", "\xff", 9) + "| " + scan(t, s, "B", "é", 9) + "| " + scan(t, s, "", "\xff", 1)
+	if want := "B=1 a=6 é=4 | a=6 | B=1 "; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+	testbed.Must(t, s.View(t.Context(), func(r Reader) error {
+		values, err := r.Get("t", "é", "b", "", "\x00\xff", "B")
+		if err == nil && (string(bytes.Join(values, []byte(","))) != "4,,,,1" || values[1] != nil) {
+			t.Errorf("got %q", values)
+		}
+		return err
+	}))
+}
+
+func testSet(t *testing.T, s Store) {
+	random := rand.NewChaCha8([32]byte{1})
+	var all []Fingerprint
+	for _, n := range []int{1, 2, 900, 3000, 1, 20_000, 700, 700, 9000, 5} {
+		more := prints(random, n)
+		testbed.Must(t, s.Update(t.Context(), func(w Writer) error { return w.Remember(more) }))
+		all = append(all, more...)
+	}
+	slices.SortFunc(all, Fingerprint.Compare)
+	near := slices.Clone(all)
+	for i := range near {
+		near[i][15] ^= 1
+	}
+	testbed.Must(t, s.Update(t.Context(), func(w Writer) error {
+		in, err1 := w.Known(all)
+		out, err2 := w.Known(near)
+		n, err3 := w.CountFingerprints()
+		if slices.Contains(in, false) || slices.Contains(out, true) || n != len(all) {
+			t.Errorf("the set has %d of %d, or the wrong ones", n, len(all))
+		}
+		return errors.Join(err1, err2, err3, w.Verify())
+	}))
+}
+
+func testBuild(t *testing.T, at Location, s Store) {
+	failed := errors.New("failed")
+	fill := func(result error) func(Store) error {
+		return func(s Store) error {
+			put(t, s, Record{"t", "new", []byte("8")})
+			return result
+		}
+	}
+	if err := at.Build(t.Context(), false, fill(nil)); !errors.Is(err, ErrExists) {
+		t.Errorf("building over a store: %v", err)
+	}
+	if err := at.Build(t.Context(), true, fill(failed)); !errors.Is(err, failed) || !strings.HasPrefix(scan(t, s, "", "\xff", 9), "B=1") {
+		t.Errorf("a failed build: %v", err)
+	}
+	testbed.Must(t, at.Build(t.Context(), true, fill(nil)))
+	replaced, err := at.Open(t.Context())
+	testbed.Must(t, err)
+	defer replaced.Close()
+	if got := scan(t, replaced, "", "\xff", 9); got != "new=8 " {
+		t.Errorf("the new store has %q", got)
+	}
+}
+
+func TestAFileThatIsMovedAwayTakesNoWrites(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "db")
+	s := create(t, File(path))
+	if _, err := File(path).Open(t.Context()); !errors.Is(err, ErrLocked) {
+		t.Errorf("a second open: %v", err)
+	}
+	testbed.Must(t, os.Rename(path, path+".old"))
+	if err := s.Update(t.Context(), func(Writer) error { return nil }); !errors.Is(err, ErrUnavailable) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestPostgresErrorsHideThePassword(t *testing.T) {
+	for _, url := range []string{
+		"postgres://user:hunter2@127.0.0.1:1/db", "postgres://user:hunter2@127.0.0.1:x/db",
+		"postgres://127.0.0.1:1/db?password=hunter2&sslmode=no", "host=127.0.0.1 password=hunter2",
+	} {
+		at, err := ParsePostgres(strings.Replace(url, ":1/", fmt.Sprintf(":%d/", testbed.FreePort(t)), 1))
+		if err == nil {
+			_, err = at.Open(t.Context())
+		}
+		if err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("got %v", err)
+		}
+	}
+}

@@ -1,0 +1,116 @@
+package supply
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/sirupsen/logrus"
+
+	"provisioner/internal/stats"
+	"provisioner/internal/testbed"
+	"provisioner/internal/testvault"
+	"provisioner/perm"
+	"provisioner/vault"
+	"provisioner/vetting"
+)
+
+func seeded(seed byte) io.Reader { return rand.NewChaCha8([32]byte{seed}) }
+
+// bent changes every 16 bytes of a fair source.
+type bent struct {
+	io.Reader
+	bend func(key []byte)
+}
+
+func (b bent) Read(p []byte) (int, error) {
+	n, err := b.Reader.Read(p)
+	for key := range slices.Chunk(p[:n], 16) {
+		b.bend(key)
+	}
+	return n, err
+}
+
+func newSupply(t *testing.T, random io.Reader) Supply {
+	return Supply{Vault: testvault.New(t), By: vault.Local(), Policy: testbed.QuickPolicy(), Random: random}
+}
+
+func TestGenerateStoresTheCountAtTheExpectedRate(t *testing.T) {
+	s := newSupply(t, seeded(1))
+	var last Progress
+	testbed.Must(t, s.Generate(t.Context(), 92_000, func(p Progress) { last = p }))
+	found, err := stats.Query(t.Context(), s.Vault, stats.Filter{})
+	testbed.Must(t, err)
+	if found.Keys.Available != 92_000 || last != (Progress{92_000, found.Candidates}) || found.Candidates < 100_000 || found.Verdict != stats.AsExpected {
+		t.Errorf("reported %+v; stored %d; %s", last, found.Keys.Available, found.Rate)
+	}
+}
+
+func TestInterruptionLosesNothingThatWasReported(t *testing.T) {
+	s := newSupply(t, seeded(2))
+	s.Policy.Horizon = 1
+	ctx, cancel := context.WithCancel(t.Context())
+	var last Progress
+	err := s.Generate(ctx, 1_000_000, func(p Progress) { last = p; cancel() })
+	found, _ := stats.Query(t.Context(), s.Vault, stats.Filter{})
+	if !errors.Is(err, context.Canceled) || last.Stored == 0 || found.Keys.Available != last.Stored || found.Accepted != last.Stored {
+		t.Errorf("%v; reported %+v; stored %d", err, last, found.Keys.Available)
+	}
+}
+
+func TestABrokenSourceStoresNothing(t *testing.T) {
+	var last [16]byte
+	for name, bend := range map[string]func([]byte){
+		"a stuck bit in every byte": func(key []byte) {
+			for i := range key {
+				key[i] |= 4
+			}
+		},
+		"zeros":   func(key []byte) { clear(key) },
+		"an echo": func(key []byte) { key[12], key[13], key[14], key[15] = ^key[0], ^key[1], ^key[2], ^key[3] },
+		"stutters": func(key []byte) {
+			if key[0] < 16 {
+				copy(key, last[:])
+			}
+			copy(last[:], key)
+		},
+	} {
+		for _, policy := range []vetting.Policy{vetting.Default(), vetting.CycleOnly(perm.Bits128)} {
+			if name == "an echo" && !policy.Pattern {
+				continue // no bias, and this policy looks for no patterns
+			}
+			s := newSupply(t, bent{seeded(3), bend})
+			s.Policy, s.Policy.Horizon = policy, 1
+			err := s.Generate(t.Context(), 200, func(Progress) {})
+			if status, _ := s.Vault.Status(t.Context()); !errors.Is(err, vault.ErrAlarm) || status.Alarm == nil || status.Keys.Available != 0 {
+				t.Errorf("%s under %s: %v, and %d keys", name, policy.Name, err, status.Keys.Available)
+			}
+		}
+	}
+	s := newSupply(t, bytes.NewReader(make([]byte, 99)))
+	if err := s.Generate(t.Context(), 1, func(Progress) {}); !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("a source that ends: %v", err)
+	}
+}
+
+func TestRacingRefillsStopAtTheTarget(t *testing.T) {
+	s, log := newSupply(t, nil), logrus.New()
+	log.SetOutput(io.Discard)
+	var refills sync.WaitGroup
+	for range 3 {
+		refills.Go(func() {
+			if err := s.topUp(t.Context(), 500, log); err != nil && !errors.Is(err, errPoolFull) {
+				t.Error(err)
+			}
+		})
+	}
+	refills.Wait()
+	if status, _ := s.Vault.Status(t.Context()); status.Keys.Available != 500 {
+		t.Errorf("the pool has %d keys", status.Keys.Available)
+	}
+}

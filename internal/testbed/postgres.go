@@ -1,0 +1,119 @@
+package testbed
+
+import (
+	"crypto/rand"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/jackc/pgx/v5"
+)
+
+// Password is that of the unprivileged role in every URL.
+const Password = "swordfish-4711"
+
+// Postgres is a server of a test's own, on loopback.
+type Postgres struct {
+	t        testing.TB
+	bin, dir string
+	port     int
+}
+
+// FreePort returns a loopback port that nothing listens on.
+func FreePort(t testing.TB) int {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	Must(t, err)
+	defer l.Close()
+	return l.Addr().(*net.TCPAddr).Port
+}
+
+func newPostgres(t testing.TB) *Postgres {
+	debian, _ := filepath.Glob("/usr/lib/postgresql/*/bin/initdb")
+	slices.Reverse(debian)
+	initdb := Tool(t, append(debian, "initdb")...)
+	// Not t.TempDir, whose parent the postgres user can't enter.
+	dir, err := os.MkdirTemp("", "postgres")
+	Must(t, err)
+	p := &Postgres{t: t, bin: filepath.Dir(initdb), dir: dir, port: FreePort(t)}
+	if os.Geteuid() == 0 {
+		Must(t, exec.Command("chown", "postgres", dir).Run())
+	}
+	t.Cleanup(func() {
+		_ = p.command("pg_ctl", "stop", "-m", "immediate").Run() // it may be down already
+		_ = os.RemoveAll(dir)
+	})
+	return p
+}
+
+// StartPostgres starts an empty server, which stops when the test ends.
+func StartPostgres(t testing.TB) *Postgres {
+	p := newPostgres(t)
+	p.run("initdb", "--no-sync", "--auth=trust", "--username=postgres", "--locale=C", "--encoding=UTF8")
+	p.Start()
+	p.Exec(fmt.Sprintf("CREATE ROLE provisioner LOGIN PASSWORD '%s'", Password))
+	return p
+}
+
+func (p *Postgres) command(program string, args ...string) *exec.Cmd {
+	args = append([]string{filepath.Join(p.bin, program), "-D", filepath.Join(p.dir, "data")}, args...)
+	if os.Geteuid() == 0 { // PostgreSQL won't run as root
+		args = append([]string{"setpriv", "--reuid=postgres", "--regid=postgres", "--clear-groups"}, args...)
+	}
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir = p.dir
+	return cmd
+}
+
+func (p *Postgres) run(program string, args ...string) {
+	p.t.Helper()
+	if out, err := p.command(program, args...).CombinedOutput(); err != nil {
+		log, _ := os.ReadFile(filepath.Join(p.dir, "log"))
+		p.t.Fatalf("%s: %v\n%s\n%s", program, err, out, log)
+	}
+}
+
+// Start starts a stopped server.
+func (p *Postgres) Start() {
+	p.run("pg_ctl", "start", "-w", "-l", filepath.Join(p.dir, "log"),
+		"-o", fmt.Sprintf("-p %d -c listen_addresses=127.0.0.1 -c unix_socket_directories=''", p.port))
+}
+
+// Crash stops the server without a checkpoint.
+func (p *Postgres) Crash() { p.run("pg_ctl", "stop", "-w", "-m", "immediate") }
+
+// Exec runs SQL as the superuser.
+func (p *Postgres) Exec(sql string) {
+	p.t.Helper()
+	conn, err := pgx.Connect(p.t.Context(), fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", p.port))
+	Must(p.t, err)
+	defer conn.Close(p.t.Context())
+	_, err = conn.Exec(p.t.Context(), sql)
+	Must(p.t, err)
+}
+
+// NewStore returns the URL of an empty schema.
+func (p *Postgres) NewStore() string {
+	schema := "vault_" + strings.ToLower(rand.Text())
+	p.Exec("CREATE SCHEMA " + schema + " AUTHORIZATION provisioner")
+	return fmt.Sprintf("postgres://provisioner:%s@127.0.0.1:%d/postgres?sslmode=disable&search_path=%s", Password, p.port, schema)
+}
+
+// Standby starts a streaming standby of the server.
+func (p *Postgres) Standby() *Postgres {
+	s := newPostgres(p.t)
+	s.run("pg_basebackup", "-h", "127.0.0.1", "-p", fmt.Sprint(p.port), "-U", "postgres", "--write-recovery-conf", "--checkpoint=fast", "--no-sync")
+	s.Start()
+	return s
+}
+
+// TakeOver promotes a stopped standby at the address of its crashed primary.
+func (p *Postgres) TakeOver(primary *Postgres) {
+	p.port = primary.port
+	p.Start()
+	p.run("pg_ctl", "promote", "-w")
+}
