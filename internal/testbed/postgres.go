@@ -55,7 +55,7 @@ func StartPostgres(t testing.TB) *Postgres {
 	p := newPostgres(t)
 	p.run("initdb", "--no-sync", "--auth=trust", "--username=postgres", "--locale=C", "--encoding=UTF8")
 	p.Start()
-	p.Exec(fmt.Sprintf("CREATE ROLE provisioner LOGIN PASSWORD '%s'", Password))
+	p.exec(fmt.Sprintf("CREATE ROLE provisioner LOGIN PASSWORD '%s'", Password))
 	return p
 }
 
@@ -86,20 +86,35 @@ func (p *Postgres) Start() {
 // Crash stops the server without a checkpoint.
 func (p *Postgres) Crash() { p.run("pg_ctl", "stop", "-w", "-m", "immediate") }
 
-// Exec runs SQL as the superuser.
-func (p *Postgres) Exec(sql string) {
+func (p *Postgres) asSuperuser(use func(*pgx.Conn) error) {
 	p.t.Helper()
 	conn, err := pgx.Connect(p.t.Context(), fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", p.port))
 	Must(p.t, err)
 	defer conn.Close(p.t.Context())
-	_, err = conn.Exec(p.t.Context(), sql)
-	Must(p.t, err)
+	Must(p.t, use(conn))
+}
+
+func (p *Postgres) exec(sql string) {
+	p.t.Helper()
+	p.asSuperuser(func(conn *pgx.Conn) error {
+		_, err := conn.Exec(p.t.Context(), sql)
+		return err
+	})
+}
+
+// Size returns the bytes in the vaults' tables and indexes.
+func (p *Postgres) Size() (bytes float64) {
+	p.asSuperuser(func(conn *pgx.Conn) error {
+		return conn.QueryRow(p.t.Context(), `SELECT sum(pg_total_relation_size(oid))::float8 FROM pg_class
+			WHERE relkind = 'r' AND relname LIKE 'provisioner%'`).Scan(&bytes)
+	})
+	return bytes
 }
 
 // NewStore returns the URL of an empty schema.
 func (p *Postgres) NewStore() string {
 	schema := "vault_" + strings.ToLower(rand.Text())
-	p.Exec("CREATE SCHEMA " + schema + " AUTHORIZATION provisioner")
+	p.exec("CREATE SCHEMA " + schema + " AUTHORIZATION provisioner")
 	return fmt.Sprintf("postgres://provisioner:%s@127.0.0.1:%d/postgres?sslmode=disable&search_path=%s", Password, p.port, schema)
 }
 

@@ -71,3 +71,17 @@ func number(s string) int {
 	}
 	return n
 }
+
+// Printed is one row number's entries in Appendix A, misprints and all.
+type Printed struct {
+	TableA2, TableA3 int
+	Repaired         string // for the eight weak keys
+}
+
+// PrintedTables returns rows 0 to 99.
+func PrintedTables() (printed []Printed) {
+	for _, f := range rows("printed-tables.csv") {
+		printed = append(printed, Printed{number(f[1]), number(f[2]), f[3]})
+	}
+	return printed
+}

@@ -1,0 +1,242 @@
+//go:build linux
+
+package e2e
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"provisioner/internal/client"
+	"provisioner/internal/testbed"
+	"provisioner/perm"
+	"provisioner/vault"
+)
+
+// BenchmarkFigures prints every figure of docs/performance.md from one run.
+func BenchmarkFigures(b *testing.B) {
+	vetRate := measureVet(b)
+	onBolt := measureVault(b, vetRate)
+	b.Run("postgres", func(b *testing.B) { measurePostgres(b, onBolt) })
+}
+
+func figure(name, format string, args ...any) {
+	fmt.Printf("%-58s %s\n", name, fmt.Sprintf(format, args...))
+}
+
+// baseline is the cycle test in plain Go: one key at a time, with a map of seen
+// keys. It returns keys a second.
+func baseline(b *testing.B, keys []perm.Key) float64 {
+	start := time.Now()
+	for _, key := range keys {
+		k, seen := key.RevealBytes(), make(map[[16]byte]struct{}, 10_001)
+		for range 10_001 {
+			seen[k] = struct{}{}
+			var l, r [16]byte
+			for i, pair := range k {
+				l[i], r[i] = pair>>4, pair&15
+			}
+			for i, pair := range k {
+				l[i], l[pair&15] = l[pair&15], l[i]
+				r[i], r[pair>>4] = r[pair>>4], r[i]
+			}
+			for i := range 8 {
+				k[i], k[8+i] = l[2*i]<<4|l[2*i+1], r[2*i]<<4|r[2*i+1]
+			}
+		}
+		if len(seen) != 10_001 {
+			b.Fatal("a random key repeats")
+		}
+	}
+	return float64(len(keys)) / time.Since(start).Seconds()
+}
+
+// timed returns the best of some runs of a command: its seconds, and its peak
+// resident bytes. Exit status 1 is no error.
+func (s *site) timed(runs int, line string, env ...string) (seconds, memory float64) {
+	for range runs {
+		var stderr bytes.Buffer
+		cmd := s.command(line)
+		cmd.Env, cmd.Stdout, cmd.Stderr = append(cmd.Env, env...), io.Discard, &stderr
+		start := time.Now()
+		if err := cmd.Run(); err != nil && cmd.ProcessState.ExitCode() != 1 {
+			s.t.Fatalf("%s: %v\n%s", line, err, &stderr)
+		}
+		if took := time.Since(start).Seconds(); seconds == 0 || took < seconds {
+			seconds, memory = took, 1024*float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)
+		}
+	}
+	return seconds, memory
+}
+
+func (s *site) writeKeys(name string, keys []perm.Key) {
+	var text bytes.Buffer
+	for _, k := range keys {
+		text.WriteString(k.Reveal() + "\n")
+	}
+	s.write(name, text.Bytes())
+}
+
+func measureVet(b *testing.B) (twoCores float64) {
+	s, keys := &site{t: b, dir: b.TempDir()}, testbed.Keys(1, 1_000_000)
+	s.writeKeys("1", keys[:1])
+	s.writeKeys("100k", keys[:100_000])
+	s.writeKeys("1m", keys)
+	plain := max(baseline(b, keys[:500]), baseline(b, keys[:500]))
+	figure("baseline, one core", "%.0f keys/s", plain)
+
+	var oneCore float64
+	for _, kernel := range []string{"avx512", "avx2", "portable"} {
+		if _, err := s.try("version --kernel " + kernel); err != nil {
+			continue
+		}
+		seconds, _ := s.timed(map[bool]int{true: 3, false: 1}[oneCore == 0], "vet 100k --kernel "+kernel, "GOMAXPROCS=1")
+		oneCore = max(oneCore, 1e5/seconds)
+		figure("vet of 100,000 keys, one core, "+kernel, "%.0f keys/s, %.1f x baseline", 1e5/seconds, 1e5/seconds/plain)
+	}
+	small, _ := s.timed(5, "vet 100k", "GOMAXPROCS=2")
+	twoCores = 1e5 / small
+	figure("the same on two cores", "%.0f keys/s, %.2f x one core", twoCores, twoCores/oneCore)
+	one, _ := s.timed(3, "vet 1")
+	figure("vet of one key", "%.0f ms", 1000*one)
+
+	large, memory := s.timed(2, "vet 1m", "GOMAXPROCS=2")
+	figure("vet of 1,000,000 keys", "%.1f x the time of 100,000, %.0f bytes a key", large/small, memory/1e6)
+	s.write("bias.json", []byte(`{"known_key": false, "pattern": false, "text": false, "duplicate": false, "related": false}`))
+	without, _ := s.timed(2, "vet 1m --policy bias.json", "GOMAXPROCS=2")
+	figure("time that the five checks for badly made keys add", "%.1f %%", 100*(large/without-1))
+	if out, _ := s.try("vet 1m --horizon 10000"); strings.Contains(out, "duplicate") || strings.Contains(out, "related") {
+		b.Error("random keys were taken for duplicates or related")
+	}
+
+	weak := make([]perm.Key, 20_000)
+	for i, k := range keys[:len(weak)] {
+		raw, few := k.RevealBytes(), [16]byte{}
+		for _, x := range raw[:5] {
+			few[x&15] = x >> 4
+		}
+		weak[i] = perm.NewKey(few)
+	}
+	s.writeKeys("weak", weak)
+	seconds, _ := s.timed(1, "vet weak --policy cycle-only", "GOMAXPROCS=2")
+	figure("vet of weak keys, each with its exact tail and cycle", "%.1f x the time of random keys", seconds/float64(len(weak))*twoCores)
+	return twoCores
+}
+
+var heapInUse = regexp.MustCompile(`(?m)^go_memstats_heap_inuse_bytes (\S+)`)
+
+func measureVault(b *testing.B, vetRate float64) (pullRate float64) {
+	s := newSite(b, "")
+	s.env = append(s.env, "GOMAXPROCS=2")
+	auditor := s.add("alice", "auditor")
+	srv := s.serve("--pool 0")
+
+	var heap float64
+	var watching sync.WaitGroup
+	done := make(chan struct{})
+	watching.Go(func() {
+		for c := client.Remote(srv.url, auditor.token, nil); ; {
+			select {
+			case <-done:
+				return
+			case <-time.After(250 * time.Millisecond):
+				text, _ := c.Read(b.Context(), client.Get("/metrics", nil))
+				if m := heapInUse.FindSubmatch(text); m != nil {
+					n, _ := strconv.ParseFloat(string(m[1]), 64)
+					heap = max(heap, n)
+				}
+			}
+		}
+	})
+	var rates []float64
+	for range 10 {
+		seconds, _ := s.timed(1, "generate --count 1000000")
+		rates = append(rates, 1e6/seconds)
+	}
+	close(done)
+	watching.Wait()
+	srv.stop()
+	figure("generate, the first million", "%.0f keys/s, %.2f x vet", rates[0], rates[0]/vetRate)
+	figure("generate, the tenth million", "%.0f keys/s, %.2f x the first", rates[9], rates[9]/rates[0])
+
+	size := func() float64 {
+		info, err := os.Stat(s.path("vault/vault.db"))
+		testbed.Must(b, err)
+		return float64(info.Size())
+	}
+	opening, _ := s.timed(1, "stats")
+	figure("a vault of 10,000,000 keys", "heap %.0f MiB, %.0f bytes a key, opens in %.0f ms", heap/(1<<20), size()/1e7, 1000*opening)
+
+	stations := s.stations(64)
+	srv = s.serve("--pool 0")
+	pullRate = pullAtOnce(b, "64 stations, 1,000-key batches", srv, stations, "a")
+	srv.stop()
+	srv = s.serve("--pool 20000000")
+	pullAtOnce(b, "the same during a refill", srv, stations, "b")
+	srv.stop()
+	checking, _ := s.timed(1, "check")
+	backingUp, _ := s.timed(1, "backup --out backup")
+	figure("check and backup of that vault", "%.1f s and %.1f s", checking, backingUp)
+	return pullRate
+}
+
+const pullRounds = 10
+
+// pullAtOnce times whole pulls, with each batch verified and opened on the same
+// two cores.
+func pullAtOnce(b *testing.B, name string, srv *server, stations []caller, prefix string) float64 {
+	latencies := make([]time.Duration, len(stations)*pullRounds)
+	var pulling sync.WaitGroup
+	start := time.Now()
+	for i, station := range stations {
+		pulling.Go(func() {
+			c := client.Remote(srv.url, station.token, nil)
+			defer c.Close()
+			for round := range pullRounds {
+				begun := time.Now()
+				if _, err := c.Pull(b.Context(), station.holder, vault.Request{ID: fmt.Sprint(prefix, round), Count: 1000}); err != nil {
+					b.Error(err)
+				}
+				latencies[i*pullRounds+round] = time.Since(begun)
+			}
+		})
+	}
+	pulling.Wait()
+	rate := 1000 * float64(len(latencies)) / time.Since(start).Seconds()
+	slices.Sort(latencies)
+	figure(name, "%.0f keys/s, p99 %d ms", rate, latencies[len(latencies)*99/100].Milliseconds())
+	return rate
+}
+
+func measurePostgres(b *testing.B, onBolt float64) {
+	database := testbed.StartPostgres(b)
+	s := newSite(b, database.NewStore())
+	seconds, _ := s.timed(1, "generate --count 1000000")
+	stocked := database.Size()
+	figure("PostgreSQL: generate, the first million", "%.0f keys/s, %.0f bytes a key", 1e6/seconds, stocked/1e6)
+
+	stations, srv := s.stations(64), s.serve("--pool 0")
+	rate := pullAtOnce(b, "PostgreSQL: 64 stations, 1,000-key batches", srv, stations, "a")
+	issued := database.Size()
+	figure("PostgreSQL against bbolt", "%.2f x, %.0f more bytes an issued key", rate/onBolt, (issued-stocked)/(64*pullRounds*1000))
+
+	receipts := []byte("key_id,tag_id\n")
+	csv := s.run("pull --count 100000 --request-id r --out -" + srv.holding("line-0"))
+	for i, row := range strings.Split(csv, "\n")[1:] {
+		id, _, _ := strings.Cut(row, ",")
+		receipts = fmt.Appendf(receipts, "%s,04%012X\n", id, uint64(i)*0x9E3779B97F4A7C15>>16)
+	}
+	s.write("receipts.csv", receipts)
+	issued = database.Size()
+	seconds, _ = s.timed(1, "report receipts.csv"+srv.as("line-0"))
+	figure("PostgreSQL: receipts", "%.0f keys/s, %.0f more bytes a key", 1e5/seconds, (database.Size()-issued)/1e5)
+}
