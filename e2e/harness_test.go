@@ -26,6 +26,9 @@ import (
 var binary string
 
 func TestMain(m *testing.M) {
+	if filepath.Base(os.Args[0]) == pluginName {
+		os.Exit(runAsPlugin())
+	}
 	dir, err := os.MkdirTemp("", "e2e")
 	if err != nil {
 		log.Fatal(err)

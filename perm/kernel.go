@@ -20,6 +20,7 @@ type kernel struct {
 	// whole multiples of len(p). The number of planes in p is a multiple of 8.
 	match func(met *laneSet, p, marks []uint64)
 
+	walkers  sync.Pool
 	testOnce sync.Once
 	testErr  error
 }

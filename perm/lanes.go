@@ -25,14 +25,26 @@ type laneWalker struct {
 	stopped        bool
 }
 
+// newLaneWalker returns a walker, which release gives back for reuse.
 func newLaneWalker(ctx context.Context, k *kernel, keys []Key, horizon int) *laneWalker {
-	size := planeCount * k.words
-	return &laneWalker{
-		ctx: ctx, kernel: k, keys: keys, horizon: horizon,
-		a: make(planes, size), b: make(planes, size), c: make(planes, size), spare: make(planes, size),
-		marks:   make([]uint64, 0, (maxMarks+1)*markPlanes*k.words),
-		scratch: make([]uint64, k.scratchWords),
+	w, reused := k.walkers.Get().(*laneWalker)
+	if size := planeCount * k.words; !reused {
+		w = &laneWalker{
+			kernel: k, a: make(planes, size), b: make(planes, size), c: make(planes, size), spare: make(planes, size),
+			marks: make([]uint64, 0, (maxMarks+1)*markPlanes*k.words), scratch: make([]uint64, k.scratchWords),
+		}
 	}
+	w.ctx, w.keys, w.horizon, w.stopped = ctx, keys, horizon, false
+	return w
+}
+
+// release wipes the session keys that the walker holds.
+func (w *laneWalker) release() {
+	for _, buffer := range [][]uint64{w.a, w.b, w.c, w.spare, w.marks[:cap(w.marks)], w.scratch} {
+		clear(buffer)
+	}
+	w.ctx, w.keys = nil, nil
+	w.kernel.walkers.Put(w)
 }
 
 // advance moves every lane of *p on by n steps.

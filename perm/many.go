@@ -24,7 +24,8 @@ func FindRepeats(ctx context.Context, keys []Key, horizon int) ([]Repeat, error)
 }
 
 func (k *kernel) findRepeats(ctx context.Context, keys []Key, horizon int) ([]Repeat, error) {
-	var wide, single, suspects []int
+	var single, suspects []int
+	wide := make([]int, 0, len(keys))
 	for i, key := range keys {
 		if key.width == Bits128 {
 			wide = append(wide, i)
@@ -38,6 +39,7 @@ func (k *kernel) findRepeats(ctx context.Context, keys []Key, horizon int) ([]Re
 		single = append(single, wide...)
 	} else {
 		w := newLaneWalker(ctx, k, keys, horizon)
+		defer w.release()
 		// inLanes leaves a remainder that isn't worth a whole kernel to single.
 		inLanes := func(indexes []int, run func(group []int)) {
 			for group := range slices.Chunk(indexes, 64*k.words) {

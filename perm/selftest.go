@@ -14,6 +14,7 @@ func (k *kernel) passesSelfTest() bool {
 	lanes := 64 * k.words
 	before, after := make([]int, lanes), make([]int, lanes)
 	w := newLaneWalker(context.Background(), k, example, 1)
+	defer w.release()
 	for turn := range 5 {
 		for lane := range lanes {
 			before[lane] = (lane + turn) % 5

@@ -237,10 +237,8 @@ func (c *checker) callers() error {
 func (c *checker) log() error {
 	var log chain.Verifier
 	err := entries.each(c.txn, everything, func(_ string, e AuditEntry) error { return log.Add(chain.Entry(e)) })
-	// The head as stored, without the entry of a hold that was only just noticed.
-	stored, headErr := heads.need(c.txn, headKey)
-	if err = errors.Join(err, headErr); err == nil {
-		err = log.Reach(chain.Checkpoint{Entries: stored.Entries, Hash: stored.AuditHash}, func(int) ([]chain.Entry, error) { return nil, nil })
+	if err == nil {
+		err = log.Reach(chain.Checkpoint{Entries: c.head.Entries, Hash: c.head.AuditHash}, func(int) ([]chain.Entry, error) { return nil, nil })
 	}
 	if errors.Is(err, chain.ErrBroken) {
 		return damaged("%v", err)

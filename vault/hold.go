@@ -7,6 +7,25 @@ import "context"
 // source may be broken. Both are stored, so they outlast a restart and reach
 // every replica.
 
+// noticeRollback holds the vault if it has gone back in time. Every update
+// starts with it. The mark must have been read before the transaction began.
+func (t *txn) noticeRollback(mark markState) error {
+	lineage, err := t.reader.Lineage()
+	switch {
+	case err != nil:
+		return err
+	case t.head.Hold != "":
+	case mark.lost:
+		t.hold("its high-water mark is missing or damaged, so the database may be an old copy")
+	case t.head.Commit < mark.commit:
+		t.hold("the database is older than its high-water mark: an old copy was put back, or its last commits were lost")
+	case t.head.Lineage != lineage:
+		t.hold("the database server's timeline or system identifier changed: it failed over or was restored")
+	}
+	t.head.Lineage = lineage
+	return nil
+}
+
 func (t *txn) hold(why string) {
 	t.head.Hold = why
 	t.audit("hold", "%s", why)

@@ -54,9 +54,14 @@ func (s Status) Available(source string) int {
 
 // Status returns the vault's state.
 func (v *Vault) Status(ctx context.Context) (Status, error) {
+	mark := v.mark.state()
 	return viewed(ctx, v, func(t *txn) (s Status, err error) {
+		entries := t.head.Entries // a view can notice a hold, but not store it
+		if err := t.noticeRollback(mark); err != nil {
+			return s, err
+		}
 		s = Status{Hold: t.held(), Alarm: t.alarmed(), Keys: t.head.Keys}
-		s.KeysIssued, s.Batches, s.AuditEntries = t.head.Drawn, t.head.Batches, t.head.Entries
+		s.KeysIssued, s.Batches, s.AuditEntries = t.head.Drawn, t.head.Batches, entries
 		s.Sources, err = sources.first(t, everything, math.MaxInt)
 		return s, err
 	})

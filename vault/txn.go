@@ -46,39 +46,18 @@ type txn struct {
 
 type place struct{ table, key string }
 
-// begin reads the head, and holds the vault if it has gone back in time. The
-// mark must have been read before the store's transaction began.
-func (v *Vault) begin(r store.Reader, mark markState) (*txn, error) {
-	t := &txn{
+func (v *Vault) begin(r store.Reader) (t *txn, err error) {
+	t = &txn{
 		Vault: v, reader: r, now: v.clock().UTC().Truncate(time.Second), actor: self.Name,
 		pending: map[place][]byte{}, fetched: map[place][]byte{},
 	}
-	var err error
-	if t.head, err = heads.need(t, headKey); err != nil {
-		return nil, err
-	}
-	lineage, err := r.Lineage()
-	if err != nil {
-		return nil, err
-	}
-	if t.head.Hold == "" {
-		switch {
-		case mark.lost:
-			t.hold("its high-water mark is missing or damaged, so the database may be an old copy")
-		case t.head.Commit < mark.commit:
-			t.hold("the database is older than its high-water mark: an old copy was put back, or its last commits were lost")
-		case t.head.Lineage != lineage:
-			t.hold("the database server's timeline or system identifier changed: it failed over or was restored")
-		}
-	}
-	t.head.Lineage = lineage
-	return t, nil
+	t.head, err = heads.need(t, headKey)
+	return t, err
 }
 
 func (v *Vault) view(ctx context.Context, read func(*txn) error) error {
-	mark := v.mark.state()
 	return v.store.View(ctx, func(r store.Reader) error {
-		t, err := v.begin(r, mark)
+		t, err := v.begin(r)
 		if err != nil {
 			return err
 		}
@@ -110,7 +89,10 @@ func (v *Vault) update(ctx context.Context, by Caller, change func(*txn) error) 
 	mark := v.mark.state()
 	var commit uint64
 	err := v.store.Update(ctx, func(w store.Writer) error {
-		t, err := v.begin(w, mark)
+		t, err := v.begin(w)
+		if err == nil {
+			err = t.noticeRollback(mark)
+		}
 		if err != nil {
 			return err
 		}
@@ -177,6 +159,9 @@ func (t *txn) read(table, key string) ([]byte, error) {
 	values, err := t.fetch(table, []string{key})
 	if err != nil {
 		return nil, err
+	}
+	if len(values[0]) < 1024 && len(t.fetched) < 64 {
+		t.fetched[at] = values[0] // a change often reads a small record twice
 	}
 	return values[0], nil
 }

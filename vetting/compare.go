@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"iter"
 	"math/bits"
 	"slices"
 
@@ -15,19 +16,23 @@ func (r *run) compare(ctx context.Context) error {
 	// Each pass groups the keys by what is left when eight bytes are taken out.
 	// The five passes cover every field of up to seven bytes, and both halves.
 	// Two random keys agree in some pass with a chance of 5 / 2^64.
-	passes := make([][][]int32, 5)
+	// A sixth pass, the slowest and so the first, groups them by symbol counts.
+	passes := make([][][]int32, 6)
 	err := r.inParallel(ctx, len(passes), 1, func(_ context.Context, pass, _ int) error {
-		passes[pass] = r.groups(func(k perm.Key) uint64 {
-			b := k.RevealBytes()
-			before := ^(^uint64(0) >> (16 * pass))
-			return binary.BigEndian.Uint64(b[:8])&before | binary.BigEndian.Uint64(b[8:])&^before
-		})
+		feature, before := packCounts, ^(^uint64(0) >> (16 * max(pass-1, 0)))
+		if pass > 0 {
+			feature = func(k perm.Key) uint64 {
+				b := k.RevealBytes()
+				return binary.BigEndian.Uint64(b[:8])&before | binary.BigEndian.Uint64(b[8:])&^before
+			}
+		}
+		passes[pass] = r.groups(feature)
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	for _, groups := range passes {
+	for _, groups := range passes[1:] {
 		for _, group := range groups {
 			r.markNeighbours(group)
 		}
@@ -35,7 +40,7 @@ func (r *run) compare(ctx context.Context) error {
 	if !r.policy.Related {
 		return nil
 	}
-	return r.findSessionKeys(ctx)
+	return r.findSessionKeys(ctx, passes[0])
 }
 
 // markNeighbours rejects the members of a group that differ in one field at most.
@@ -71,19 +76,19 @@ func (r *run) splitCopies(group []int32) [][]int32 {
 		return cmp.Or(slices.Compare(a[:], b[:]), cmp.Compare(i, j))
 	}
 	slices.SortFunc(group, order)
-	return cut(group, func(i, j int32) bool { return r.keys[i] == r.keys[j] })
+	return slices.Collect(cut(group, func(i, j int32) bool { return r.keys[i] == r.keys[j] }))
 }
 
 // findSessionKeys rejects each key that is another's session key within the
 // horizon, and that other key. Only keys with the same symbol counts can be so
 // related, and among a million random keys about a hundred share theirs.
-func (r *run) findSessionKeys(ctx context.Context) error {
+func (r *run) findSessionKeys(ctx context.Context, sameCounts [][]int32) error {
 	type start struct {
 		copies []int32
 		class  map[perm.Key][]int32
 	}
 	var starts []start
-	for _, group := range r.groups(packCounts) {
+	for _, group := range sameCounts {
 		if !slices.ContainsFunc(group, func(i int32) bool { return r.verdicts[i].relatedTo == 0 }) {
 			continue
 		}
@@ -138,41 +143,55 @@ func packCounts(k perm.Key) (packed uint64) {
 }
 
 // groups returns the sets of two or more keys that have the same feature.
-func (r *run) groups(feature func(perm.Key) uint64) [][]int32 {
+func (r *run) groups(feature func(perm.Key) uint64) (found [][]int32) {
 	// Nearly all keys are alone. Two bitmaps, of features seen once and twice,
 	// find the few that may not be, and only those are sorted.
 	slotBits := bits.Len(uint(len(r.keys))) + 4
 	once, twice := make([]uint64, 1<<slotBits/64+1), make([]uint64, 1<<slotBits/64+1)
-	slot := func(k perm.Key) (word, bit uint64) {
-		s := feature(k) * 0x9E3779B97F4A7C15 >> (64 - slotBits)
-		return s / 64, 1 << (s % 64)
-	}
-	for _, k := range r.keys {
-		word, bit := slot(k)
+	slots := make([]uint32, len(r.keys))
+	for i, k := range r.keys {
+		slot := feature(k) * 0x9E3779B97F4A7C15 >> (64 - slotBits)
+		word, bit := slot/64, uint64(1)<<(slot%64)
 		twice[word] |= once[word] & bit
 		once[word] |= bit
+		slots[i] = uint32(slot)
 	}
-	var shared []int32
-	for i, k := range r.keys {
-		if word, bit := slot(k); twice[word]&bit != 0 {
-			shared = append(shared, int32(i))
+	type member struct {
+		feature uint64
+		index   int32
+	}
+	var shared []member
+	for i, slot := range slots {
+		if twice[slot/64]>>(slot%64)&1 != 0 {
+			shared = append(shared, member{feature(r.keys[i]), int32(i)})
 		}
 	}
 
-	order := func(i, j int32) int { return cmp.Compare(feature(r.keys[i]), feature(r.keys[j])) }
-	slices.SortFunc(shared, order)
-	all := cut(shared, func(i, j int32) bool { return order(i, j) == 0 })
-	return slices.Clone(slices.DeleteFunc(all, func(group []int32) bool { return len(group) < 2 }))
+	slices.SortFunc(shared, func(a, b member) int { return cmp.Compare(a.feature, b.feature) })
+	for same := range cut(shared, func(a, b member) bool { return a.feature == b.feature }) {
+		if len(same) > 1 {
+			group := make([]int32, len(same))
+			for i, m := range same {
+				group[i] = m.index
+			}
+			found = append(found, group)
+		}
+	}
+	return found
 }
 
-// cut splits a sorted slice into its runs of equal elements.
-func cut(sorted []int32, equal func(i, j int32) bool) (runs [][]int32) {
-	for len(sorted) > 0 {
-		n := 1
-		for n < len(sorted) && equal(sorted[0], sorted[n]) {
-			n++
+// cut yields the runs of equal elements in a sorted slice.
+func cut[T any](sorted []T, equal func(a, b T) bool) iter.Seq[[]T] {
+	return func(yield func([]T) bool) {
+		for rest := sorted; len(rest) > 0; {
+			n := 1
+			for n < len(rest) && equal(rest[0], rest[n]) {
+				n++
+			}
+			if !yield(rest[:n]) {
+				return
+			}
+			rest = rest[n:]
 		}
-		runs, sorted = append(runs, sorted[:n]), sorted[n:]
 	}
-	return runs
 }

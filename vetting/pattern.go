@@ -3,6 +3,7 @@ package vetting
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 )
 
 // hasPattern reports whether 32 or more bits of a key follow from its other
@@ -24,20 +25,19 @@ func hasEcho(b [16]byte) bool {
 		windows[i] = fold(uint32(high >> 32))
 		high, low = high<<4|low>>60, low<<4
 	}
+	// A map of the earlier windows' hashes spares nearly all comparisons.
+	var seen [64]uint64
+	hash := func(x uint32) uint32 { return x * 0x9E3779B1 >> 20 }
+	among := func(earlier []uint32, x uint32) bool {
+		return seen[hash(x)/64]>>(hash(x)%64)&1 != 0 && slices.Contains(earlier, x)
+	}
 	for i, w := range windows {
-		byBytes := bits.ReverseBytes32(w)
-		byNibbles := fold(byBytes&0x0F0F0F0F<<4 | byBytes>>4&0x0F0F0F0F)
-		byBytes, byBits := fold(byBytes), fold(bits.Reverse32(w))
-		for _, other := range windows[i+1:] {
-			if other == w {
-				return true
-			}
+		byBytes, apart := bits.ReverseBytes32(w), windows[:max(i+1-size, 0)]
+		if among(windows[:i], w) || among(apart, fold(byBytes)) || among(apart, fold(bits.Reverse32(w))) ||
+			among(apart, fold(byBytes&0x0F0F0F0F<<4|byBytes>>4&0x0F0F0F0F)) {
+			return true
 		}
-		for _, other := range windows[min(i+size, len(windows)):] {
-			if other == byBytes || other == byNibbles || other == byBits {
-				return true
-			}
-		}
+		seen[hash(w)/64] |= 1 << (hash(w) % 64)
 	}
 	return false
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 	"sync"
 
 	"filippo.io/age"
@@ -62,6 +63,13 @@ func readKeys(ctx context.Context, set *keyfile.Set, paths []string) error {
 		}
 		say("%s: %s", p.Place, p.Text)
 	}
+	var size int64
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil {
+			size += info.Size()
+		}
+	}
+	set.Expect(size)
 	// A read from a terminal or a pipe can't be cancelled, only left behind.
 	done := make(chan struct{})
 	go func() {

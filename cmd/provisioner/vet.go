@@ -38,7 +38,7 @@ records, and may be encrypted with age. - is standard input.`,
 			return err
 		}
 		// Nearly all of the heap is arrays without pointers, cheap to collect around.
-		debug.SetGCPercent(25)
+		debug.SetGCPercent(50)
 		set, blocklist, err := in.read(cmd.Context(), p.Bits, paths)
 		if err != nil {
 			return err

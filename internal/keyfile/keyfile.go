@@ -89,6 +89,13 @@ func (s *Set) Place(i int) Place {
 	return Place{s.files[file].name, int(s.lines[i]), string(s.labels[from:s.labelEnds[i]])}
 }
 
+// Expect makes room, before the first Read, for the keys that files of this many
+// bytes can hold in hex. Room that stays unused costs only address space.
+func (s *Set) Expect(bytes int64) {
+	n := min(bytes/33+1, vetting.MaxKeys)
+	s.Keys, s.lines, s.labelEnds = make([]perm.Key, 0, n), make([]int32, 0, n), make([]uint32, 0, n)
+}
+
 // Read adds the keys of one file.
 func (s *Set) Read(name string, r io.Reader) {
 	keys, problems := len(s.Keys), s.Problems

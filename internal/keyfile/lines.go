@@ -49,7 +49,7 @@ func keyLines(text *bufio.Reader) sheet.Rows {
 }
 
 func withoutComment(line string) string {
-	if spreadsheetError.MatchString(line) {
+	if line[0] == '#' && spreadsheetError.MatchString(line) {
 		return line
 	}
 	line, _, _ = strings.Cut(line, "#")

@@ -111,16 +111,25 @@ func CSV(text *bufio.Reader, separator rune) Rows {
 // Lines yields each line of a text, with its number, as one cell as it is.
 func Lines(text *bufio.Reader) Rows {
 	return func(yield func(Row, error) bool) {
-		for n := 1; ; n++ {
-			line, err := text.ReadSlice('\n')
-			if errors.Is(err, bufio.ErrBufferFull) {
+		// Lines are cut from whole buffers, which saves two allocations for each.
+		for n := 1; ; {
+			block, err := text.Peek(MaxLine)
+			if !errors.Is(err, io.EOF) {
+				block = block[:bytes.LastIndexByte(block, '\n')+1]
+			}
+			lines := strings.Split(strings.TrimSuffix(string(block), "\n"), "\n")
+			for i := 0; i < len(lines) && len(block) > 0; i, n = i+1, n+1 {
+				if lines[i] = strings.TrimSpace(lines[i]); lines[i] != "" && !yield(Row{Line: n, Cells: lines[i : i+1 : i+1]}, nil) {
+					return
+				}
+			}
+			if _, _ = text.Discard(len(block)); err == nil && len(block) == 0 {
 				err = ErrLongLine
 			}
-			if err != nil && !errors.Is(err, io.EOF) {
-				yield(Row{Line: n}, err)
-				return
-			}
-			if line = bytes.TrimSpace(line); len(line) > 0 && !yield(Row{Line: n, Cells: []string{string(line)}}, nil) || err != nil {
+			if err != nil {
+				if !errors.Is(err, io.EOF) {
+					yield(Row{Line: n}, err)
+				}
 				return
 			}
 		}

@@ -84,7 +84,7 @@ func (c *Cycles) appendix(ctx context.Context, _ *rand.Rand) error {
 		keys = append(keys, key(perm.Bits48, w.Key))
 	}
 	policy := vetting.CycleOnly(perm.Bits48)
-	policy.Horizon = perm.MaxHorizon // to the end of every key's run
+	policy.Horizon = 1_000_000 // past the end of the longest run
 	verdicts, err := policy.Vet(ctx, keys, vetting.Options{})
 	if err != nil {
 		return err
