@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"regexp"
 	"slices"
@@ -99,7 +100,11 @@ func measureVet(b *testing.B) (twoCores float64) {
 		if _, err := s.try("version --kernel " + kernel); err != nil {
 			continue
 		}
-		seconds, _ := s.timed(map[bool]int{true: 3, false: 1}[oneCore == 0], "vet 100k --kernel "+kernel, "GOMAXPROCS=1")
+		runs := 1
+		if oneCore == 0 {
+			runs = 5 // the fastest kernel, which the next figure rests on
+		}
+		seconds, _ := s.timed(runs, "vet 100k --kernel "+kernel, "GOMAXPROCS=1")
 		oneCore = max(oneCore, 1e5/seconds)
 		figure("vet of 100,000 keys, one core, "+kernel, "%.0f keys/s, %.1f x baseline", 1e5/seconds, 1e5/seconds/plain)
 	}
@@ -109,12 +114,18 @@ func measureVet(b *testing.B) (twoCores float64) {
 	one, _ := s.timed(3, "vet 1")
 	figure("vet of one key", "%.0f ms", 1000*one)
 
-	large, memory := s.timed(2, "vet 1m", "GOMAXPROCS=2")
-	figure("vet of 1,000,000 keys", "%.1f x the time of 100,000, %.0f bytes a key", large/small, memory/1e6)
+	// In turns, so that a drift in the machine's speed touches both alike.
 	s.write("bias.json", []byte(`{"known_key": false, "pattern": false, "text": false, "duplicate": false, "related": false}`))
-	without, _ := s.timed(2, "vet 1m --policy bias.json", "GOMAXPROCS=2")
+	large, without, memory := math.Inf(1), math.Inf(1), 0.0
+	for range 3 {
+		seconds, peak := s.timed(1, "vet 1m", "GOMAXPROCS=2")
+		large, memory = min(large, seconds), max(memory, peak)
+		seconds, _ = s.timed(1, "vet 1m --policy bias.json", "GOMAXPROCS=2")
+		without = min(without, seconds)
+	}
+	figure("vet of 1,000,000 keys", "%.1f x the time of 100,000, %.0f bytes a key", large/small, memory/1e6)
 	figure("time that the five checks for badly made keys add", "%.1f %%", 100*(large/without-1))
-	if out, _ := s.try("vet 1m --horizon 10000"); strings.Contains(out, "duplicate") || strings.Contains(out, "related") {
+	if out, _ := s.try("vet 1m"); strings.Contains(out, "duplicate") || strings.Contains(out, "related") {
 		b.Error("random keys were taken for duplicates or related")
 	}
 

@@ -49,16 +49,21 @@ func (w *laneWalker) release() {
 
 // advance moves every lane of *p on by n steps.
 func (w *laneWalker) advance(p *planes, n int) {
-	for ; n > 0 && !w.stopped; n-- {
-		w.kernel.step(w.spare, *p, w.scratch)
-		*p, w.spare = w.spare, *p
-		if w.steps++; w.steps%1024 == 0 {
-			w.stopped = w.ctx.Err() != nil
+	// The loop writes only to locals: another core's walker may share a cache
+	// line with this one.
+	from, to, steps, step, scratch := *p, w.spare, w.steps, w.kernel.step, w.scratch
+	for stopped := w.stopped; n > 0 && !stopped; n-- {
+		step(to, from, scratch)
+		from, to = to, from
+		if steps++; steps%1024 == 0 {
+			stopped = w.ctx.Err() != nil
+			w.stopped = stopped
 			// A goroutine that is back from a disk write must not wait out a
 			// whole time slice while it holds a lock.
 			runtime.Gosched()
 		}
 	}
+	*p, w.spare, w.steps = from, to, steps
 }
 
 // screen appends to suspects the members of group that may repeat. The others

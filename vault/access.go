@@ -82,7 +82,7 @@ func (v *Vault) Authenticate(ctx context.Context, token string) (Caller, error) 
 	// Tokens are 256 random bits, so a fast hash is enough, and the time that a
 	// lookup of the hash takes says nothing about a token.
 	hash := envelope.Digest([]byte(token))
-	return viewed(ctx, v, func(t *txn) (Caller, error) {
+	return peeked(ctx, v, func(t *txn) (Caller, error) {
 		name, found, err := tokens.get(t, hash)
 		if err != nil {
 			return Caller{}, err

@@ -87,7 +87,7 @@ func (t *txn) ownBatch(station Caller, id string) (batchRecord, error) {
 
 // Batch returns a batch. A station gets only its own.
 func (v *Vault) Batch(ctx context.Context, by Caller, id string) (Batch, error) {
-	return viewed(ctx, v, func(t *txn) (Batch, error) {
+	return peeked(ctx, v, func(t *txn) (Batch, error) {
 		b, err := t.batch(id)
 		if err == nil && by.Role == Station && b.Station != by.Name {
 			return Batch{}, errNoBatch

@@ -46,13 +46,27 @@ type txn struct {
 
 type place struct{ table, key string }
 
-func (v *Vault) begin(r store.Reader) (t *txn, err error) {
-	t = &txn{
+func (v *Vault) newTxn(r store.Reader) *txn {
+	return &txn{
 		Vault: v, reader: r, now: v.clock().UTC().Truncate(time.Second), actor: self.Name,
 		pending: map[place][]byte{}, fetched: map[place][]byte{},
 	}
+}
+
+func (v *Vault) begin(r store.Reader) (t *txn, err error) {
+	t = v.newTxn(r)
 	t.head, err = heads.need(t, headKey)
 	return t, err
+}
+
+// peeked is for following an index to its record, which needs neither the head
+// nor a snapshot: the two are written together, and never removed.
+func peeked[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (result T, err error) {
+	err = v.store.Peek(ctx, func(r store.Reader) (err error) {
+		result, err = read(v.newTxn(r))
+		return err
+	})
+	return result, err
 }
 
 func (v *Vault) view(ctx context.Context, read func(*txn) error) error {

@@ -150,6 +150,10 @@ func (s *boltStore) View(ctx context.Context, read func(Reader) error) error {
 	return s.transact(ctx, s.db.View, func(tx Writer) error { return read(tx) })
 }
 
+func (s *boltStore) Peek(ctx context.Context, read func(Reader) error) error {
+	return s.View(ctx, read)
+}
+
 func (s *boltStore) Update(ctx context.Context, change func(Writer) error) error {
 	return s.transact(ctx, s.db.Update, change)
 }

@@ -142,6 +142,7 @@ func (p postgres) Build(ctx context.Context, replace bool, fill func(Store) erro
 type unfinished struct{ tx postgresTx }
 
 func (u unfinished) View(_ context.Context, read func(Reader) error) error     { return read(u.tx) }
+func (u unfinished) Peek(_ context.Context, read func(Reader) error) error     { return read(u.tx) }
 func (u unfinished) Update(_ context.Context, change func(Writer) error) error { return change(u.tx) }
 func (u unfinished) Close() error                                              { return nil }
 
@@ -157,6 +158,11 @@ func (s *postgresStore) Close() error {
 
 func (s *postgresStore) View(ctx context.Context, read func(Reader) error) error {
 	return s.transact(ctx, beginView, func(t postgresTx) error { return read(t) })
+}
+
+// Peek saves the two round trips of a transaction.
+func (s *postgresStore) Peek(ctx context.Context, read func(Reader) error) error {
+	return read(postgresTx{ctx, s.postgres, s.pool, livePrefix})
 }
 
 func (s *postgresStore) Update(ctx context.Context, change func(Writer) error) error {

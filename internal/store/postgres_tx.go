@@ -5,13 +5,21 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 )
 
 type postgresTx struct {
 	ctx    context.Context
 	server postgres
-	tx     pgx.Tx
+	tx     querier
 	prefix string
+}
+
+// querier is a transaction, or the pool itself.
+type querier interface {
+	Exec(ctx context.Context, sql string, args ...any) (pgconn.CommandTag, error)
+	Query(ctx context.Context, sql string, args ...any) (pgx.Rows, error)
+	QueryRow(ctx context.Context, sql string, args ...any) pgx.Row
 }
 
 // sql puts the tables' prefix, one of two constants, into a statement.
@@ -35,6 +43,9 @@ func collect[T any](t postgresTx, read pgx.RowToFunc[T], query string, args ...a
 }
 
 func (t postgresTx) Get(table string, keys ...string) ([][]byte, error) {
+	if len(keys) == 1 { // the common case, and much the cheaper plan
+		return collect(t, pgx.RowTo[[]byte], `SELECT (SELECT value FROM {}_records WHERE tbl = $1 AND key = $2)`, table, append([]byte{}, keys[0]...))
+	}
 	raw := make([][]byte, len(keys))
 	for i, key := range keys {
 		raw[i] = append([]byte{}, key...)

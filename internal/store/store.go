@@ -33,6 +33,8 @@ type Location interface {
 // Store runs transactions. Each sees one consistent state.
 type Store interface {
 	View(ctx context.Context, read func(Reader) error) error
+	// Peek is a cheaper View, in which each read may see a later state than the last.
+	Peek(ctx context.Context, read func(Reader) error) error
 	// Update runs alone among all updates, of any process. If it returns nil the
 	// change is on disk. If not, the change was made whole or not at all.
 	Update(ctx context.Context, change func(Writer) error) error
