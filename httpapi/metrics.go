@@ -53,7 +53,11 @@ func (m *metrics) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("provisioner_"+name, help, names, nil), kind, float64(value), values...)
 	}
 	flag := func(name, help string, set bool) {
-		emit(prometheus.GaugeValue, name, help, map[bool]int{true: 1}[set])
+		value := 0
+		if set {
+			value = 1
+		}
+		emit(prometheus.GaugeValue, name, help, value)
 	}
 
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)

@@ -193,6 +193,14 @@ func testImport(f *fixture) {
 	if tally := f.status().Sources[0].Tally; tally.Accepted != 9 || tally.Rejected != 4 {
 		f.t.Errorf("counted %d and %d", tally.Accepted, tally.Rejected)
 	}
+	// Other deliveries count, once each, even if they bring nothing new.
+	for _, keys := range [][]perm.Key{good[1:3], {perm.NewKey([16]byte{})}} {
+		f.deliver(Delivery{Source: "acme", Keys: keys})
+		f.deliver(Delivery{Source: "acme", Keys: keys})
+	}
+	if tally := f.status().Sources[0].Tally; tally.Accepted != 9 || tally.Rejected != 7 {
+		f.t.Errorf("counted %d and %d", tally.Accepted, tally.Rejected)
+	}
 	a := f.station("a")
 	f.refused(a, Request{ID: "1", Count: 6}, ErrPoolShort)
 	_, keys, err := f.tryPull(a, Request{ID: "1", Count: 9, Source: "acme"})

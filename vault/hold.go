@@ -1,6 +1,9 @@
 package vault
 
-import "context"
+import (
+	"cmp"
+	"context"
+)
 
 // Two conditions stop the vault until an admin has looked: a hold stops issuing
 // when the database may be old, and an alarm stops generating when the random
@@ -74,11 +77,12 @@ func (t *txn) alarmed() error {
 
 // RaiseAlarm stops generation, and returns the [ErrAlarm] that says so.
 func (v *Vault) RaiseAlarm(ctx context.Context, by Caller, why string) error {
-	alarm, err := updated(ctx, v, by, func(t *txn) (error, error) { return t.raiseAlarm(why), nil })
-	if err != nil {
-		return err
-	}
-	return alarm
+	var alarm error
+	err := v.update(ctx, by, func(t *txn) error {
+		alarm = t.raiseAlarm(why)
+		return nil
+	})
+	return cmp.Or(err, alarm)
 }
 
 // Resume lifts the alarm, and reports whether there was one.

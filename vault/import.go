@@ -2,6 +2,8 @@ package vault
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"slices"
 
 	"provisioner/internal/names"
@@ -35,8 +37,8 @@ type Imported struct {
 }
 
 // Import vets a delivery and stores the accepted keys, all or none. A delivery
-// that the vault has already changes nothing, not even the statistics, so an
-// import can always be run again.
+// that its source has made before changes nothing, not even the statistics, so
+// an import can always be run again.
 func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.Options) (Imported, error) {
 	if err := d.validate(); err != nil {
 		return Imported{}, err
@@ -109,9 +111,11 @@ func (t *txn) admit(d Delivery, verdicts []vetting.Verdict, prints []store.Finge
 	}
 	t.audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, policy %s, horizon %d",
 		d.Source, len(d.Keys), tally.Rejected, len(fresh), state, outcome.Withdrawn, d.Policy.Name, d.Policy.Horizon)
-	if len(fresh) == 0 && len(inVault) > 0 {
-		return outcome, nil // counted when it first came
+	name := d.Source + "/" + digestOf(distinct)
+	if _, repeated, err := deliveries.get(t, name); err != nil || repeated && len(fresh) == 0 {
+		return outcome, err // counted when it first came
 	}
+	deliveries.put(t, name, t.head.Entries)
 	sealed, err := t.keyring.sealLots(fresh)
 	if err != nil {
 		return Imported{}, err
@@ -120,6 +124,15 @@ func (t *txn) admit(d Delivery, verdicts []vetting.Verdict, prints []store.Finge
 		return Imported{}, err
 	}
 	return outcome, t.count(d.Source, d.Policy, tally, len(fresh))
+}
+
+// digestOf names a set of keys. Fingerprints are keyed, so it gives none away.
+func digestOf(sorted []store.Fingerprint) string {
+	h := sha256.New()
+	for i := range sorted {
+		h.Write(sorted[i][:])
+	}
+	return hex.EncodeToString(h.Sum(nil))
 }
 
 // rank returns the different fingerprints in order, where each of prints stands

@@ -23,6 +23,8 @@ const (
 	callers  table[callerRecord] = "callers"  // name
 	tokens   table[string]       = "tokens"   // SHA-256 of a token → name
 
+	deliveries table[int] = "deliveries" // source/SHA-256 of its fingerprints → audit entry
+
 	lots     table[lot] = "lots"      // lot number
 	lotFiles fileTable  = "lot_files" // lot number
 	pool     table[int] = "pool"      // source/lot number, while it has available keys
@@ -42,7 +44,7 @@ const (
 // allTables is what a copy of a vault is made of.
 var allTables = []string{
 	string(sources), string(counters), string(entries), string(callers), string(tokens),
-	string(lots), string(lotFiles), string(pool),
+	string(deliveries), string(lots), string(lotFiles), string(pool),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(receipts), string(tags), string(changes), string(heads),
 }

@@ -7,15 +7,12 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"provisioner/batch"
 	"provisioner/internal/chain"
-	"provisioner/internal/names"
 	"provisioner/perm"
 )
 
@@ -46,14 +43,6 @@ func run() int {
 		}
 	}
 	return 2
-}
-
-// say writes lines to standard error. A secret that was pasted into an argument
-// doesn't come back in them.
-func say(format string, args ...any) {
-	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
-		fmt.Fprintln(os.Stderr, names.Printable(strings.TrimSuffix(strings.ReplaceAll(line, "\t", "  "), "\n")))
-	}
 }
 
 func newRoot() *cobra.Command {
@@ -101,57 +90,4 @@ Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.
 		completion.Example = "  source <(provisioner completion bash)"
 	}
 	return root
-}
-
-func readEnvironment(flags *pflag.FlagSet) (err error) {
-	// A vault that is named on the command line wins over one in the environment.
-	local := flags.Changed("data")
-	flags.VisitAll(func(f *pflag.Flag) {
-		name := "PROVISIONER_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
-		value := os.Getenv(name)
-		if value == "" || f.Changed || f.Name == "help" || local && f.Name == "server" || f.Annotations[explicit] != nil {
-			return
-		}
-		if flags.Set(f.Name, value) != nil {
-			err = fmt.Errorf("%s is not a valid value of --%s (%s): correct or unset it", name, f.Name, f.Usage)
-		}
-	})
-	return err
-}
-
-// require marks flags that a command can't do without.
-func require(cmd *cobra.Command, flags ...string) {
-	for _, name := range flags {
-		if err := cmd.MarkFlagRequired(name); err != nil {
-			panic(err)
-		}
-	}
-}
-
-// parent returns a command that only groups others, and refuses an unknown one.
-func parent(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
-	cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-	cmd.AddCommand(children...)
-	return cmd
-}
-
-// takes requires at least least and, unless most is 0, at most most arguments.
-func takes(what string, least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || most > 0 && len(args) > most {
-			return fmt.Errorf("name %s: see `%s --help`", what, cmd.CommandPath())
-		}
-		return nil
-	}
-}
-
-const explicit = "explicit"
-
-// onlyExplicit marks flags that no variable may set.
-func onlyExplicit(cmd *cobra.Command, flags ...string) {
-	for _, name := range flags {
-		if err := cmd.Flags().SetAnnotation(name, explicit, []string{}); err != nil {
-			panic(err)
-		}
-	}
 }

@@ -6,45 +6,11 @@ import (
 	"io"
 	"iter"
 	"os"
-	"slices"
 	"strings"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
-	"github.com/spf13/cobra"
-	"golang.org/x/term"
-
+	"provisioner/internal/names"
 	"provisioner/internal/table"
 )
-
-// choice is a flag with a fixed set of values.
-type choice struct {
-	value   string
-	allowed []string
-}
-
-func (c *choice) String() string { return c.value }
-func (c *choice) Type() string   { return strings.Join(c.allowed, "|") }
-
-func (c *choice) Set(value string) error {
-	if !slices.Contains(c.allowed, value) {
-		return fmt.Errorf("use one of %s", strings.Join(c.allowed, ", "))
-	}
-	c.value = value
-	return nil
-}
-
-// choiceFlag adds a flag whose default is the first of its values.
-func choiceFlag(cmd *cobra.Command, name, usage string, allowed ...string) *choice {
-	c := &choice{allowed[0], allowed}
-	cmd.Flags().Var(c, name, usage)
-	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp))
-	return c
-}
-
-func formatFlag(cmd *cobra.Command) *choice {
-	return choiceFlag(cmd, "format", "the output's format", "text", "json", "csv")
-}
 
 // printList writes pages of items as a table, CSV, or one JSON object a line.
 func printList[T any](format string, pages iter.Seq2[[]T, error], tabulate func([]T) table.Table) error {
@@ -80,38 +46,16 @@ func printJSON[T any](value T) error {
 	return enc.Encode(value)
 }
 
-// progress is a bar on a terminal, and nothing elsewhere.
-type progress struct{ bar *progressbar.ProgressBar }
-
-// newProgress starts a bar for total keys, or with -1 a spinner.
-func newProgress(doing string, total int) progress {
-	if !term.IsTerminal(int(os.Stderr.Fd())) || total == 0 {
-		return progress{}
-	}
-	options := []progressbar.Option{
-		progressbar.OptionSetDescription(doing), progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetWidth(24),
-		progressbar.OptionThrottle(100 * time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true),
-	}
-	if total > 0 {
-		options = append(options, progressbar.OptionShowCount(), progressbar.OptionShowIts(), progressbar.OptionSetItsString("keys"))
-	}
-	return progress{progressbar.NewOptions(total, options...)}
-}
-
-func (p progress) add(n int) {
-	if p.bar != nil {
-		_ = p.bar.Add(n) // a bar that can't be drawn is no reason to stop
-	}
-}
-
-func (p progress) end() {
-	if p.bar != nil {
-		_ = p.bar.Finish()
-	}
-}
-
 // printLine writes a result that must not be lost in silence, such as a token.
 func printLine(line string) error {
 	_, err := io.WriteString(os.Stdout, line+"\n")
 	return err
+}
+
+// say writes lines to standard error. A secret that was pasted into an argument
+// doesn't come back in them.
+func say(format string, args ...any) {
+	for line := range strings.Lines(fmt.Sprintf(format, args...)) {
+		fmt.Fprintln(os.Stderr, names.Printable(strings.TrimSuffix(strings.ReplaceAll(line, "\t", "  "), "\n")))
+	}
 }

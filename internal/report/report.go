@@ -134,7 +134,7 @@ func orEmpty[T int | keyfile.Place](value *T) string {
 }
 
 func (r Result) inWords(p vetting.Policy) string {
-	text := r.Place.String()
+	text := fmt.Sprint(r.Place)
 	if r.Label != "" {
 		text += " (" + names.Escape(r.Label) + ")"
 	}

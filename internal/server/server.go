@@ -44,7 +44,9 @@ func Serve(ctx context.Context, l net.Listener, h http.Handler, errorLog *log.Lo
 		waiting, stop := context.WithTimeout(requests, grace)
 		defer stop()
 		_ = s.Shutdown(waiting) // what is left is cancelled next
-		<-failed
+		if err = <-failed; errors.Is(err, http.ErrServerClosed) {
+			err = nil
+		}
 	}
 	cancel()
 	err = errors.Join(err, s.Close())

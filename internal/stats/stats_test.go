@@ -56,7 +56,11 @@ func TestSourcesAndMixedPolicies(t *testing.T) {
 
 	bySource := query(Filter{Group: "source"})
 	for _, g := range bySource.Groups {
-		if want := map[bool]Verdict{true: TooMany, false: AsExpected}[g.Name == "stuck"]; g.Verdict != want {
+		want := AsExpected
+		if g.Name == "stuck" {
+			want = TooMany
+		}
+		if g.Verdict != want {
 			t.Errorf("%s: %s", g.Name, g.Rate)
 		}
 	}

@@ -95,7 +95,7 @@ func (c *Cycles) appendix(ctx context.Context, _ *rand.Rand) error {
 	}
 
 	printed := vectors.PrintedTables()
-	var sumA2, sumA3, sameA2, sameA3, sameTransposed int
+	var sumA2, sumA3, sameA3, sameTransposed int
 	var weak, misplaced []string
 	for i, v := range verdicts {
 		k := AppendixKey{i, v.StateBits(), v.Repeat().Tail, v.Repeat().Cycle, horizon, printed[i].TableA2, original[i].Cycle, printed[i].TableA3, printed[i%10*10+i/10].TableA3}
@@ -106,17 +106,18 @@ func (c *Cycles) appendix(ctx context.Context, _ *rand.Rand) error {
 			misplaced = append(misplaced, fmt.Sprintf("row %d prints %d and should have %d", i, k.PrintedA2, k.TableA2))
 		}
 		sumA2, sumA3 = sumA2+k.TableA2, sumA3+k.TableA3
-		for same, equal := range map[*int]bool{&sameA2: k.TableA2 == k.PrintedA2, &sameA3: k.TableA3 == k.PrintedA3, &sameTransposed: k.TableA3 == k.TransposedInA3} {
-			if equal {
-				*same++
-			}
+		if k.TableA3 == k.PrintedA3 {
+			sameA3++
+		}
+		if k.TableA3 == k.TransposedInA3 {
+			sameTransposed++
 		}
 		c.Keys = append(c.Keys, k)
 	}
 	c.add("Table 2: mean cycle, 48 bits, original", "32", "%.2f", float64(sumA3)/100)
 	c.add("Table 2: mean cycle, 48 bits, no-shuffle", "9,482", "%.2f", float64(sumA2)/100)
 	c.add("Appendix A: weak keys", "12 19 39 46 54 66 73 76", "%s", strings.Join(weak, " "))
-	c.add("Table A-2: rows that agree", "100", "%d", sameA2)
+	c.add("Table A-2: rows that agree", "100", "%d", len(verdicts)-len(misplaced))
 	c.add("Table A-3: rows that agree", "100", "%d as printed, %d transposed", sameA3, sameTransposed)
 	c.Misprints = []string{
 		"Table A-2 has key 73's cycle in row 74: " + strings.Join(misplaced, ", and ") + ".",

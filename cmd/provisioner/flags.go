@@ -1,0 +1,95 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+)
+
+// readEnvironment sets the flags that were not given from PROVISIONER_* variables.
+func readEnvironment(flags *pflag.FlagSet) (err error) {
+	// A vault that is named on the command line wins over one in the environment.
+	local := flags.Changed("data")
+	flags.VisitAll(func(f *pflag.Flag) {
+		name := "PROVISIONER_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		value := os.Getenv(name)
+		if value == "" || f.Changed || f.Name == "help" || local && f.Name == "server" || f.Annotations[explicit] != nil {
+			return
+		}
+		if flags.Set(f.Name, value) != nil {
+			err = fmt.Errorf("%s is not a valid value of --%s (%s): correct or unset it", name, f.Name, f.Usage)
+		}
+	})
+	return err
+}
+
+// require marks flags that a command can't do without.
+func require(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		if err := cmd.MarkFlagRequired(name); err != nil {
+			panic(err)
+		}
+	}
+}
+
+// parent returns a command that only groups others, and refuses an unknown one.
+func parent(cmd *cobra.Command, children ...*cobra.Command) *cobra.Command {
+	cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+// takes requires at least least and, unless most is 0, at most most arguments.
+func takes(what string, least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) < least || most > 0 && len(args) > most {
+			return fmt.Errorf("name %s: see `%s --help`", what, cmd.CommandPath())
+		}
+		return nil
+	}
+}
+
+// explicit is the annotation that onlyExplicit leaves on a flag.
+const explicit = "explicit"
+
+// onlyExplicit marks flags that no variable may set.
+func onlyExplicit(cmd *cobra.Command, flags ...string) {
+	for _, name := range flags {
+		if err := cmd.Flags().SetAnnotation(name, explicit, []string{}); err != nil {
+			panic(err)
+		}
+	}
+}
+
+// choice is a flag with a fixed set of values.
+type choice struct {
+	value   string
+	allowed []string
+}
+
+func (c *choice) String() string { return c.value }
+func (c *choice) Type() string   { return strings.Join(c.allowed, "|") }
+
+func (c *choice) Set(value string) error {
+	if !slices.Contains(c.allowed, value) {
+		return fmt.Errorf("use one of %s", strings.Join(c.allowed, ", "))
+	}
+	c.value = value
+	return nil
+}
+
+// choiceFlag adds a flag whose default is the first of its values.
+func choiceFlag(cmd *cobra.Command, name, usage string, allowed ...string) *choice {
+	c := &choice{allowed[0], allowed}
+	cmd.Flags().Var(c, name, usage)
+	_ = cmd.RegisterFlagCompletionFunc(name, cobra.FixedCompletions(allowed, cobra.ShellCompDirectiveNoFileComp))
+	return c
+}
+
+func formatFlag(cmd *cobra.Command) *choice {
+	return choiceFlag(cmd, "format", "the output's format", "text", "json", "csv")
+}

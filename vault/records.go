@@ -1,0 +1,79 @@
+package vault
+
+import (
+	"errors"
+
+	"provisioner/internal/store"
+)
+
+func (t *txn) write(table, key string, value []byte) { t.pending[place{table, key}] = value }
+
+// read returns a record's value, or nil.
+func (t *txn) read(table, key string) ([]byte, error) {
+	at := place{table, key}
+	if value, ok := t.pending[at]; ok {
+		return value, nil
+	}
+	if value, ok := t.fetched[at]; ok {
+		return value, nil
+	}
+	values, err := t.fetch(table, []string{key})
+	if err != nil {
+		return nil, err
+	}
+	if len(values[0]) < 1024 && len(t.fetched) < 64 {
+		t.fetched[at] = values[0] // a change often reads a small record twice
+	}
+	return values[0], nil
+}
+
+// prefetch saves a round trip to the database for each later read of keys.
+func (t *txn) prefetch(table string, keys []string) error {
+	values, err := t.fetch(table, keys)
+	for i, value := range values {
+		t.fetched[place{table, keys[i]}] = value
+	}
+	return err
+}
+
+func (t *txn) fetch(table string, keys []string) ([][]byte, error) {
+	values, err := t.reader.Get(table, keys...)
+	for i := 0; i < len(values) && err == nil; i++ {
+		if values[i] != nil {
+			values[i], err = t.keyring.authentic(store.Record{Table: table, Key: keys[i], Value: values[i]})
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return values, nil
+}
+
+func (t *txn) scan(table string, keys keyRange, visit func(key string, value []byte) error) error {
+	// Most scans want a record or two; the long ones get longer pages.
+	longest := 1024
+	if table == string(lotFiles) || table == string(batchFiles) {
+		longest = 4
+	}
+	for limit := 4; ; limit = min(4*limit, longest) {
+		records, err := t.reader.Scan(table, keys.after, keys.before, limit)
+		if err != nil {
+			return err
+		}
+		for _, r := range records {
+			value, err := t.keyring.authentic(r)
+			if err == nil {
+				err = visit(r.Key, value)
+			}
+			if errors.Is(err, errEnough) {
+				return nil
+			} else if err != nil {
+				return err
+			}
+			keys.after = r.Key
+		}
+		if len(records) < limit {
+			return nil
+		}
+	}
+}
