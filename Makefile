@@ -3,6 +3,9 @@ PREFIX  ?= /usr/local
 VERSION ?= $(shell git log -1 --format=0.1.0+%cd.%h --date=format:%Y%m%d 2>/dev/null || echo 0.1.0)
 BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags '-s -w -X main.version=$(VERSION)'
 
+# For builds where the compiler's time matters, and the result's speed doesn't.
+HASTY = -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w'
+
 LINT_VERSION = v2.15.0
 LINT         = bin/golangci-lint-$(LINT_VERSION)/golangci-lint
 
@@ -21,19 +24,20 @@ test:
 	@sh scripts/optional-tools.sh
 	$(GO) test $(RACE) -count 1 ./...
 
+# With the flags of the tests, so that the two share one build of the libraries.
 lint: $(LINT)
-	$(GO) vet ./...
-	$(GO) -C perm/_asm vet .
-	$(LINT) run
+	$(GO) vet $(RACE) ./...
+	GOFLAGS="$$($(GO) env GOFLAGS) $(RACE)" $(LINT) run
 
 $(LINT):
-	GOBIN='$(CURDIR)/$(@D)' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
+	GOBIN='$(CURDIR)/$(@D)' CGO_ENABLED=0 $(GO) install $(HASTY) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION)
 
 # The portable kernel, another architecture, and assembly that matches its generator.
 portability:
 	$(GO) test -tags purego ./perm ./vetting
-	GOOS=linux GOARCH=arm64 $(BUILD) -o /dev/null ./cmd/provisioner
+	GOOS=linux GOARCH=arm64 CGO_ENABLED=0 $(GO) build $(HASTY) -o /dev/null ./cmd/provisioner
 	@mkdir -p bin
+	$(GO) -C perm/_asm vet .
 	$(GO) -C perm/_asm run . -out ../../bin/kernel_amd64.s -pkg perm
 	@tail -n +2 perm/kernel_amd64.s >bin/kernel_committed.s
 	@tail -n +2 bin/kernel_amd64.s | cmp -s - bin/kernel_committed.s || { echo 'perm/kernel_amd64.s is stale: run go generate ./perm'; exit 1; }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -35,12 +36,22 @@ func TestMain(m *testing.M) {
 	}
 	defer os.RemoveAll(dir)
 	binary = filepath.Join(dir, "provisioner")
-	build := exec.Command("go", "build", "-trimpath", "-buildvcs=false", "-o", binary, "../cmd/provisioner")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	build := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", underRace()), "-o", binary, "../cmd/provisioner")
 	if out, err := build.CombinedOutput(); err != nil {
 		log.Panicf("%v\n%s", err, out)
 	}
+	if err := os.Setenv("GORACE", raceOptions); err != nil {
+		log.Panic(err)
+	}
 	m.Run()
+}
+
+const raceOptions = "halt_on_error=1 atexit_sleep_ms=0"
+
+// underRace reports whether the tests have the race detector. The binary then has it too.
+func underRace() bool {
+	info, _ := debug.ReadBuildInfo()
+	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 // site is a vault, with the files of its callers beside it.
@@ -147,7 +158,11 @@ type server struct {
 func (s *site) serve(flags string) *server {
 	address := fmt.Sprint("127.0.0.1:", testbed.FreePort(s.t))
 	srv := &server{site: s, line: "serve --listen " + address + " " + flags, url: "http://" + address}
-	s.t.Cleanup(srv.kill)
+	s.t.Cleanup(func() {
+		if srv.kill(); strings.Contains(srv.log.String(), "DATA RACE") {
+			s.t.Error(&srv.log)
+		}
+	})
 	srv.start()
 	srv.await("/healthz", http.StatusOK, http.StatusBadRequest) // the latter from TLS
 	return srv
