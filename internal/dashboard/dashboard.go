@@ -66,10 +66,26 @@ type page struct {
 
 	Stats                         *stats.Stats
 	Sources, Policies             []string
+	Suspects                      []suspect
 	Timeline                      chart
 	Reasons                       []reasonBar
 	MaxCountChart, StateBitsChart chart
 	Tables                        map[string]section
+}
+
+// suspect is a source with a bad verdict, which a total can hide.
+type suspect struct {
+	stats.Group
+	Link string
+}
+
+func suspects(bySource *stats.Stats, f stats.Filter) (found []suspect) {
+	for _, g := range bySource.Groups {
+		if f.Source = g.Name; g.Verdict.Bad() && len(bySource.Groups) > 1 {
+			found = append(found, suspect{g, "/?" + f.Values().Encode()})
+		}
+	}
+	return found
 }
 
 // section is a table on the page.
@@ -111,7 +127,7 @@ func (d *Dashboard) Show(ctx context.Context, w http.ResponseWriter, caller vaul
 		p.Sources = append(p.Sources, s.Name)
 	}
 
-	p.Stats = f.overTime
+	p.Stats, p.Suspects = f.overTime, suspects(f.bySource, p.Filter)
 	p.Timeline, p.Reasons = timeline(f.overTime), reasonBars(f.overTime.ByReason)
 	p.MaxCountChart, p.StateBitsChart = histogram(p.Stats.MaxCount), histogram(p.Stats.StateBits)
 	for name, t := range f.tables() {

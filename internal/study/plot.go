@@ -46,7 +46,7 @@ func (c *Cycles) SVG() []byte {
 	text(right, y(horizon)+16, "end", "horizon")
 	randomMap := func(bits float64) float64 { return y(math.Sqrt(math.Pi * math.Exp2(bits) / 2)) }
 	line(x(low), randomMap(low), x(high), randomMap(high), `stroke="#333" stroke-dasharray="5 4"`)
-	text(x(low)+6, randomMap(low+2.5), "start", "mean of a random map")
+	text(x(low)+6, randomMap(low)+22, "start", "mean of a random map")
 	for _, k := range c.Keys {
 		fill := "none"
 		if k.Tail+k.Cycle <= horizon {
