@@ -13,6 +13,7 @@ import (
 
 	"provisioner/internal/testbed"
 	"provisioner/vault"
+	"provisioner/vetting"
 )
 
 // access is written out apart from the server's own rules. A new route fails
@@ -199,6 +200,14 @@ func TestPagesKeepTextAsText(t *testing.T) {
 	f.want(f.call("", "POST /sign-out", "", "Cookie", cookie, "Sec-Fetch-Site", "cross-site"), http.StatusForbidden, "")
 	f.want(f.call("", "POST /sign-out", "", "Cookie", cookie), http.StatusSeeOther, "")
 	f.want(f.call("", "GET /tables/log.csv", "", "Cookie", cookie), http.StatusUnauthorized, "")
+}
+
+func TestThePageNamesASuspectSource(t *testing.T) {
+	f := newFixture(t, Options{})
+	d := vault.Delivery{Source: "acme", Policy: testbed.QuickPolicy(), Keys: testbed.Screened(t, 2, 500).Accepted()}
+	_, err := f.vault.Import(t.Context(), vault.Local(), d, vetting.Options{})
+	testbed.Must(t, err)
+	f.want(f.call("", "GET /", "", "Cookie", f.signIn(f.tokens[vault.Auditor])), http.StatusOK, `Source <a href="/?source=acme">acme</a>: 0.000 % rejected`)
 }
 
 func TestAPanicIsNeverAWholeAnswer(t *testing.T) {

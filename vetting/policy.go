@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 
 	"provisioner/internal/names"
 	"provisioner/perm"
@@ -87,6 +88,11 @@ func ParsePolicy(data []byte) (Policy, error) {
 	}
 }
 
+var jsonKinds = map[reflect.Kind]string{
+	reflect.String: "text in quotes", reflect.Bool: "true or false, without quotes",
+	reflect.Int: "a whole number, without quotes or a point", reflect.Float64: "a number, without quotes",
+}
+
 func decodeStrictly(data []byte, p *Policy) error {
 	dec := json.NewDecoder(bytes.NewReader(data))
 	dec.DisallowUnknownFields()
@@ -99,7 +105,7 @@ func decodeStrictly(data []byte, p *Policy) error {
 	case err == nil:
 		return nil
 	case errors.As(err, &wrongType) && wrongType.Field != "":
-		return fmt.Errorf("%s must be a JSON value of type %s", wrongType.Field, wrongType.Type.Kind())
+		return fmt.Errorf("%s must be %s", wrongType.Field, jsonKinds[wrongType.Type.Kind()])
 	case errors.As(err, &syntax):
 		return fmt.Errorf(`line %d is not valid JSON: a policy looks like {"name": "long", "horizon": 50000}`,
 			1+bytes.Count(data[:syntax.Offset], []byte("\n")))

@@ -16,8 +16,9 @@ import (
 
 const maxDepth = 32
 
-// jsonStart tells JSON from a C array, whose first item is a number.
-var jsonStart = regexp.MustCompile(`^\s*(\{\s*["}]|\[\s*["{\[\]])`)
+// jsonStart tells JSON from a C array, whose first item is a number. It looks
+// past comments and code fences, so that those are reported as faults in JSON.
+var jsonStart = regexp.MustCompile(`^\s*(?:(?:#|//|\x60{3}).*\s+)*(\{\s*["}]|\[\s*["{\[\]])`)
 
 func isJSONLines(start []byte) bool {
 	first, rest, _ := bytes.Cut(bytes.TrimSpace(start), []byte("\n"))
@@ -88,7 +89,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 			err = j.value(token, "", 0, &fields)
 		}
 		if _, syntax := errors.AsType[*json.SyntaxError](err); syntax || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-			err = errors.New("the JSON is cut short or has a syntax error: repair it, or export it again")
+			err = errors.New("the JSON is cut short, or has a syntax error such as a comment or a comma too many: repair it, or export it again")
 		}
 		if err == nil {
 			alone = alone && !j.dec.More()
