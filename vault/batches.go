@@ -20,6 +20,8 @@ type Batch struct {
 	Spoiled    int `json:"spoiled"`
 	Revoked    int `json:"revoked"`
 	Unreported int `json:"unreported"`
+	// RevokedKeys is for the station, whose signed file still holds them.
+	RevokedKeys []string `json:"revoked_keys,omitempty" doc:"The ids of the keys that were revoked one by one."`
 
 	// Manifest and Signature are the bytes that package batch verifies.
 	Manifest  []byte `json:"-"`

@@ -20,6 +20,8 @@ type Checked struct {
 	Keys         int `json:"keys"`
 	Batches      int `json:"batches"`
 	AuditEntries int `json:"audit_entries"`
+	// Hold says why a vault that is consistent in itself issues nothing.
+	Hold string `json:"hold,omitempty"`
 }
 
 // Check verifies every record, lot, index entry and counter, and that no key is
@@ -34,7 +36,15 @@ func (v *Vault) Check(ctx context.Context) (Checked, error) {
 	if !errors.Is(err, errUnchanged) {
 		return Checked{}, err
 	}
-	return viewed(ctx, v, (*txn).check)
+	found, err := viewed(ctx, v, (*txn).check)
+	if err != nil {
+		return Checked{}, err
+	}
+	status, err := v.Status(ctx)
+	if status.Hold != nil {
+		found.Hold = status.Hold.Error()
+	}
+	return found, err
 }
 
 func (t *txn) check() (Checked, error) {

@@ -203,6 +203,7 @@ func testImport(f *fixture) {
 	}
 	a := f.station("a")
 	f.refused(a, Request{ID: "1", Count: 6}, ErrPoolShort)
+	f.refused(a, Request{ID: good[1].Reveal(), Count: 1}, ErrInvalid)
 	_, keys, err := f.tryPull(a, Request{ID: "1", Count: 9, Source: "acme"})
 	if f.must(err); !slices.Equal(keys, good[1:]) {
 		f.t.Error("the batch is not the accepted keys")

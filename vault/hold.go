@@ -39,7 +39,7 @@ func (t *txn) held() error {
 		return nil
 	}
 	return refuse(ErrHeld, "the vault issues nothing, because %s. Its available keys may have been issued already: "+
-		"an admin must run `provisioner recover`, which retires them", t.head.Hold)
+		"unless the newest database can be put back, an admin must run `provisioner recover`, which retires them", t.head.Hold)
 }
 
 // Recover retires every available key and lifts any hold. Run it whenever the

@@ -86,7 +86,10 @@ func (t *txn) admit(d Delivery, verdicts []vetting.Verdict, prints []store.Finge
 		if known[r] || copies[r] > 1 {
 			verdicts[i] = verdicts[i].AsDuplicate()
 		}
-		tally.Count(verdicts[i])
+		// That a key of the vault's own is in a tag is no fault of a source.
+		if !d.InUse || !known[r] {
+			tally.Count(verdicts[i])
+		}
 		if known[r] {
 			inVault[d.Keys[i]] = true
 		} else if !keep[r] && (d.InUse || verdicts[i].Accepted()) {

@@ -78,6 +78,9 @@ func (t *txn) issue(r Request) (Batch, error) {
 		return Batch{}, refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more: "+
 			"ask for fewer, or have an admin raise the quota", station.Name, station.Drawn, *station.Quota, r.Count)
 	}
+	if err := t.refuseKeys([]string{r.ID}, "the request id (Idempotency-Key) is a secret key, and request ids are not kept secret: use an order number"); err != nil {
+		return Batch{}, err
+	}
 	recipient, err := identity.ParseRecipient(station.Recipient)
 	if err != nil {
 		return Batch{}, err

@@ -22,14 +22,11 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 		return Checked{}, err
 	}
 	defer old.Close()
-	if status, err := old.Status(ctx); err != nil {
-		return Checked{}, err
-	} else if status.Hold != nil {
-		return Checked{}, status.Hold
-	}
 	want, err := old.Check(ctx)
 	if err != nil {
 		return Checked{}, err
+	} else if want.Hold != "" {
+		return Checked{}, refuse(ErrHeld, "%s", want.Hold)
 	}
 
 	// The copy shares the folder, and so must leave the mark to the original.

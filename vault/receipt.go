@@ -117,9 +117,9 @@ func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list
 // checkReceipts returns the place of each receipt's key. Its errors quote no
 // field: a station that mixed up its columns has put a key in one.
 func (t *txn) checkReceipts(b *batchRecord, list []Receipt) (places []int, err error) {
-	var keyLike []perm.Key
+	var tagIDs []string
 	for i, r := range list {
-		places = append(places, b.placeOf(r.KeyID))
+		places, tagIDs = append(places, b.placeOf(r.KeyID)), append(tagIDs, r.TagID)
 		switch {
 		case places[i] == 0:
 			return nil, refuse(ErrInvalid, "receipt %d: key_id is not that of a key in batch %s", i+1, b.ID)
@@ -128,18 +128,27 @@ func (t *txn) checkReceipts(b *batchRecord, list []Receipt) (places []int, err e
 		case (r.Status == Programmed || r.TagID != "") && !tagPattern.MatchString(r.TagID):
 			return nil, refuse(ErrInvalid, "receipt for %s: tag_id must be 1 to 96 letters and digits, with . _ : / - or spaces between them", r.KeyID)
 		}
-		if k, err := perm.ParseKey(perm.Bits128, tagKey(r.TagID)); err == nil {
+	}
+	return places, t.refuseKeys(tagIDs, "a tag_id is a secret key, and tag ids are not kept secret: check the order of the columns")
+}
+
+// refuseKeys refuses ids of which one is a key of this vault. An id may well
+// have 32 hex digits, so only the fingerprints can tell.
+func (t *txn) refuseKeys(ids []string, complaint string) error {
+	var keyLike []perm.Key
+	for _, id := range ids {
+		if k, err := perm.ParseKey(perm.Bits128, tagKey(id)); err == nil {
 			keyLike = append(keyLike, k)
 		}
 	}
 	if len(keyLike) == 0 {
-		return places, nil
+		return nil
 	}
 	known, err := t.reader.Known(slices.Compact(t.keyring.sortedFingerprints(keyLike)))
 	if slices.Contains(known, true) {
-		return nil, refuse(ErrInvalid, "a tag_id is a secret key, and tag ids are not kept secret: check the order of the columns")
+		return refuse(ErrInvalid, "%s", complaint)
 	}
-	return places, err
+	return err
 }
 
 func (t *txn) applyReceipts(b *batchRecord, list []Receipt, places []int) (added int, programmed []int, err error) {

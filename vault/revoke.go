@@ -82,7 +82,7 @@ func (t *txn) revokeKey(id string) error {
 	}
 	before := b.Batch
 	*b.counter(r)--
-	r.Revoked = true
+	r.Revoked, b.RevokedKeys = true, append(b.RevokedKeys, id) // if it was revoked before, nothing is committed
 	*b.counter(r)++
 	receipts.put(t, key.receiptKey(), r)
 	t.saveBatch(before, b)

@@ -43,7 +43,8 @@ func hasEcho(b [16]byte) bool {
 }
 
 // hasProgression looks for values that go up or down by a fixed stride: nibbles,
-// every other nibble, bytes, and words of 2 or 4 bytes in either byte order.
+// every other nibble, bytes, and words of 2 or 4 bytes, aligned or not, in either
+// byte order.
 func hasProgression(b [16]byte) bool {
 	var values [32]uint32
 	for i, x := range b {
@@ -52,15 +53,24 @@ func hasProgression(b [16]byte) bool {
 	if progresses(values[:], 4, 1) || progresses(values[:], 4, 2) {
 		return true
 	}
-	for _, size := range []int{1, 2, 4} {
-		var big, little [16]uint32
-		for i, x := range b {
-			word, place := i>>(size/2), i&(size-1)
-			big[word] = big[word]<<8 | uint32(x)
-			little[word] |= uint32(x) << (8 * place)
-		}
-		if progresses(big[:16/size], 8*size, 1) || progresses(little[:16/size], 8*size, 1) {
-			return true
+	for i, x := range b {
+		values[i] = uint32(x)
+	}
+	if progresses(values[:len(b)], 8, 1) {
+		return true
+	}
+	for _, size := range []int{2, 4} {
+		for start := range size {
+			var big, little [8]uint32
+			words := (len(b) - start) / size
+			for i, x := range b[start : start+words*size] {
+				word, place := i>>(size/2), i&(size-1)
+				big[word] = big[word]<<8 | uint32(x)
+				little[word] |= uint32(x) << (8 * place)
+			}
+			if progresses(big[:words], 8*size, 1) || progresses(little[:words], 8*size, 1) {
+				return true
+			}
 		}
 	}
 	return false

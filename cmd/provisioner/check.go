@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -22,6 +23,8 @@ func checkCommand() *cobra.Command {
 		found, err := client.Call[vault.Checked](ctx, c, client.Action(http.MethodPost, "/v1/check"))
 		if bar.end(); err != nil {
 			return asFinding(err)
+		} else if found.Hold != "" {
+			return failure{errors.New("the records agree with one another, but " + found.Hold)}
 		}
 		return printLine(fmt.Sprintf("The vault is sound: %s in %s, %s and %s.", table.Plural(found.Keys, "key"), table.Plural(found.Lots, "lot"),
 			table.Plural(found.Batches, "batch"), table.Plural(found.AuditEntries, "audit entry")))

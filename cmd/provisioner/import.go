@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
@@ -77,6 +78,9 @@ A supplier knows its keys, so a station gets them only by naming their source.`,
 			})
 		})
 		if err != nil {
+			if errors.Is(err, vault.ErrWrongIdentity) && len(in.identityFiles) > 0 {
+				err = fmt.Errorf("%w. If the files and the vault have different identities, give --identity for each", err)
+			}
 			return err
 		}
 		if err := report.Write(os.Stdout, format.value, p, report.Locate(slices.Values(rejected), set)); err != nil {
@@ -101,7 +105,12 @@ func describeImport(r wire.ImportRequest, o wire.ImportOutcome) string {
 		text += fmt.Sprintf(", and withdrawn %s from the pools", table.Plural(o.Withdrawn, "key"))
 	}
 	if r.DryRun {
-		return "A dry run, which would have " + text + "."
+		text = "A dry run, which would have " + text + "."
+	} else {
+		text = "The vault has " + text + "."
 	}
-	return "The vault has " + text + "."
+	if r.InUse && o.Reasons[vetting.Duplicate] > 0 {
+		text += "\nDuplicates are to be expected here, if these keys came from this vault."
+	}
+	return text
 }

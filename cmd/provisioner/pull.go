@@ -41,14 +41,21 @@ failure, run the same command again. For more keys, use a new id.`,
 				return err
 			}
 			p, err := c.Pull(cmd.Context(), keys, request)
-			if err != nil {
+			if errors.Is(err, vault.ErrWrongIdentity) {
+				return fmt.Errorf("%w. The batch is drawn, and is not lost: pull it again with the same request id", err)
+			} else if err != nil {
 				return err
 			}
-			if err := h.saveBatch(p); err != nil {
+			status, err := c.Status(cmd.Context(), p.Manifest.ID)
+			if err == nil {
+				err = h.saveBatch(p)
+			}
+			if err != nil {
 				return fmt.Errorf("%w. Batch %s is not lost: pull it again with the same request id", err, p.Manifest.ID)
 			}
 			say("Batch %s, number %d of station %s: %s, each certified for %s.", p.Manifest.ID, p.Manifest.Sequence, p.Manifest.Station,
 				table.Plural(len(p.Entries), "key"), table.Plural(p.Manifest.CertifiedAuthentications, "authentication"))
+			warnOfRevoked(status)
 			return nil
 		},
 	}
@@ -58,6 +65,17 @@ failure, run the same command again. For more keys, use a new id.`,
 	h.addFlags(cmd, "the `file` to write, or - for standard output")
 	require(cmd, "count", "request-id")
 	return cmd
+}
+
+// warnOfRevoked names the keys that a station has in its file and must not use.
+func warnOfRevoked(b vault.Batch) {
+	which := strings.Join(b.RevokedKeys, ", ")
+	if b.Revoked > len(b.RevokedKeys) {
+		which = "all the keys of batch " + b.ID
+	}
+	if b.Revoked > 0 {
+		say("warning: revoked, so never to be programmed, and not accepted by readers: %s", which)
+	}
 }
 
 // checkPullOut refuses to draw a batch that would have nowhere to go. A file of

@@ -49,6 +49,7 @@ programmed. Other columns are not sent. It is safe to report a file again.`,
 					}
 					sent += len(part)
 				}
+				warnOfRevoked(batches[i])
 			}
 			_, err = fmt.Print(stats.Batches(batches))
 			return err

@@ -56,6 +56,11 @@ func (c *Client) Pull(ctx context.Context, h Holder, r vault.Request) (p Pulled,
 	return p, nil
 }
 
+// Status returns what has become of a batch's keys.
+func (c *Client) Status(ctx context.Context, batchID string) (vault.Batch, error) {
+	return decode[vault.Batch](c.persist(ctx, Get("/v1/batches/"+url.PathEscape(batchID)+"/status", nil)))
+}
+
 // Report sends receipts for one batch.
 func (c *Client) Report(ctx context.Context, batchID string, receipts []vault.Receipt) (vault.Batch, error) {
 	r := Send(http.MethodPost, "/v1/batches/"+url.PathEscape(batchID)+"/receipts", wire.Receipts{Receipts: receipts})

@@ -3,7 +3,6 @@ package keyfile
 import (
 	"fmt"
 	"regexp"
-	"slices"
 	"strings"
 
 	"provisioner/internal/sheet"
@@ -19,6 +18,8 @@ type column struct {
 var (
 	keyWords    = regexp.MustCompile(`key|secret|schlüssel|schluessel|^clé|^clef?$|clave|chiave|ключ|密钥|^(k|k0|ki|psk|hex|aes|aes128)$`)
 	aboutTheKey = regexp.MustCompile(`(id|index|idx|no|nr|num|number|version|type|kcv|check|checkvalue|length|size|name|label|slot|count|sha256)$`)
+	// derived matches the names of values that are made from a key, or from a file.
+	derived = regexp.MustCompile(`(^|key)(encrypted|wrapped)|(ciphertext|md5|sha1|sha256|hash|digest|checksum|fingerprint|signature)(sum|e?s)?$`)
 	// idNames are those of label columns, best first.
 	idNames = []*regexp.Regexp{
 		regexp.MustCompile(`^(label|keyid)$`),
@@ -33,10 +34,21 @@ func isKeyName(heading string) bool {
 		return false
 	}
 	name := sheet.Name(heading)
-	return keyWords.MatchString(name) && !aboutTheKey.MatchString(name)
+	return keyWords.MatchString(name) && !aboutTheKey.MatchString(name) && !derived.MatchString(name)
 }
 
-func isIDName(heading string) bool { return labelColumn([]column{{name: heading}}, -1) == 0 }
+func (c column) namesKey() bool { return isKeyName(c.name) }
+
+// isOtherName reports whether a heading says that its values are not keys, even
+// if they look like them.
+func isOtherName(heading string) bool {
+	name := sheet.Name(heading)
+	return !isKeyName(heading) && (derived.MatchString(name) || labelColumn([]column{{name: strings.TrimSuffix(name, "s")}}, -1) == 0)
+}
+
+func passedOver(heading string) string {
+	return fmt.Sprintf("%q looks like a key, and by its name is none: if it does hold the keys, choose it with --column", safeLabel(heading, perm.Key{}))
+}
 
 // labelColumn returns the column that names the keys, or -1.
 func labelColumn(columns []column, key int) int {
@@ -51,16 +63,14 @@ func labelColumn(columns []column, key int) int {
 }
 
 // keyColumns returns the columns that could hold the keys: those whose values
-// look like keys, unless another is called the key and they are called ids.
+// look like keys, unless they are called something else.
 func keyColumns(columns []column) (found []int) {
 	var named []int
 	for i, c := range columns {
-		if isKeyName(c.name) {
+		if c.namesKey() {
 			named = append(named, i)
 		}
-	}
-	for i, c := range columns {
-		if c.keyLike && (len(named) == 0 || slices.Contains(named, i) || !isIDName(c.name)) {
+		if c.keyLike && !isOtherName(c.name) {
 			found = append(found, i)
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"provisioner/internal/table"
 	"provisioner/perm"
 )
 
@@ -27,6 +28,8 @@ func diagnose(w perm.Width, value string) string {
 		return "the key is a spreadsheet's error value: repair the formula, and save the file again"
 	case scientific.MatchString(value):
 		return "a spreadsheet turned the key into a number in scientific notation, and its digits are lost: " + asText
+	case bracketed && len(items) == 16:
+		return "an item of the array is no byte, or has a leading zero, which makes it octal in C: write each as 0x00 to 0xFF"
 	case bracketed:
 		return fmt.Sprintf("the array has %d items, and a key is 16 bytes written as 0x00 to 0xFF: correct it", len(items))
 	case wrong >= 0 && len(digits) == want && strings.ContainsRune("OoОоIl", digits[wrong]):
@@ -44,7 +47,7 @@ func diagnose(w perm.Width, value string) string {
 	case len(digits) == want:
 		return "the digits are not grouped in whole bytes, or are words of unknown byte order: write the key as 32 hex digits"
 	}
-	text := fmt.Sprintf("the value has %d digits, and a key has %s: ", len(digits), digitsOf(w))
+	text := fmt.Sprintf("the value has %s, and a key has %s: ", table.Plural(len(digits), "digit"), digitsOf(w))
 	switch {
 	case len(digits) == 32 || (len(digits) == 16 || len(digits) == 8) && strings.Trim(string(digits), "01234567") == "":
 		return text + "if it is a key of another width, give --bits"

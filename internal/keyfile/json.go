@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"regexp"
-	"slices"
 	"strings"
 
 	"provisioner/internal/sheet"
@@ -35,16 +34,8 @@ type jsonReader struct {
 	line func() int
 	// Records at the same path are alike: if one has a key, all must.
 	paths map[string]*siblings
-}
-
-type siblings struct {
-	haveKeys bool
-	keyless  []int // lines, until it is known whether they should have had one
-
-	// The choice of columns is kept while the records keep their shape.
-	columns []column
-	keys    []int
-	label   int
+	// first is the first of them that had a key.
+	first *siblings
 }
 
 type field struct {
@@ -52,6 +43,9 @@ type field struct {
 	line        int
 	number      bool
 }
+
+// name is the last part of the path. A plain element of an array has none.
+func (f field) name() string { return f.path[strings.LastIndex(f.path, ".")+1:] }
 
 func (s *Set) readJSON(text *bufio.Reader, lines bool) error {
 	j := &jsonReader{Set: s, paths: map[string]*siblings{}}
@@ -93,7 +87,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 		}
 		if err == nil {
 			alone = alone && !j.dec.More()
-			err = j.record("", line, fields, alone)
+			err = j.record(j.siblings("", ""), line, fields, alone)
 		}
 		if errors.Is(err, errTooMany) {
 			return err
@@ -143,7 +137,7 @@ func (j *jsonReader) object(path string, depth int, fields *[]field) error {
 // array makes a record of each element, unless they are the bytes of a key.
 func (j *jsonReader) array(f field, depth int, fields *[]field) error {
 	var bytes []string
-	path := fmt.Sprint(f.path, "[]", depth)
+	group := j.siblings(fmt.Sprint(f.path, "[]", depth), f.name())
 	for {
 		token, err := j.dec.Token()
 		if err != nil {
@@ -156,94 +150,23 @@ func (j *jsonReader) array(f field, depth int, fields *[]field) error {
 			}
 			return nil
 		}
-		if n, ok := token.(json.Number); ok && len(n) <= 3 && len(bytes) < 64 && !j.siblings(path).haveKeys {
+		if n, ok := token.(json.Number); ok && len(n) <= 3 && len(bytes) < 64 && !group.haveKeys {
 			bytes = append(bytes, n.String())
 			continue
 		}
 		if bytes != nil {
 			// They were no bytes, but records without a key.
-			j.siblings(path).keyless, bytes = append(j.siblings(path).keyless, f.line), nil
+			group.keyless, bytes = append(group.keyless, f.line), nil
 		}
 		var element []field
 		line := j.line()
 		if err := j.value(token, "", depth, &element); err != nil {
 			return err
 		}
-		if err := j.record(path, line, element, false); err != nil {
+		if err := j.record(group, line, element, false); err != nil {
 			return err
 		}
 	}
-}
-
-func (j *jsonReader) siblings(path string) *siblings {
-	if j.paths[path] == nil {
-		j.paths[path] = &siblings{}
-	}
-	return j.paths[path]
-}
-
-// record takes the key of one record. A document that is one object alone may
-// instead map labels to keys.
-func (j *jsonReader) record(path string, line int, fields []field, alone bool) error {
-	group := j.siblings(path)
-	columns := make([]column, len(fields))
-	for i, f := range fields {
-		columns[i] = column{f.path[strings.LastIndex(f.path, ".")+1:], nearKey(j.Width, f.value)}
-	}
-	if !slices.Equal(columns, group.columns) || j.Column != "" {
-		group.columns, group.keys, group.label = columns, j.keyFields(fields, columns), -1
-		if len(group.keys) == 1 {
-			group.label = labelColumn(columns, group.keys[0])
-		}
-	}
-
-	if len(group.keys) == 0 {
-		group.keyless = append(group.keyless, line)
-	}
-	if group.haveKeys = group.haveKeys || len(group.keys) > 0; group.haveKeys {
-		for _, line := range group.keyless {
-			j.problem(line, "this record has no key of %s, and the others have: fill it in, or delete the record", digitsOf(j.Width))
-		}
-		group.keyless = nil
-	}
-
-	keys := group.keys
-	if len(keys) > 1 && j.Column == "" {
-		if !alone || slices.ContainsFunc(columns, func(c column) bool { return isKeyName(c.name) }) {
-			j.problem(line, "%s", ambiguous(columns, keys))
-			return nil
-		}
-		keys = keys[:0]
-		for i := range fields {
-			keys = append(keys, i)
-		}
-	}
-	for _, i := range keys {
-		f, label := fields[i], ""
-		if len(keys) > 1 {
-			label = f.path
-		} else if group.label >= 0 {
-			label = fields[group.label].value
-		}
-		if f.number {
-			j.problem(f.line, "the key is a JSON number, which loses digits: write it as a string")
-		} else if err := j.add(f.line, f.value, label); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (j *jsonReader) keyFields(fields []field, columns []column) (found []int) {
-	if j.Column == "" {
-		return keyColumns(columns)
-	}
-	for i, f := range fields {
-		if want := sheet.Name(j.Column); sheet.Name(f.path) == want || sheet.Name(columns[i].name) == want {
-			found = append(found, i)
-		}
-	}
-	return found
 }
 
 // lineCounter turns a decoder's rising offsets into line numbers, and stops it

@@ -1,7 +1,9 @@
 package keyfile
 
 import (
+	"encoding/base64"
 	"strings"
+	"unicode"
 
 	"provisioner/internal/names"
 	"provisioner/perm"
@@ -15,11 +17,12 @@ func safeLabel(label string, k perm.Key) string {
 		return label
 	}
 	digits, raw := strings.ToUpper(label), k.RevealBytes()
-	if strings.ContainsAny(label, "xX:- ") {
-		digits = strings.ToUpper(bare(label))
+	if strings.ContainsFunc(label, isPunctuation) || strings.ContainsAny(label, "xX") {
+		digits = strings.ToUpper(strings.Join(strings.FieldsFunc(bare(label), isPunctuation), ""))
 	}
 	if len(digits) >= telling && strings.Contains(k.Reveal(), digits) || strings.Contains(string(raw[:]), label) ||
-		nearKey(perm.Bits128, label) || len(digits) != 24 && names.HoldsSecret(label) {
+		nearKey(perm.Bits128, label) || len(digits) >= 32 && nearKey(perm.Bits128, digits) || len(digits) != 24 && names.HoldsSecret(label) ||
+		len(label) >= 20 && strings.Contains(urlSafe.Replace(label), base64.RawURLEncoding.EncodeToString(raw[:15])) {
 		return "[redacted]"
 	}
 	if len(label) > longest {
@@ -27,3 +30,7 @@ func safeLabel(label string, k perm.Key) string {
 	}
 	return label
 }
+
+var urlSafe = strings.NewReplacer("+", "-", "/", "_")
+
+func isPunctuation(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }

@@ -2,9 +2,11 @@ package keyfile
 
 import (
 	"bufio"
+	"regexp"
 	"strings"
 
 	"provisioner/internal/sheet"
+	"provisioner/perm"
 )
 
 // keyLines reads one key a line, as a table of one column. It drops comments,
@@ -48,9 +50,17 @@ func keyLines(text *bufio.Reader) sheet.Rows {
 	}
 }
 
+// define matches a C macro, which may be a key for all that it starts with #.
+var define = regexp.MustCompile(`^#\s*define\s+\w+\s+(.*)`)
+
 func withoutComment(line string) string {
-	if line[0] == '#' && spreadsheetError.MatchString(line) {
-		return line
+	line = strings.TrimSuffix(line, `\`)
+	if strings.HasPrefix(line, "#") {
+		if m := define.FindStringSubmatch(line); m != nil && (strings.HasPrefix(m[1], "{") || nearKey(perm.Bits128, m[1])) {
+			line = m[1]
+		} else if spreadsheetError.MatchString(line) {
+			return line
+		}
 	}
 	line, _, _ = strings.Cut(line, "#")
 	// Base64 can hold two slashes, and even start with them.

@@ -96,6 +96,13 @@ func (s *Set) layOut(sample []sheet.Row, optional bool) *layout {
 		return nil
 	}
 
+	if headerRow < 0 && l.firstRow > 0 && s.Column == "" {
+		if above := sample[l.firstRow-1]; isOtherName(above.Cell(l.key)) && len(above.Cells) >= min(width, 2) {
+			s.problem(above.Line, "%s", passedOver(above.Cell(l.key)))
+			return nil
+		}
+	}
+
 	// Above a header are titles. Without one, what isn't plainly a title or a
 	// header in other words is a damaged row of keys.
 	for i, row := range sample[:l.firstRow] {
@@ -157,14 +164,16 @@ func (s *Set) findHeader(above []sheet.Row, width int) int {
 	return best
 }
 
+// shapeOf is the same for texts that differ only in their numbers.
+func shapeOf(text string) string { return digitRuns.ReplaceAllString(text, "0") }
+
 // isTitle reports whether a row above the first keys is unlike a row of keys.
 func isTitle(row sheet.Row, l *layout, first sheet.Row) bool {
 	if len(l.columns) == 1 || keyRemains.MatchString(row.Cell(l.key)) || len(row.Cells) > 1 && row.Cell(l.key) == "" {
 		return false
 	}
-	shape := func(cell string) string { return digitRuns.ReplaceAllString(cell, "0") }
 	for i, cell := range row.Cells {
-		if digitRuns.MatchString(cell) && shape(cell) == shape(first.Cell(i)) {
+		if digitRuns.MatchString(cell) && shapeOf(cell) == shapeOf(first.Cell(i)) {
 			return false
 		}
 	}

@@ -38,6 +38,8 @@ func (s *Stats) Text() string {
 		} else {
 			section("By "+s.Group, s.Table())
 		}
+	} else if len(s.Pools) > 0 {
+		b.WriteString("Nothing matches the filter. Without it, grouping by source or by policy shows their names.\n")
 	}
 	section("Keys", s.KeyTable())
 	section("Pools", s.PoolTable())
