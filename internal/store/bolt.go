@@ -117,6 +117,9 @@ func (f File) Build(_ context.Context, replace bool, fill func(Store) error) err
 			return fmt.Errorf("%w at %s", ErrExists, f)
 		}
 		publish = private.Publish
+	} else if runtime.GOOS == "windows" {
+		// Closing the old file first would let another process issue from it.
+		return fmt.Errorf("%s can't be replaced safely on Windows: move the data folder to Linux or macOS for this", f)
 	}
 	dir, prefix := filepath.Dir(string(f)), filepath.Base(string(f))+".unfinished-"
 	leftovers, _ := os.ReadDir(dir)
