@@ -25,9 +25,8 @@ import (
 
 // BenchmarkFigures prints every figure of docs/performance.md from one run.
 func BenchmarkFigures(b *testing.B) {
-	vetRate := measureVet(b)
-	onBolt := measureVault(b, vetRate)
-	b.Run("postgres", func(b *testing.B) { measurePostgres(b, onBolt) })
+	measureVault(b, measureVet(b))
+	b.Run("postgres", measurePostgres)
 }
 
 func figure(name, format string, args ...any) {
@@ -95,29 +94,27 @@ func measureVet(b *testing.B) (twoCores float64) {
 	plain := max(baseline(b, keys[:500]), baseline(b, keys[:500]))
 	figure("baseline, one core", "%.0f keys/s", plain)
 
-	var oneCore float64
 	for _, kernel := range []string{"avx512", "avx2", "portable"} {
-		if _, err := s.try("version --kernel " + kernel); err != nil {
-			continue
+		if _, err := s.try("version --kernel " + kernel); err == nil {
+			seconds, _ := s.timed(2, "vet 100k --kernel "+kernel, "GOMAXPROCS=1")
+			figure("vet of 100,000 keys, one core, "+kernel, "%.0f keys/s, %.1f x baseline", 1e5/seconds, 1e5/seconds/plain)
 		}
-		runs := 1
-		if oneCore == 0 {
-			runs = 5 // the fastest kernel, which the next figure rests on
-		}
-		seconds, _ := s.timed(runs, "vet 100k --kernel "+kernel, "GOMAXPROCS=1")
-		oneCore = max(oneCore, 1e5/seconds)
-		figure("vet of 100,000 keys, one core, "+kernel, "%.0f keys/s, %.1f x baseline", 1e5/seconds, 1e5/seconds/plain)
 	}
-	small, _ := s.timed(5, "vet 100k", "GOMAXPROCS=2")
+	// In turns, here and below, so that a drift in the machine's speed touches both alike.
+	alone, small := math.Inf(1), math.Inf(1)
+	for range 10 {
+		one, _ := s.timed(1, "vet 100k", "GOMAXPROCS=1")
+		two, _ := s.timed(1, "vet 100k", "GOMAXPROCS=2")
+		alone, small = min(alone, one), min(small, two)
+	}
 	twoCores = 1e5 / small
-	figure("the same on two cores", "%.0f keys/s, %.2f x one core", twoCores, twoCores/oneCore)
+	figure("the fastest kernel on two cores", "%.0f keys/s, %.2f x one core", twoCores, alone/small)
 	one, _ := s.timed(3, "vet 1")
 	figure("vet of one key", "%.0f ms", 1000*one)
 
-	// In turns, so that a drift in the machine's speed touches both alike.
 	s.write("bias.json", []byte(`{"known_key": false, "pattern": false, "text": false, "duplicate": false, "related": false}`))
 	large, without, memory := math.Inf(1), math.Inf(1), 0.0
-	for range 3 {
+	for range 6 {
 		seconds, peak := s.timed(1, "vet 1m", "GOMAXPROCS=2")
 		large, memory = min(large, seconds), max(memory, peak)
 		seconds, _ = s.timed(1, "vet 1m --policy bias.json", "GOMAXPROCS=2")
@@ -145,7 +142,7 @@ func measureVet(b *testing.B) (twoCores float64) {
 
 var heapInUse = regexp.MustCompile(`(?m)^go_memstats_heap_inuse_bytes (\S+)`)
 
-func measureVault(b *testing.B, vetRate float64) (pullRate float64) {
+func measureVault(b *testing.B, vetRate float64) {
 	s := newSite(b, "")
 	s.env = append(s.env, "GOMAXPROCS=2")
 	auditor := s.add("alice", "auditor")
@@ -189,22 +186,33 @@ func measureVault(b *testing.B, vetRate float64) (pullRate float64) {
 
 	stations := s.stations(64)
 	srv = s.serve("--pool 0")
-	pullRate = pullAtOnce(b, "64 stations, 1,000-key batches", srv, stations, "a")
+	figure("64 stations, 1,000-key batches", "%s", new(pulls).add(b, srv, stations, "a"))
 	srv.stop()
 	srv = s.serve("--pool 20000000")
-	pullAtOnce(b, "the same during a refill", srv, stations, "b")
+	figure("the same during a refill", "%s", new(pulls).add(b, srv, stations, "b"))
 	srv.stop()
 	checking, _ := s.timed(1, "check")
 	backingUp, _ := s.timed(1, "backup --out backup")
 	figure("check and backup of that vault", "%.1f s and %.1f s", checking, backingUp)
-	return pullRate
 }
 
 const pullRounds = 10
 
-// pullAtOnce times whole pulls, with each batch verified and opened on the same
-// two cores.
-func pullAtOnce(b *testing.B, name string, srv *server, stations []caller, prefix string) float64 {
+// pulls times whole pulls, with each batch verified and opened on the same two cores.
+type pulls struct {
+	took      time.Duration
+	latencies []time.Duration
+}
+
+func (p *pulls) keys() float64 { return 1000 * float64(len(p.latencies)) }
+
+func (p *pulls) String() string {
+	slices.Sort(p.latencies)
+	return fmt.Sprintf("%.0f keys/s, p99 %d ms", p.keys()/p.took.Seconds(), p.latencies[len(p.latencies)*99/100].Milliseconds())
+}
+
+// add has the stations pull at once.
+func (p *pulls) add(b *testing.B, srv *server, stations []caller, prefix string) *pulls {
 	latencies := make([]time.Duration, len(stations)*pullRounds)
 	var pulling sync.WaitGroup
 	start := time.Now()
@@ -222,23 +230,30 @@ func pullAtOnce(b *testing.B, name string, srv *server, stations []caller, prefi
 		})
 	}
 	pulling.Wait()
-	rate := 1000 * float64(len(latencies)) / time.Since(start).Seconds()
-	slices.Sort(latencies)
-	figure(name, "%.0f keys/s, p99 %d ms", rate, latencies[len(latencies)*99/100].Milliseconds())
-	return rate
+	p.took, p.latencies = p.took+time.Since(start), append(p.latencies, latencies...)
+	return p
 }
 
-func measurePostgres(b *testing.B, onBolt float64) {
+func measurePostgres(b *testing.B) {
 	database := testbed.StartPostgres(b)
-	s := newSite(b, database.NewStore())
-	seconds, _ := s.timed(1, "generate --count 1000000")
+	s, twin := newSite(b, database.NewStore()), newSite(b, "")
+	const stock = 2_100_000
+	seconds, _ := s.timed(1, fmt.Sprint("generate --count ", stock))
 	stocked := database.Size()
-	figure("PostgreSQL: generate, the first million", "%.0f keys/s, %.0f bytes a key", 1e6/seconds, stocked/1e6)
+	figure("PostgreSQL: generate of 2,100,000 keys", "%.0f keys/s, %.0f bytes a key", stock/seconds, stocked/stock)
+	twin.run(fmt.Sprint("generate --count ", stock))
 
+	// In turns with a bbolt vault of the same size.
 	stations, srv := s.stations(64), s.serve("--pool 0")
-	rate := pullAtOnce(b, "PostgreSQL: 64 stations, 1,000-key batches", srv, stations, "a")
+	twinStations, twinServer := twin.stations(64), twin.serve("--pool 0")
+	var onPostgres, onBolt pulls
+	for _, turn := range []string{"a", "b", "c"} {
+		onPostgres.add(b, srv, stations, turn)
+		onBolt.add(b, twinServer, twinStations, turn)
+	}
 	issued := database.Size()
-	figure("PostgreSQL against bbolt", "%.2f x, %.0f more bytes an issued key", rate/onBolt, (issued-stocked)/(64*pullRounds*1000))
+	figure("PostgreSQL: 64 stations, 1,000-key batches", "%s, %.0f more bytes a key", &onPostgres, (issued-stocked)/onPostgres.keys())
+	figure("bbolt beside it", "%s; PostgreSQL has %.2f x that", &onBolt, onBolt.took.Seconds()/onPostgres.took.Seconds())
 
 	receipts := []byte("key_id,tag_id\n")
 	csv := s.run("pull --count 100000 --request-id r --out -" + srv.holding("line-0"))

@@ -41,7 +41,12 @@ func HoldsSecret(s string) bool { return len(s) >= 20 && secret.MatchString(s) }
 
 // Printable returns s without anything that looks like a secret, and with
 // control characters written as escapes.
-func Printable(s string) string { return Escape(secret.ReplaceAllString(s, "[redacted]")) }
+func Printable(s string) string {
+	if HoldsSecret(s) {
+		s = secret.ReplaceAllString(s, "[redacted]")
+	}
+	return Escape(s)
+}
 
 // Escape writes out the characters of s that a terminal would act on or hide.
 func Escape(s string) string {

@@ -108,6 +108,10 @@ type tidier struct {
 }
 
 func (t *tidier) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	if plain := src[:min(len(src), len(dst))]; !t.afterCR && bytes.IndexByte(plain, '\r') < 0 && utf8.Valid(plain) {
+		read = copy(dst, plain)
+		written = read
+	}
 	for ; read < len(src); read++ {
 		if len(dst)-written < utf8.UTFMax {
 			return written, read, transform.ErrShortDst
