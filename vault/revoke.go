@@ -77,12 +77,12 @@ func (t *txn) revokeKey(id string) error {
 		return refuse(ErrNotFound, "batch %s has no such key: its ids end in -1 to -%d", b.ID, b.Issued)
 	}
 	r, _, err := receipts.get(t, key.receiptKey())
-	if err != nil {
+	if err != nil || b.counter(r) == &b.Revoked {
 		return err
 	}
 	before := b.Batch
 	*b.counter(r)--
-	r.Revoked, b.RevokedKeys = true, append(b.RevokedKeys, id) // if it was revoked before, nothing is committed
+	r.Revoked, b.RevokedKeys = true, append(b.RevokedKeys, id)
 	*b.counter(r)++
 	receipts.put(t, key.receiptKey(), r)
 	t.saveBatch(before, b)
