@@ -196,6 +196,7 @@ func TestPagesKeepTextAsText(t *testing.T) {
 		t.Error("the page could run a script")
 	}
 	f.want(f.call("", "GET /tables/batches.csv", "", "Cookie", cookie), http.StatusOK, ",'=<script>")
+	f.want(f.call("", "GET /tables/keys.csv", "", "Cookie", cookie), http.StatusOK, "\n99,1,0,")
 	f.want(f.call("", "GET /tables/sources.csv", "", "Cookie", cookie), http.StatusOK, "\ngenerated,")
 	f.want(f.call("", "POST /sign-out", "", "Cookie", cookie, "Sec-Fetch-Site", "cross-site"), http.StatusForbidden, "")
 	f.want(f.call("", "POST /sign-out", "", "Cookie", cookie), http.StatusSeeOther, "")

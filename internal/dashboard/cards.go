@@ -22,7 +22,7 @@ type card struct {
 
 // cards are about the vault now, whatever the filter.
 func (d *Dashboard) cards(ctx context.Context, status vault.Status) ([]card, error) {
-	generated, err := stats.Query(ctx, d.vault, stats.Filter{Source: vault.Generated})
+	generated, err := stats.Rejections(ctx, d.vault, stats.Filter{Source: vault.Generated})
 	if err != nil {
 		return nil, err
 	}

@@ -116,7 +116,7 @@ func (d *Dashboard) Show(ctx context.Context, w http.ResponseWriter, caller vaul
 	if p.Cards, err = d.cards(ctx, status); err != nil {
 		return err
 	}
-	all, err := stats.Query(ctx, d.vault, stats.Filter{Group: "policy"})
+	all, err := stats.Rejections(ctx, d.vault, stats.Filter{Group: "policy"})
 	if err != nil {
 		return err
 	}

@@ -14,12 +14,13 @@ import (
 )
 
 // figures is the statistics of one filter, grouped in the three ways shown.
+// Only bySource has the vault's custody.
 type figures struct{ overTime, bySource, byPolicy *stats.Stats }
 
 func (d *Dashboard) figures(ctx context.Context, f stats.Filter) (found figures, err error) {
 	grouped := func(group string) (s *stats.Stats) {
 		if f.Group = group; err == nil {
-			s, err = stats.Query(ctx, d.vault, f)
+			s, err = stats.Rejections(ctx, d.vault, f)
 		}
 		return s
 	}
@@ -27,7 +28,9 @@ func (d *Dashboard) figures(ctx context.Context, f stats.Filter) (found figures,
 	if chosen != "" && chosen != "hour" && chosen != "day" {
 		return found, fmt.Errorf("%w: group must be hour or day", stats.ErrFilter)
 	}
-	found = figures{grouped(cmp.Or(chosen, "day")), grouped("source"), grouped("policy")}
+	f.Group = "source"
+	found.bySource, err = stats.Query(ctx, d.vault, f)
+	found.overTime, found.byPolicy = grouped(cmp.Or(chosen, "day")), grouped("policy")
 	if err == nil && chosen == "" {
 		if _, slots := timeSlots(found.overTime); slots <= 4 {
 			found.overTime = grouped("hour")
@@ -37,12 +40,12 @@ func (d *Dashboard) figures(ctx context.Context, f stats.Filter) (found figures,
 }
 
 func (f figures) tables() map[string]table.Table {
-	s := f.overTime
+	s, custody := f.overTime, f.bySource.Custody
 	return map[string]table.Table{
 		"time": s.Table(), "reasons": stats.Rates("reason", s.ByReason),
 		"max-count": stats.Bins("max_count", s.MaxCount), "state-bits": stats.Bins("state_bits", s.StateBits),
 		"sources": f.bySource.Table(), "policies": f.byPolicy.Table(),
-		"keys": s.KeyTable(), "stations": s.StationTable(), "unreported": stats.Batches(s.UnreportedBatches),
+		"keys": custody.KeyTable(), "stations": custody.StationTable(), "unreported": stats.Batches(custody.UnreportedBatches),
 	}
 }
 

@@ -17,7 +17,7 @@ type column struct {
 
 var (
 	keyWords    = regexp.MustCompile(`key|secret|schlüssel|schluessel|^clé|^clef?$|clave|chiave|ключ|密钥|^(k|k0|ki|psk|hex|aes|aes128)$`)
-	aboutTheKey = regexp.MustCompile(`(id|index|idx|no|nr|num|number|version|type|kcv|check|checkvalue|length|size|name|label|slot|count|sha256)$`)
+	aboutTheKey = regexp.MustCompile(`(id|index|idx|no|nr|num|number|version|type|kcv|check|checkvalue|length|size|name|label|slot|count)$`)
 	// derived matches the names of values that are made from a key, or from a file.
 	derived = regexp.MustCompile(`(^|key)(encrypted|wrapped)|(ciphertext|md5|sha1|sha256|hash|digest|checksum|fingerprint|signature)(sum|e?s)?$`)
 	// idNames are those of label columns, best first.

@@ -70,6 +70,16 @@ type Station struct {
 
 // Query reads counters, and so costs the same however many keys there are.
 func Query(ctx context.Context, v *vault.Vault, f Filter) (*Stats, error) {
+	s, err := Rejections(ctx, v, f)
+	if err != nil {
+		return nil, err
+	}
+	s.Custody, err = custody(ctx, v)
+	return s, err
+}
+
+// Rejections is [Query] without Custody, which is the same for every filter.
+func Rejections(ctx context.Context, v *vault.Vault, f Filter) (*Stats, error) {
 	from, to, err := f.parse()
 	if err != nil {
 		return nil, err
@@ -110,8 +120,7 @@ func Query(ctx context.Context, v *vault.Vault, f Filter) (*Stats, error) {
 	if f.Group == "reason" {
 		s.Groups = s.ByReason
 	}
-	s.Custody, err = custody(ctx, v)
-	return s, err
+	return s, nil
 }
 
 // bins leaves out the values that were neither seen nor to be expected.
