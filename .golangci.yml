@@ -57,6 +57,7 @@ linters:
           list-mode: lax
           files: ["${config-path}/internal/storage/**", "!$test"]
           allow:
+            - provisioner/internal/advice
             - provisioner/internal/storage
           deny:
             - {pkg: provisioner/, desc: "storage keeps opaque records, and knows no key and no rule of the vault"}
@@ -73,6 +74,7 @@ linters:
             - provisioner/batch
             - provisioner/perm
             - provisioner/vetting
+            - provisioner/internal/advice
             - provisioner/internal/binomial
             - provisioner/internal/files
             - provisioner/internal/ndef
@@ -90,6 +92,7 @@ linters:
             - provisioner/batch
             - provisioner/perm
             - provisioner/vetting
+            - provisioner/internal/advice
             - provisioner/internal/safetext
             - provisioner/internal/sealing/envelope
           deny:

@@ -10,6 +10,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/safetext"
 	"provisioner/internal/stats"
@@ -98,6 +99,7 @@ func (s *Server) problemOf(ctx context.Context, err error) *schema.Problem {
 				break
 			}
 		}
+		p.Advice = advice.Of(err)
 		if p.Detail != "" {
 			v.failure = err
 		}

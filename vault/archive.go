@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/archive"
 	"provisioner/internal/storage/safefile"
@@ -113,7 +114,7 @@ func (t *txn) checkArchiveFolder(dir string, same bool) error {
 	if vacant, err := archive.Vacant(dir); err != nil {
 		return refuse(ErrInvalid, "can't use the folder: %v", err)
 	} else if !vacant && !same {
-		return refuse(ErrConflict, "%s is not empty, and may be another vault's archive: name a new or empty folder", dir)
+		return advice.With(refuse(ErrConflict, "%s is not empty, and may be another vault's archive", dir), advice.ArchiveNew)
 	}
 	if isWithin(dir, t.dir()) {
 		return refuse(ErrInvalid, "an archive inside the data folder would be lost with it: name a folder on another disk")
@@ -161,7 +162,7 @@ func (v *Vault) backUpIntoArchive(ctx context.Context, by Caller, prune bool) (r
 	digest := sha256.New()
 	err = safefile.Create(archive.BackupPath(r.Dir, r.Position), func(w io.Writer) error { return v.Backup(ctx, by, io.MultiWriter(w, digest)) })
 	if err != nil {
-		return 0, fmt.Errorf("%w: its backup failed: %w: mend that, and run `provisioner archive prune`", ErrArchive, err)
+		return 0, advice.With(fmt.Errorf("%w: its backup failed: %w. Once that is mended", ErrArchive, err), advice.ArchivePrune)
 	}
 	err = v.update(ctx, by, permissions.Administer, func(t *txn) error {
 		if now := t.head.Archive; now == nil || now.Series != r.Series {
@@ -246,7 +247,7 @@ func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
 		defer lock.Release()
 		end, err := v.catchUp(ctx, r.Dir, r.Position)
 		if errors.Is(err, archive.ErrBroken) {
-			return refuse(ErrHeld, "%v. If it was pruned, restore from it. Otherwise run `provisioner archive off`, and `recover` again", err)
+			return advice.With(refuse(ErrHeld, "%v, so its later commits can't be replayed", err), advice.RestoreArchive, advice.ArchiveOff)
 		}
 		replayed = end.Number - r.Number
 		return archiveTrouble(r.Dir, err)

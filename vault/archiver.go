@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
 )
@@ -68,8 +69,8 @@ func (a *archiver) lastTrouble() error {
 	return nil
 }
 
-var errBehind = refuse(ErrHeld, "the vault changes nothing, because its archive has later commits than its database: the data folder is an old copy. "+
-	"If no other vault has taken its place, run `provisioner recover`, which replays them")
+var errBehind = advice.With(refuse(ErrHeld, "the vault changes nothing, because its archive has later commits than its database: the data folder is an old copy. "+
+	"To replay them, if no other vault has taken its place"), advice.Recover)
 
 // archiveTrouble turns an error of the archive into the refusal of a change.
 func archiveTrouble(dir string, err error) error {
@@ -77,12 +78,12 @@ func archiveTrouble(dir string, err error) error {
 	case err == nil || errors.Is(err, errBehind):
 		return err
 	case errors.Is(err, archive.ErrInUse):
-		return refuse(ErrHeld, "the vault changes nothing, because another copy of it, or a restore, is using its archive in %s: stop one of the two", dir)
+		return advice.With(refuse(ErrHeld, "the vault changes nothing, because another copy of it, or a restore, is using its archive in %s", dir), advice.StopOtherCopy)
 	case errors.Is(err, archive.ErrEnded):
-		return refuse(ErrHeld, "the vault changes nothing, because its archive in %s was ended or begun afresh by a later copy of it: the data folder may be an old one. "+
-			"Restore from the present archive. If there is none, run `provisioner archive set` or `archive off`, and then `recover`", dir)
+		return advice.With(refuse(ErrHeld, "the vault changes nothing, because its archive in %s was ended or begun afresh by a later copy of it, "+
+			"so the data folder may be an old one", dir), advice.RestoreArchive, advice.ArchiveOff)
 	}
-	return fmt.Errorf("%w, so changes are refused: %w. Mend or mount %s, or start afresh with `provisioner archive set` or `archive off`", ErrArchive, err, dir)
+	return advice.With(fmt.Errorf("%w in %s, so changes are refused: %w", ErrArchive, dir, err), advice.MendArchive, advice.ArchiveAgain, advice.ArchiveOff)
 }
 
 // followArchive makes sure that the archive ends at the database's last commit. If

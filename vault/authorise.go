@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 )
 
@@ -16,7 +17,7 @@ func Local() Caller { return Caller{Grant: Grant{Name: "(local)", Role: Admin}} 
 // as going on hold.
 const selfName = "(vault)"
 
-var errToken = refuse(ErrUnauthenticated, "the token is unknown, revoked or replaced, or still waits for approval: ask an admin")
+var errToken = advice.With(refuse(ErrUnauthenticated, "the token is unknown, revoked or replaced, or still waits for approval"), advice.NewToken)
 
 // authorise is the one place where a caller is allowed or refused. It also sets
 // the transaction's actor and role. It reads the caller's stored record and
@@ -31,11 +32,9 @@ func (t *txn) authorise(by Caller, action permissions.Action) error {
 	case !action.Allows(string(r.Role)):
 		return refuse(ErrForbidden, "the role %s may not %s", r.Role, action.Verb)
 	case action.GivesAccess && t.inDoubt(r) && t.needsApprovals():
-		return refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since: "+
-			"run `provisioner reconcile --confirm` on the vault's machine with --data, and have the admins approve that first")
+		return advice.With(refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since"), advice.ActLocally)
 	case action.GivesAccess && t.inDoubt(r):
-		return refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since, so it can't give access, correct receipts, import tags or reconcile: "+
-			"run the command on the vault's machine with --data, or get a new token there with `provisioner access rotate`")
+		return advice.With(refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since, so it can't give access, correct receipts, import tags or reconcile"), advice.ActLocally)
 	}
 	return nil
 }
@@ -51,8 +50,7 @@ func (t *txn) authoriseProfile(name string) (profileRecord, error) {
 	if err != nil {
 		return profileRecord{}, err
 	} else if !slices.Contains(r.profiles(), name) {
-		return profileRecord{}, refuse(ErrForbidden, "%s %s is not granted that profile: check its name, "+
-			"or have an admin run `provisioner access set` with --profile", r.Role, r.Name)
+		return profileRecord{}, advice.With(refuse(ErrForbidden, "%s %s is not granted that profile. If its name is right", r.Role, r.Name), advice.GrantProfile)
 	}
 	return profiles.need(t, name)
 }

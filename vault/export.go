@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/files/exportfile"
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/identity"
@@ -181,8 +182,7 @@ func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
 	case found && strings.HasPrefix(cursor, c.cursor(profileRecord{})):
 		return 0, refuse(ErrConflict, "the cursor is from an export of another profile, or of none, and tags would be missed: keep a cursor for each profile")
 	}
-	return 0, refuse(ErrConflict, "the cursor is not in this vault's history, which may have been restored from a backup: "+
-		"export from the beginning, and keep the keys that the reader has")
+	return 0, advice.With(refuse(ErrConflict, "the cursor is not in this vault's history, which may have been restored from a backup"), advice.ExportAgain)
 }
 
 // rowsOf returns a change's rows with all their keys, or none if the change is not

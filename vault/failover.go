@@ -1,5 +1,7 @@
 package vault
 
+import "provisioner/internal/advice"
+
 // A failover changes PostgreSQL's timeline. With a synchronous standby it loses
 // nothing, but the vault can't be sure of that until every replica has compared the
 // database with its high-water mark. A replica that finds a commit missing puts the
@@ -36,6 +38,5 @@ func (t *txn) frozen(what string) error {
 	if err := t.withheld(what); err != nil || t.head.Frozen == nil {
 		return err
 	}
-	return refuse(ErrWithheld, "%s are withheld, because %s: once every replica has been back, an admin must run `provisioner reconcile`, which says how to go on",
-		what, t.head.Frozen.Cause)
+	return advice.With(refuse(ErrWithheld, "%s are withheld, because %s", what, t.head.Frozen.Cause), advice.Reconcile)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 )
 
@@ -89,8 +90,8 @@ func (t *txn) held() error {
 	if t.head.Hold == "" {
 		return nil
 	}
-	return refuse(ErrHeld, "the vault issues nothing, because %s. Its available keys may have been issued already: "+
-		"an admin must put back the newest database there is, and run `provisioner recover`, which retires them", t.head.Hold)
+	return advice.With(refuse(ErrHeld, "the vault issues nothing, because %s. Its available keys may have been issued already. "+
+		"Unless a newer database can be put back", t.head.Hold), advice.Recover)
 }
 
 // Recover retires every available key and lifts any hold. Run it whenever the

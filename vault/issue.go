@@ -12,6 +12,7 @@ import (
 	"filippo.io/age"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
@@ -252,8 +253,8 @@ func (t *txn) checkRequest(station callerRecord, r Request) error {
 	case stopped != nil:
 		return stopped
 	case station.Quota != nil && station.Drawn+r.Count > *station.Quota:
-		return refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more: "+
-			"ask for fewer, or have an admin raise the quota", station.Name, station.Drawn, *station.Quota, r.Count)
+		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
+			station.Name, station.Drawn, *station.Quota, r.Count), advice.RaiseQuota)
 	}
 	return cmp.Or(t.refuseSecrets("the request id (Idempotency-Key)", "use an order number", r.ID), t.refuseSecretNames(r.Source))
 }
@@ -287,7 +288,7 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 	case err != nil:
 		return nil, nil, err
 	case !found && source != Generated:
-		return nil, nil, refuse(ErrNotFound, "no keys were imported under the source %s: check the name", source)
+		return nil, nil, advice.With(refuse(ErrNotFound, "no keys were imported under the source %s. If the name is right", source), advice.AddKeys)
 	case t.public(src).Available < count:
 		return nil, nil, t.poolShort(source, src, count)
 	}
@@ -323,8 +324,8 @@ func (t *txn) poolShort(source string, src sourceRecord, count int) error {
 	if issuable < src.Available {
 		which = " that meet this server's policy"
 	}
-	return refuse(ErrPoolShort, "the pool of source %s has %d keys%s, fewer than %d, and none was issued: "+
-		"repeat the request later, or have an admin add keys or raise the pool's target", source, issuable, which, count)
+	return advice.With(refuse(ErrPoolShort, "the pool of source %s has %d keys%s, fewer than %d, and none was issued. If that lasts",
+		source, issuable, which, count), advice.AddKeys)
 }
 
 // newBatchID returns a random id. After a restore, a counter would repeat the ids

@@ -14,6 +14,7 @@ import (
 	"aead.dev/minisign"
 	"filippo.io/age"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/files/rawkeys"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
@@ -101,7 +102,7 @@ func newKeyring(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*key
 func openKeyring(sealed []byte, identities []age.Identity) (*keyring, error) {
 	plain, err := envelope.Open(sealed, identities...)
 	if errors.Is(err, ErrWrongIdentity) {
-		return nil, fmt.Errorf("%w: it doesn't open this vault: give the identity that the vault was sealed to, or an escrow identity", err)
+		return nil, advice.With(fmt.Errorf("%w: it doesn't open this vault", err), advice.GiveIdentity)
 	} else if err != nil {
 		return nil, fmt.Errorf("can't open the vault's keyring: %w", err)
 	}

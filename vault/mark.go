@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"sync"
 
+	"provisioner/internal/storage/mishap"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -115,6 +116,9 @@ func (m *mark) raise(to position, flush bool) error {
 // save overwrites the file in place. It writes a new file instead if there is
 // none, or if replace says that the old line may have another length.
 func (m *mark) save(line []byte, replace, flush bool) error {
+	if err := mishap.At(m.path, mishap.BeforeMark); err != nil {
+		return err
+	}
 	f, err := os.OpenFile(m.path, os.O_WRONLY, 0)
 	if err == nil {
 		defer f.Close()

@@ -11,6 +11,7 @@ import (
 
 	"aead.dev/minisign"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/safefile"
 )
@@ -89,5 +90,5 @@ func (t *txn) proveFormerSigner(pinned minisign.PublicKey) error {
 }
 
 func (p *pin) mismatch() error {
-	return refuse(ErrConflict, "the database is not the one that %s belongs to, or is from before its signer was replaced: put back the right one of the two", p.path)
+	return advice.With(refuse(ErrConflict, "the database is not the one that %s belongs to, or is from before its signer was replaced", p.path), advice.PutBackPin)
 }

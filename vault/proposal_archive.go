@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"path/filepath"
+
+	"provisioner/internal/advice"
 )
 
 // newArchive is the proposal to start, move or end the archive. It is sealed, but
@@ -25,7 +27,7 @@ func (t *txn) proposeArchive(dir string) (proposal, error) {
 	case !t.needsApprovals(), dir == t.archiveDir(), stuck && dir == "":
 		return nil, t.setArchive(dir)
 	case stuck:
-		return nil, refuse(ErrConflict, "another folder needs approval, and no request can be stored while the archive stops the vault: run `provisioner archive off` first")
+		return nil, advice.With(refuse(ErrConflict, "another folder needs approval, and no request can be stored while the archive stops the vault"), advice.ArchiveOff)
 	}
 	return &newArchive{dir}, nil
 }

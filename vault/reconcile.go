@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 )
 
@@ -45,8 +46,8 @@ func (t *txn) withheld(what string) error {
 	if t.head.Hold != "" || t.head.Gap == nil {
 		return t.held()
 	}
-	return refuse(ErrWithheld, "%s are withheld, because the vault may have lost revocations and imports after %s: "+
-		"an admin must run `provisioner reconcile`, which says how to go on", what, t.head.Gap.From.Format(time.RFC3339))
+	return advice.With(refuse(ErrWithheld, "%s are withheld, because the vault may have lost revocations and imports after %s",
+		what, t.head.Gap.From.Format(time.RFC3339)), advice.Reconcile)
 }
 
 // inDoubt reports whether a caller's token may have been revoked during the gap.
@@ -65,6 +66,8 @@ type Reconciliation struct {
 	Review     []Caller  `json:"review" doc:"The callers whose tokens work, but may have been revoked or replaced."`
 	Held       bool      `json:"held" doc:"Whether a recovery must come first."`
 	Failover   bool      `json:"failover,omitempty" doc:"The cause is a failover, and no replica has found a commit missing so far."`
+	// Steps is empty if nothing is withheld.
+	Steps []advice.Step `json:"steps,omitempty" doc:"What to do. All but recover, which comes first, and confirm, which comes last, may be done in any order."`
 }
 
 // Reconcile says what is withheld, and why, after a restore, a recovery or a
@@ -99,12 +102,17 @@ func (t *txn) reconciliation() (Reconciliation, error) {
 	if frozen := t.head.Frozen; t.head.Gap == nil && frozen != nil {
 		r.Cause, r.Since, r.LastChange, r.Failover = frozen.Cause, frozen.Until, frozen.From, true
 		r.Withheld = []string{withheldImports, withheldPools}
+		r.Steps = []advice.Step{advice.StartReplicas, advice.Confirm}
 	}
 	if t.head.Gap == nil {
 		return r, nil
 	}
 	r.Cause, r.Since, r.LastChange = t.head.Gap.Cause, t.head.Gap.Until, t.head.Gap.From
 	r.Withheld = []string{withheldExports, withheldImports, withheldPools, "grants of access and corrections by an admin whose token is to be reviewed"}
+	if r.Held {
+		r.Steps = []advice.Step{advice.Recover}
+	}
+	r.Steps = append(r.Steps, advice.RepeatAccess, advice.RepeatRevocations, advice.RepeatBlocklists, advice.RepeatImports, advice.HandBack, advice.Confirm)
 	if t.head.Profiles > 0 {
 		r.Withheld = append(r.Withheld, withheldShared)
 	}

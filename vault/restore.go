@@ -13,6 +13,7 @@ import (
 
 	"filippo.io/age"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
@@ -175,8 +176,8 @@ func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
 		r.Gap = err.Error()
 		return nil
 	case gap:
-		return refuse(ErrDamaged, "%v. Nothing was restored. Put back what is missing, name the present archive or a later backup, "+
-			"or settle for the %d commits before the fault with --up-to-gap", err, r.Replayed)
+		return advice.With(refuse(ErrDamaged, "%v, after %d commits. Nothing was restored. Unless what is missing can be put back, or the present archive is another",
+			err, r.Replayed), advice.RestoreUpToGap, advice.RestoreBackup)
 	case err != nil || r.at.Store == "":
 		return err
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/perm"
 	"provisioner/vetting"
@@ -92,7 +93,7 @@ func (t *txn) clearShared(p profileRecord) (vetting.Policy, error) {
 	if err := t.withheld(withheldShared); err != nil {
 		return vetting.Policy{}, err
 	} else if p.Stopped != "" {
-		return vetting.Policy{}, refuse(ErrRevoked, "profile %s issues no more tags, because %s: have an admin add a new profile, and grant that", p.Name, p.Stopped)
+		return vetting.Policy{}, advice.With(refuse(ErrRevoked, "profile %s issues no more tags, because %s", p.Name, p.Stopped), advice.NewProfile)
 	}
 	l, err := lots.need(t, ordinal(p.SharedLot))
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 )
 
@@ -106,7 +107,7 @@ func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 		}
 		err := run(t)
 		if errors.Is(err, ErrDamaged) && t.keyringReplaced() {
-			return refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open: start the process again")
+			return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
 		}
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"net/http"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/vetting"
 )
@@ -19,7 +20,12 @@ type Problem struct {
 	Status int    `json:"status"`
 	Detail string `json:"detail" doc:"The cause and the remedy, for people."`
 	Code   string `json:"code" doc:"The kind of problem, for programs."`
+	// Advice has the remedies that Detail spells out.
+	Advice []advice.Step `json:"advice,omitempty" doc:"The ways on, the best first, for programs."`
 }
+
+// Steps lets [advice.Of] find a server's advice.
+func (p *Problem) Steps() []advice.Step { return p.Advice }
 
 func (p *Problem) Error() string { return p.Detail }
 

@@ -15,6 +15,7 @@ import (
 
 	"aead.dev/minisign"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/sealing/envelope"
 )
 
@@ -76,8 +77,8 @@ func Follow(pinned minisign.PublicKey, list []Signed, signature []byte) (minisig
 		}
 	}
 	if !envelope.Names(signature, key) {
-		return pinned, fmt.Errorf("%w: the signature is not by signer %s, nor by one that it handed over to: check that signer.pub is this vault's. "+
-			"If the signer was stolen, or the vault restored from an earlier backup, get the present signer.pub from an admin", envelope.ErrNotAuthentic, ID(pinned))
+		return pinned, advice.With(fmt.Errorf("%w: the signature is not by signer %s, nor by one that it handed over to: check that signer.pub is this vault's. "+
+			"If the signer was stolen, or the vault restored from an earlier backup", envelope.ErrNotAuthentic, ID(pinned)), advice.NewPin)
 	}
 	return key, nil
 }

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"provisioner/internal/storage/mishap"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -99,7 +100,10 @@ func (w *Writer) Append(at Position, commit []byte) error {
 	frame := make([]byte, 0, 4+linkSize+len(commit)+w.aead.Overhead())
 	frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(commit)+w.aead.Overhead())), at.Link...)
 	frame = w.aead.Seal(frame, at.Link, commit, w.at.additionalData())
-	_, err := w.segment.WriteAt(frame, w.size)
+	err := mishap.At(w.segment.Name(), mishap.BeforeAppend)
+	if err == nil {
+		_, err = w.segment.WriteAt(frame, w.size)
+	}
 	if err == nil {
 		err = w.segment.Sync()
 	}
@@ -108,7 +112,7 @@ func (w *Writer) Append(at Position, commit []byte) error {
 		return err
 	}
 	w.at, w.sizeBefore, w.size, w.cut = at, w.size, w.size+int64(len(frame)), false
-	return nil
+	return mishap.At(w.segment.Name(), mishap.AfterAppend)
 }
 
 // InPlace reports whether the open files are still the folder's. One that was

@@ -18,10 +18,12 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"provisioner/internal/storage/mishap"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -202,7 +204,18 @@ func (s *store) Peek(ctx context.Context, read func(storage.Reader) error) error
 }
 
 func (s *store) Update(ctx context.Context, change func(storage.Writer) error) error {
-	return s.transact(ctx, s.db.Update, change)
+	return s.transact(ctx, func(run func(*bbolt.Tx) error) error {
+		err := s.db.Update(func(tx *bbolt.Tx) error {
+			if err := run(tx); err != nil {
+				return err
+			}
+			return mishap.At(string(s.path), mishap.BeforeCommit)
+		})
+		if err != nil {
+			return err
+		}
+		return mishap.At(string(s.path), mishap.AfterCommit)
+	}, change)
 }
 
 // callerPanic wraps a panic in the caller's own function. guard panics again with
@@ -214,7 +227,7 @@ type callerPanic struct{ value any }
 func (s *store) transact(ctx context.Context, begin func(func(*bbolt.Tx) error) error, run func(storage.Writer) error) error {
 	// A file that was moved or deleted would go on taking writes, and lose them.
 	if named, err := os.Stat(string(s.path)); err != nil || !os.SameFile(s.opened, named) {
-		return fmt.Errorf("%w: %s was moved or replaced while open: start again", storage.ErrUnavailable, s.path)
+		return advice.With(fmt.Errorf("%w: %s was moved or replaced while open", storage.ErrUnavailable, s.path), advice.Restart)
 	}
 	var refused error
 	err := s.path.guard(func() error {
@@ -231,5 +244,5 @@ func (s *store) transact(ctx context.Context, begin func(func(*bbolt.Tx) error) 
 	if err == nil || refused != nil || errors.Is(err, storage.ErrDamaged) {
 		return err
 	}
-	return fmt.Errorf("%w: %w: check the disk's free space and health", storage.ErrUnavailable, err)
+	return advice.With(fmt.Errorf("%w: %w. If the disk is sound", storage.ErrUnavailable, err), advice.FreeSpace)
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/mishap"
 )
 
 // The limits of every wait. They are variables so that tests can shorten them.
@@ -69,7 +70,16 @@ func (s *store) View(ctx context.Context, read func(storage.Reader) error) error
 }
 
 func (s *store) Update(ctx context.Context, change func(storage.Writer) error) error {
-	return s.locked(ctx, func(t txn) error { return change(t) })
+	err := s.locked(ctx, func(t txn) error {
+		if err := change(t); err != nil {
+			return err
+		}
+		return s.fail(ctx, mishap.At(s.String(), mishap.BeforeCommit))
+	})
+	if err != nil {
+		return err
+	}
+	return s.fail(ctx, mishap.At(s.String(), mishap.AfterCommit))
 }
 
 // Shrink leaves that to autovacuum.

@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"provisioner/internal/storage/mishap"
 )
 
 // Dir creates a folder if need be, and makes it private to its owner.
@@ -24,6 +26,9 @@ func Dir(path string) error {
 // the error is [fs.ErrExist]. On Linux the file has no name until it is complete,
 // so a crash leaves no temporary file with a secret in it.
 func Create(path string, write func(io.Writer) error) error {
+	if err := mishap.At(path, mishap.BeforeFile); err != nil {
+		return err
+	}
 	f, link, err := openUnnamed(filepath.Dir(path))
 	if err != nil {
 		return viaTemporary(path, write, Publish)
@@ -40,7 +45,12 @@ func Create(path string, write func(io.Writer) error) error {
 
 // Replace writes a file atomically, over any that is there. It uses a named
 // temporary file, so don't use it for secrets.
-func Replace(path string, data []byte) error { return viaTemporary(path, Bytes(data), Rename) }
+func Replace(path string, data []byte) error {
+	if err := mishap.At(path, mishap.BeforeFile); err != nil {
+		return err
+	}
+	return viaTemporary(path, Bytes(data), Rename)
+}
 
 // Bytes returns a write function for [Create] that writes data.
 func Bytes(data []byte) func(io.Writer) error {
