@@ -52,6 +52,12 @@ type Store interface {
 	// BlindSpot returns a warning if a part of the [Lineage] can't be read, and
 	// otherwise "".
 	BlindSpot() string
+	// Attend marks this open store as a running server, until it is closed or its
+	// process dies. The mark may also be lost earlier, and is then not made again.
+	Attend(ctx context.Context)
+	// Attended reports whether another open store is known to attend this very
+	// database now. In any doubt it reports false.
+	Attended(ctx context.Context) bool
 	Close() error
 }
 
@@ -85,6 +91,9 @@ type Writer interface {
 	Write(sorted []Record) error
 	// Remember adds sorted fingerprints, none of which is in the set.
 	Remember(sorted []Fingerprint) error
+	// Forget removes sorted fingerprints from the set, and passes over those that
+	// are not in it.
+	Forget(sorted []Fingerprint) error
 	// AddLinks adds sorted links, which may be in the set already.
 	AddLinks(sorted []Link) error
 	// Verify checks the database's own structures, such as its pages. It is part of
@@ -98,6 +107,14 @@ type Lineage struct {
 	Server   string `json:"server,omitempty"`
 	Timeline string `json:"timeline,omitempty"`
 	Tables   string `json:"tables,omitempty"`
+
+	// The rest describes the server as it is now, and identifies nothing.
+
+	// Synchronous says that commits wait for a synchronous standby.
+	Synchronous bool `json:"synchronous,omitempty"`
+	// Streamed says that the server was a streaming standby until it was promoted,
+	// and was not recovered to a point in time. The server forgets that when it restarts.
+	Streamed bool `json:"-"`
 }
 
 // Since compares l with the lineage that was recorded earlier. It returns a
@@ -113,7 +130,8 @@ func (l Lineage) Since(earlier Lineage) (change string, merged Lineage) {
 	case differ(l.Tables, earlier.Tables):
 		return "the database's tables were loaded again, as from a dump", l
 	}
-	return "", Lineage{cmp.Or(l.Server, earlier.Server), cmp.Or(l.Timeline, earlier.Timeline), cmp.Or(l.Tables, earlier.Tables)}
+	l.Server, l.Timeline, l.Tables = cmp.Or(l.Server, earlier.Server), cmp.Or(l.Timeline, earlier.Timeline), cmp.Or(l.Tables, earlier.Tables)
+	return "", l
 }
 
 // FailedOver reports whether the timeline is all that changed since earlier.

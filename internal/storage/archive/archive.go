@@ -16,7 +16,8 @@
 // So no commit can be changed, dropped, moved or taken from another history.
 //
 // The tip shows a series that was cut short. It is not flushed, so after a power
-// cut it may lag. It is never ahead.
+// cut it may lag. It is ahead only where it ends a series on a full disk. An empty
+// tip without segments ends the series before it: see [Abandon].
 package archive
 
 import (
@@ -91,6 +92,15 @@ func openSeries(dir, name string, secret []byte) (series, error) {
 func (s series) segmentPath(first int) string { return numbered(s.dir, s.name, first, segmentSuffix) }
 
 func (s series) tipPath() string { return filepath.Join(s.dir, s.name+tipSuffix) }
+
+// endedTip returns the tip that ends a series after last. It names a commit that no
+// segment has, so a release that doesn't know its link finds the series cut short.
+func endedTip(last Position) Position {
+	return Position{last.Series, last.Number + 1, make([]byte, linkSize)}
+}
+
+// ends reports whether a tip is from [endedTip].
+func (p Position) ends() bool { return slices.Equal(p.Link, make([]byte, linkSize)) }
 
 func (s series) sealTip(p Position) []byte {
 	nonce := newLink()

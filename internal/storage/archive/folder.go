@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/gofrs/flock"
+	"provisioner/internal/storage/safefile"
 )
 
 const segmentSuffix, backupSuffix, tipSuffix, lockName = ".segment", ".backup", ".tip", "lock"
@@ -89,29 +89,28 @@ func Prune(dir string, p Position) (removed int, err error) {
 	return removed, err
 }
 
-// ErrInUse means that another process has the folder's lock.
-var ErrInUse = errors.New("another process is using the archive")
+// Prepare makes a folder for an archive, if there is none.
+func Prepare(dir string) error { return safefile.Dir(dir) }
 
-// Lock is held by the one process that may write to a folder or restore from it.
-type Lock struct{ file *flock.Flock }
-
-// Acquire locks a folder that exists, without waiting.
-func Acquire(dir string) (*Lock, error) {
+// Ready fails unless the folder answers and has room.
+func Ready(dir string) error {
 	if _, err := os.Stat(dir); err != nil {
-		return nil, err
+		return err
 	}
-	file := flock.New(filepath.Join(dir, lockName))
-	if locked, err := file.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
-		return nil, ErrInUse
-	}
-	return &Lock{file}, nil
+	return safefile.Room(dir)
 }
 
-// Release gives the lock up. A nil Lock is none.
-func (l *Lock) Release() {
-	if l != nil {
-		_ = l.file.Unlock() // the lock ends with the process in any case
+// IsWithin reports whether path is, or would be, in a folder, whatever links lead there.
+func IsWithin(path, folder string) bool {
+	outer, _ := os.Stat(folder)
+	for ; ; path = filepath.Dir(path) {
+		if resolved, err := filepath.EvalSymlinks(path); err == nil {
+			path = resolved
+		}
+		if info, err := os.Stat(path); err == nil && os.SameFile(info, outer) {
+			return true
+		} else if path == filepath.Dir(path) {
+			return false
+		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 )
@@ -33,45 +34,56 @@ func Read(dir string, secret []byte, from Position, visit func(at Position, comm
 		return end, err
 	}
 	tip, tipErr := s.readTip()
-	end.Tip = tip.Number
 	segments, superseded, err := s.segments()
 	if err != nil {
 		return end, err
 	}
+	ended := superseded || tip.ends()
+	if tip.ends() {
+		tip = Position{Number: tip.Number - 1}
+	}
+	end.Tip = tip.Number
+	err = s.readSegments(segments, &end, visit)
+	if err == nil {
+		err = tipErr
+	}
+	if err == nil && tip.Link != nil && tip.Number == end.Number && !tip.Equal(end.Position) {
+		err = broken("%s is from another history than the segments", s.tipPath())
+	}
+	switch {
+	case ended && err == nil:
+		return end, ErrEnded
+	case ended && errors.Is(err, ErrBroken):
+		return end, fmt.Errorf("%w, and %w", err, ErrEnded)
+	}
+	return end, err
+}
+
+// readSegments visits the commits after end, and moves it. They must reach end.Tip.
+func (s series) readSegments(segments []File, end *End, visit func(Position, []byte) error) error {
+	from, last := end.Position, max(end.Tip, end.Number)
 	// Start at the segment that has from, so that its link is compared.
 	for len(segments) > 1 && segments[1].Number <= from.Number {
 		segments = segments[1:]
 	}
 	if len(segments) == 0 || segments[0].Number > from.Number+1 {
-		return end, errors.Join(broken("the segment with commit %d is missing from %s", from.Number+1, dir), endedIf(superseded))
+		return broken("the segment with commit %d is missing from %s", from.Number+1, s.dir)
 	}
 
 	at := Position{Series: from.Series, Number: segments[0].Number - 1}
 	for i, segment := range segments {
 		if segment.Number != at.Number+1 {
-			return end, broken("commits %d to %d are missing from %s", at.Number+1, segment.Number-1, dir)
+			return broken("commits %d to %d are missing from %s", at.Number+1, segment.Number-1, s.dir)
 		}
-		whole, err := s.readSegment(segment, &at, &end, visit)
+		whole, err := s.readSegment(segment, &at, end, visit)
 		if err != nil {
-			return end, err
-		} else if !whole && (i+1 < len(segments) || at.Number < max(tip.Number, from.Number)) {
-			return end, broken("commit %d in %s was altered or cut short", at.Number+1, segment.Path)
+			return err
+		} else if !whole && (i+1 < len(segments) || at.Number < last) {
+			return broken("commit %d in %s was altered or cut short", at.Number+1, segment.Path)
 		}
 	}
-	switch last := max(tip.Number, from.Number); {
-	case at.Number < last:
-		return end, broken("commits %d to %d are missing from %s", at.Number+1, last, dir)
-	case tipErr != nil:
-		return end, tipErr
-	case tip.Number == at.Number && !tip.Equal(at):
-		return end, broken("%s is from another history than the segments", s.tipPath())
-	}
-	return end, endedIf(superseded)
-}
-
-func endedIf(ended bool) error {
-	if ended {
-		return ErrEnded
+	if at.Number < last {
+		return broken("commits %d to %d are missing from %s", at.Number+1, last, s.dir)
 	}
 	return nil
 }

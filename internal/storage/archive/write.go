@@ -1,14 +1,10 @@
 package archive
 
 import (
-	"crypto/rand"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"os"
 	"slices"
-	"strconv"
-	"strings"
 
 	"provisioner/internal/storage/mishap"
 	"provisioner/internal/storage/safefile"
@@ -29,17 +25,20 @@ type Writer struct {
 	cut          bool
 }
 
-// Begin starts a new series in a folder.
-func Begin(dir string, secret []byte) (*Writer, error) {
+// Begin is [BeginAfter] with no earlier series.
+func Begin(dir string, secret []byte) (*Writer, error) { return BeginAfter(dir, secret, "") }
+
+// BeginAfter starts a new series in a folder. Its name sorts after those in the
+// folder, and after earlier, which may be empty or on a disk that is not mounted.
+func BeginAfter(dir string, secret []byte, earlier string) (*Writer, error) {
 	files, err := list(dir, "")
 	if err != nil {
 		return nil, err
 	}
-	count := 0
 	if len(files) > 0 {
-		count, _ = strconv.Atoi(files[len(files)-1].Series[:6]) // fileName matched digits
+		earlier = max(earlier, files[len(files)-1].Series)
 	}
-	at := Position{Series: fmt.Sprintf("%06d%s", count+1, strings.ToLower(rand.Text()[:8])), Link: newLink()}
+	at := Position{Series: newName(earlier), Link: newLink()}
 	s, err := openSeries(dir, at.Series, secret)
 	if err != nil {
 		return nil, err
@@ -78,6 +77,7 @@ func Resume(dir string, secret []byte, end End) (*Writer, error) {
 		w.Close()
 		return nil, err
 	}
+	folderAt(dir).noteOwn(end.Series)
 	return w, nil
 }
 
@@ -118,14 +118,19 @@ func (w *Writer) Append(at Position, commit []byte) error {
 // InPlace reports whether the open files are still the folder's. One that was
 // deleted or replaced would go on taking writes, and lose them.
 func (w *Writer) InPlace() bool {
-	for _, f := range []*os.File{w.tip, w.segment} {
-		opened, err := f.Stat()
-		named, nameErr := os.Stat(f.Name())
-		if err != nil || nameErr != nil || !os.SameFile(opened, named) || f == w.segment && opened.Size() != w.size {
-			return false
-		}
+	_, hasTip := sizeInPlace(w.tip)
+	size, hasSegment := sizeInPlace(w.segment)
+	return hasTip && hasSegment && size == w.size
+}
+
+// sizeInPlace returns an open file's size, and whether its name still leads to it.
+func sizeInPlace(f *os.File) (size int64, inPlace bool) {
+	opened, err := f.Stat()
+	named, nameErr := os.Stat(f.Name())
+	if err != nil || nameErr != nil {
+		return 0, false
 	}
-	return true
+	return opened.Size(), os.SameFile(opened, named)
 }
 
 func (w *Writer) nextSegment() error {
@@ -157,11 +162,27 @@ func (w *Writer) Confirm() error {
 func (w *Writer) Retract() error { return w.truncate(w.sizeBefore) }
 
 // End marks the series as ended, so that nobody takes it for the whole history.
+// It appends an empty commit. If the disk has no room for that, it overwrites the
+// tip, which takes none. It returns nil only if one of the two is on disk.
 func (w *Writer) End() error {
-	if err := w.Append(w.at.Next(), nil); err != nil {
+	ended := endedTip(w.at)
+	appendErr := w.Append(w.at.Next(), nil)
+	if appendErr == nil {
+		_ = w.flushTip(w.at) // the empty commit is enough
+		return nil
+	} else if _, inPlace := sizeInPlace(w.tip); !inPlace {
+		return appendErr
+	} else if err := w.flushTip(ended); err != nil {
+		return errors.Join(appendErr, err)
+	}
+	return nil
+}
+
+func (w *Writer) flushTip(p Position) error {
+	if _, err := w.tip.WriteAt(w.sealTip(p), 0); err != nil {
 		return err
 	}
-	return errors.Join(w.Confirm(), w.tip.Sync())
+	return w.tip.Sync()
 }
 
 // Close closes the files. A nil Writer has none.

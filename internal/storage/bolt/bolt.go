@@ -195,6 +195,10 @@ func (s *store) Ready(context.Context) error { return nil }
 
 func (s *store) BlindSpot() string { return "" }
 
+// Attend and Attended have nothing to do: no other store can have the file open.
+func (s *store) Attend(context.Context)        {}
+func (s *store) Attended(context.Context) bool { return false }
+
 func (s *store) View(ctx context.Context, read func(storage.Reader) error) error {
 	return s.transact(ctx, s.db.View, func(tx storage.Writer) error { return read(tx) })
 }

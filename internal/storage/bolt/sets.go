@@ -28,6 +28,10 @@ func (t txn) Remember(sorted []storage.Fingerprint) error {
 	return t.into(setCollection, func(b *bbolt.Bucket) error { return t.insert(b, root, sorted) })
 }
 
+func (t txn) Forget(sorted []storage.Fingerprint) error {
+	return t.in(setCollection, func(b *bbolt.Bucket) error { return t.remove(b, root, sorted) })
+}
+
 func (t txn) CountFingerprints() (int, error) { return t.count(setCollection) }
 
 func (t txn) AddLinks(sorted []storage.Link) error {

@@ -151,7 +151,42 @@ func (t txn) insert(b *bbolt.Bucket, n node, sorted []storage.Fingerprint) error
 			return err
 		}
 	}
-	return b.Put(n.key(), binary.BigEndian.AppendUint32(kept, crc32.Checksum(kept, castagnoli)))
+	return n.put(b, kept)
+}
+
+// put makes a the node's array. It appends the checksum to a.
+func (n node) put(b *bbolt.Bucket, a array) error {
+	return b.Put(n.key(), binary.BigEndian.AppendUint32(a, crc32.Checksum(a, castagnoli)))
+}
+
+// remove takes fingerprints out of n and its descendants. It rewrites only the
+// nodes that had one, and bbolt uses their old pages again.
+func (t txn) remove(b *bbolt.Bucket, n node, sorted []storage.Fingerprint) error {
+	record := b.Get(n.key())
+	old, err := t.checked(record)
+	if err != nil || record == nil {
+		return err
+	}
+	if kept := without(old, sorted); kept.len() < old.len() {
+		if err := n.put(b, kept); err != nil {
+			return err
+		}
+	}
+	if n.prefixBits() == maxPrefixBits {
+		return nil
+	}
+	return n.split(sorted, func(child node, from, to int) error { return t.remove(b, child, sorted[from:to]) })
+}
+
+// without returns a new array with the fingerprints of old that are not in sorted.
+func without(old array, sorted []storage.Fingerprint) array {
+	kept := make(array, 0, len(old)+crcSize)
+	for i := range old.len() {
+		if _, found := slices.BinarySearchFunc(sorted, *old.at(i), storage.Fingerprint.Compare); !found {
+			kept = append(kept, old.at(i)[:]...)
+		}
+	}
+	return kept
 }
 
 // merge returns a new array with the fingerprints of old and sorted, in order.

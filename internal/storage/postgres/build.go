@@ -99,7 +99,9 @@ func (u unfinished) Peek(_ context.Context, read func(storage.Reader) error) err
 func (u unfinished) Update(_ context.Context, change func(storage.Writer) error) error {
 	return change(u.tx)
 }
-func (unfinished) Ready(context.Context) error { return nil }
-func (unfinished) Shrink(context.Context)      {}
-func (unfinished) BlindSpot() string           { return "" }
-func (unfinished) Close() error                { return nil }
+func (unfinished) Ready(context.Context) error   { return nil }
+func (unfinished) Shrink(context.Context)        {}
+func (unfinished) BlindSpot() string             { return "" }
+func (unfinished) Close() error                  { return nil }
+func (unfinished) Attend(context.Context)        {}
+func (unfinished) Attended(context.Context) bool { return false }

@@ -36,7 +36,7 @@ const (
 		BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE;
 		SELECT set_config('idle_in_transaction_session_timeout', '%[1]d', true), set_config('tcp_user_timeout', '%[1]d', true),
 			set_config('lock_timeout', '2s', true), set_config('client_min_messages', 'warning', true),
-			(SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') IN ('off', 'local'));
+			(SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') IN ('off', 'local', 'remote_write'));
 		SELECT pg_advisory_xact_lock(%[2]d, %[3]d);
 		SET LOCAL lock_timeout = 0`
 	beginView = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY`
@@ -56,11 +56,13 @@ const (
 type store struct {
 	server
 	survey
-	pool  *pgxpool.Pool
-	peeks peeks
+	pool       *pgxpool.Pool
+	peeks      peeks
+	attendance attendance
 }
 
 func (s *store) Close() error {
+	s.attendance.end()
 	s.pool.Close()
 	return nil
 }

@@ -20,6 +20,8 @@ type survey struct {
 	// SQL expressions for two parts of the lineage. Each is an empty SQL string if
 	// the role may not read that part.
 	serverID, timeline string
+	// streamed is the SQL expression for that part, or else false.
+	streamed string
 }
 
 const (
@@ -37,6 +39,13 @@ const (
 	// fails on a standby, which is as it should be: a standby must not serve.
 	readTimeline = `left(pg_walfile_name(pg_current_wal_lsn()), 8)`
 	unreadable   = `''`
+
+	// readSynchronous needn't look at synchronous_commit, which every update sets.
+	readSynchronous = `current_setting('synchronous_standby_names') <> ''`
+	// readStreamed is false after a recovery with a target, even one that streamed.
+	readStreamed = `(pg_last_wal_receive_lsn() IS NOT NULL AND '' = concat(current_setting('recovery_target'),
+		current_setting('recovery_target_lsn'), current_setting('recovery_target_name'),
+		current_setting('recovery_target_time'), current_setting('recovery_target_xid')))`
 )
 
 func (p server) survey(ctx context.Context) (s survey, err error) {
@@ -66,20 +75,24 @@ func (p server) survey(ctx context.Context) (s survey, err error) {
 	// backend's.
 	s.pooled = backend != conn.PgConn().PID()
 
-	s.serverID, err = ifAllowed(ctx, conn, readServerID)
+	s.serverID, err = ifAllowed(ctx, conn, readServerID, unreadable)
 	if err != nil {
 		return s, err
 	}
-	s.timeline, err = ifAllowed(ctx, conn, readTimeline)
+	s.streamed, err = ifAllowed(ctx, conn, readStreamed, "false")
+	if err != nil {
+		return s, err
+	}
+	s.timeline, err = ifAllowed(ctx, conn, readTimeline, unreadable)
 	return s, err
 }
 
 // ifAllowed returns expression if the role may evaluate it, and otherwise
-// unreadable. Managed services withhold or remove some functions.
-func ifAllowed(ctx context.Context, conn *pgx.Conn, expression string) (string, error) {
+// the fallback. Managed services withhold or remove some functions.
+func ifAllowed(ctx context.Context, conn *pgx.Conn, expression, fallback string) (string, error) {
 	_, err := conn.Exec(ctx, "SELECT "+expression)
 	if slices.Contains([]string{insufficientPrivilege, undefinedFunction, notSupported}, codeOf(err)) {
-		return unreadable, nil
+		return fallback, nil
 	}
 	return expression, err
 }

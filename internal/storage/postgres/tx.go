@@ -157,6 +157,19 @@ func (t txn) Remember(sorted []storage.Fingerprint) error {
 	return nil
 }
 
+func (t txn) Forget(sorted []storage.Fingerprint) error {
+	for part := range slices.Chunk(sorted, fingerprintsPerStatement) {
+		// As in Known, a subquery makes each an index lookup.
+		err := t.exec(`
+			DELETE FROM {}_fingerprints WHERE ctid = ANY (ARRAY(
+				SELECT (SELECT ctid FROM {}_fingerprints WHERE fingerprint = f) FROM unnest($1::uuid[]) AS f))`, uuids(part))
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (t txn) CountFingerprints() (int, error) {
 	count, err := collectWithin(time.Hour, t, pgx.RowTo[int], `SELECT count(*) FROM {}_fingerprints`)
 	if err != nil {
@@ -216,7 +229,8 @@ func (t txn) Verify() error { return nil }
 // VACUUM FULL and physical replication keep both.
 func (t txn) Lineage() (storage.Lineage, error) {
 	found, err := collect(t, pgx.RowToStructByPos[storage.Lineage], `
-		SELECT `+t.store.serverID+`, `+t.store.timeline+`, tableoid::text || '.' || xmin::text
+		SELECT `+t.store.serverID+`, `+t.store.timeline+`, tableoid::text || '.' || xmin::text,
+			`+readSynchronous+`, `+t.store.streamed+`
 		FROM {}_records WHERE tbl = '`+schemaCollection+`' AND key = 'version'`)
 	if err != nil {
 		return storage.Lineage{}, err

@@ -40,7 +40,7 @@ func Create(path string, write func(io.Writer) error) error {
 	if err := link(path); err != nil {
 		return &fs.PathError{Op: "create", Path: path, Err: err}
 	}
-	return syncDir(path)
+	return FlushName(path)
 }
 
 // Replace writes a file atomically, over any that is there. It uses a named
@@ -85,7 +85,7 @@ func fill(f *os.File, write func(io.Writer) error) error {
 // taken.
 func Publish(from, to string) error {
 	if err := os.Link(from, to); err == nil {
-		return errors.Join(os.Remove(from), syncDir(to))
+		return errors.Join(os.Remove(from), FlushName(to))
 	}
 	// The name is taken, or the file system has no hard links, like FAT.
 	if _, err := os.Lstat(to); err == nil {
@@ -99,11 +99,11 @@ func Rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err
 	}
-	return syncDir(to)
+	return FlushName(to)
 }
 
-// syncDir makes the name of the file at path survive a power cut.
-func syncDir(path string) error {
+// FlushName makes the name of the file at path survive a power cut.
+func FlushName(path string) error {
 	if runtime.GOOS == "windows" {
 		return nil // folders can't be opened for flushing
 	}

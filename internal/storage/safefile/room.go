@@ -1,0 +1,25 @@
+package safefile
+
+import (
+	"errors"
+	"fmt"
+
+	"provisioner/internal/advice"
+)
+
+// ErrFull means that a file system can't take more.
+var ErrFull = errors.New("the disk is full")
+
+// minRoom is in bytes. An ordinary commit takes far less, but file systems begin to
+// refuse writes before their last block is gone.
+const minRoom = 1 << 20
+
+// Room fails with [ErrFull] if a folder's file system has next to no room, or can
+// hold no more files. Blocks that are reserved for root don't count as room. It
+// returns nil if the system doesn't say.
+func Room(dir string) error {
+	if free, known := freeBytes(dir); known && free < minRoom {
+		return advice.With(fmt.Errorf("%w at %s", ErrFull, dir), advice.FreeSpace)
+	}
+	return nil
+}
