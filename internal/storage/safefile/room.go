@@ -1,6 +1,7 @@
 package safefile
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 
@@ -22,4 +23,20 @@ func Room(dir string) error {
 		return advice.With(fmt.Errorf("%w at %s", ErrFull, dir), advice.FreeSpace)
 	}
 	return nil
+}
+
+// Probe tries whether the file at path could take more, by writing to a draft of it
+// at an offset. That finds what [Room] can't see, such as a quota.
+func Probe(path string, offset int64) error {
+	draft, err := NewDraft(path)
+	if err != nil {
+		return err
+	}
+	defer draft.Close()
+	noise := make([]byte, minRoom) // zeros might be compressed to nothing
+	_, _ = rand.Read(noise)        // never fails
+	if _, err := draft.file.WriteAt(noise, offset); err != nil {
+		return err
+	}
+	return draft.Sync()
 }

@@ -4,43 +4,29 @@ package safefile
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
+	"syscall"
 
 	"provisioner/internal/storage/mishap"
 )
-
-// Dir creates a folder if need be, and makes it private to its owner.
-func Dir(path string) error {
-	if err := os.MkdirAll(path, 0o700); err != nil {
-		return err
-	}
-	return os.Chmod(path, 0o700)
-}
 
 // Create makes a new file, whose content comes from write. If the file exists,
 // the error is [fs.ErrExist]. On Linux the file has no name until it is complete,
 // so a crash leaves no temporary file with a secret in it.
 func Create(path string, write func(io.Writer) error) error {
-	if err := mishap.At(path, mishap.BeforeFile); err != nil {
-		return err
-	}
-	f, link, err := openUnnamed(filepath.Dir(path))
+	draft, err := NewDraft(path)
 	if err != nil {
-		return viaTemporary(path, write, Publish)
-	}
-	defer f.Close()
-	if err := fill(f, write); err != nil {
 		return err
 	}
-	if err := link(path); err != nil {
-		return &fs.PathError{Op: "create", Path: path, Err: err}
+	defer draft.Close()
+	if err := write(draft); err != nil {
+		return err
 	}
-	return FlushName(path)
+	return draft.Publish()
 }
 
 // Replace writes a file atomically, over any that is there. It uses a named
@@ -49,7 +35,15 @@ func Replace(path string, data []byte) error {
 	if err := mishap.At(path, mishap.BeforeFile); err != nil {
 		return err
 	}
-	return viaTemporary(path, Bytes(data), Rename)
+	draft, err := namedDraft(path)
+	if err != nil {
+		return err
+	}
+	defer draft.Close()
+	if _, err := draft.Write(data); err != nil {
+		return err
+	}
+	return draft.move(Rename)
 }
 
 // Bytes returns a write function for [Create] that writes data.
@@ -58,27 +52,6 @@ func Bytes(data []byte) func(io.Writer) error {
 		_, err := w.Write(data)
 		return err
 	}
-}
-
-// viaTemporary writes a temporary file beside path, and calls move to put it in
-// place.
-func viaTemporary(path string, write func(io.Writer) error, move func(from, to string) error) error {
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return fmt.Errorf("can't write %s: %w", path, errors.Unwrap(err))
-	}
-	defer os.Remove(f.Name())
-	if err := errors.Join(fill(f, write), f.Close()); err != nil {
-		return err
-	}
-	return move(f.Name(), path)
-}
-
-func fill(f *os.File, write func(io.Writer) error) error {
-	if err := write(f); err != nil {
-		return err
-	}
-	return f.Sync()
 }
 
 // Publish is like [Rename], but fails with [fs.ErrExist] if the new name is
@@ -112,5 +85,9 @@ func FlushName(path string) error {
 		return err
 	}
 	defer dir.Close()
-	return dir.Sync()
+	// Some file systems, such as SMB's, can't flush a folder, and say so.
+	if err := dir.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	return nil
 }

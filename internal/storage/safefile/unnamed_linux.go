@@ -11,7 +11,7 @@ import (
 // function that gives it one. It fails if the file system can't do that, or /proc
 // is not mounted.
 func openUnnamed(dir string) (f *os.File, link func(path string) error, err error) {
-	f, err = os.OpenFile(dir, os.O_WRONLY|unix.O_TMPFILE, 0o600)
+	f, err = os.OpenFile(dir, os.O_RDWR|unix.O_TMPFILE, 0o600)
 	if err != nil {
 		return nil, nil, err
 	}
