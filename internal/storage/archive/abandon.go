@@ -40,15 +40,16 @@ func (l *Lock) Abandon(secret []byte, last Position) (later bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	marker := series{dir: l.dir, name: justAfter(last.Series)}
-	replaced := slices.ContainsFunc(files, func(f File) bool { return f.Series > marker.name && !folderAt(l.dir).isOwn(f.Series) })
+	marker := series{folder: l.folder, name: justAfter(last.Series)}
+	replaced := slices.ContainsFunc(files, func(f File) bool { return f.Series > marker.name && !l.isOwn(f.Series) })
 	later, err = wentOn(l.dir, secret, last, replaced)
 	if err != nil {
 		return false, err
 	}
-	err = safefile.Create(marker.tipPath(), safefile.Bytes(nil))
+	err = l.create(marker.tipPath(), nil)
 	if errors.Is(err, fs.ErrExist) {
-		err = safefile.FlushName(marker.tipPath()) // an earlier attempt may have died before that
+		// An earlier attempt may have died before it flushed the name.
+		err = l.do(func() error { return safefile.FlushName(marker.tipPath()) })
 	}
 	return later, err
 }

@@ -76,8 +76,9 @@ func (p Position) additionalData() []byte {
 
 // series is one series in a folder, with its key.
 type series struct {
-	dir, name string
-	aead      cipher.AEAD
+	*folder
+	name string
+	aead cipher.AEAD
 }
 
 func openSeries(dir, name string, secret []byte) (series, error) {
@@ -86,7 +87,7 @@ func openSeries(dir, name string, secret []byte) (series, error) {
 		return series{}, err
 	}
 	aead, err := chacha20poly1305.NewX(key)
-	return series{dir, name, aead}, err
+	return series{folderAt(dir), name, aead}, err
 }
 
 func (s series) segmentPath(first int) string { return numbered(s.dir, s.name, first, segmentSuffix) }
@@ -108,7 +109,7 @@ func (s series) sealTip(p Position) []byte {
 }
 
 func (s series) readTip() (Position, error) {
-	sealed, err := os.ReadFile(s.tipPath())
+	sealed, err := s.readFile(s.tipPath())
 	if errors.Is(err, os.ErrNotExist) {
 		return Position{}, broken("%s is missing", s.tipPath())
 	} else if err != nil {

@@ -4,5 +4,4 @@ package archive
 
 import "path/filepath"
 
-// OnOneDisk reports whether two folders are known to share a file system.
-func OnOneDisk(a, b string) bool { return filepath.VolumeName(a) == filepath.VolumeName(b) }
+func onOneDisk(a, b string) bool { return filepath.VolumeName(a) == filepath.VolumeName(b) }

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 
 	"provisioner/internal/storage/safefile"
@@ -28,13 +27,23 @@ type File struct {
 	suffix       string
 }
 
+// parse returns the file that has a name, or was to get it if it is a draft.
+func parse(dir, name string) (f File, isDraft, ok bool) {
+	final, isDraft := safefile.DraftOf(name)
+	m := fileName.FindStringSubmatch(final)
+	if m == nil {
+		return File{}, false, false
+	}
+	number, _ := strconv.Atoi(m[2]) // a tip has none
+	return File{filepath.Join(dir, name), m[1], number, m[3]}, isDraft, true
+}
+
 // list returns a folder's files of one kind, or of all, oldest first.
 func list(dir, suffix string) (files []File, err error) {
-	entries, err := os.ReadDir(dir)
+	entries, err := folderAt(dir).entries()
 	for _, e := range entries {
-		if m := fileName.FindStringSubmatch(e.Name()); m != nil && (suffix == "" || suffix == m[3]) {
-			number, _ := strconv.Atoi(m[2]) // a tip has none
-			files = append(files, File{filepath.Join(dir, e.Name()), m[1], number, m[3]})
+		if f, isDraft, ok := parse(dir, e.Name()); ok && !isDraft && (suffix == "" || suffix == f.suffix) {
+			files = append(files, f)
 		}
 	}
 	return files, err
@@ -57,51 +66,83 @@ func LastBackup(dir string) (File, error) {
 // Vacant reports whether a folder is absent, or holds nothing but what a failed
 // start left there.
 func Vacant(dir string) (bool, error) {
-	entries, err := os.ReadDir(dir)
+	folder := folderAt(dir)
+	entries, err := folder.entries()
 	if errors.Is(err, os.ErrNotExist) {
 		return true, nil
+	} else if err != nil {
+		return false, err
 	}
-	return !slices.ContainsFunc(entries, func(e os.DirEntry) bool {
-		info, err := e.Info()
-		m := fileName.FindStringSubmatch(e.Name())
-		unused := err == nil && m != nil && (m[3] == tipSuffix || info.Size() <= headerSize)
-		return !unused && e.Name() != lockName && e.Name() != "lost+found"
-	}), err
+	for _, e := range entries {
+		f, isDraft, ok := parse(dir, e.Name())
+		if isDraft || f.suffix == tipSuffix || e.Name() == lockName || e.Name() == "lost+found" {
+			continue
+		} else if !ok {
+			return false, nil
+		} else if info, err := folder.stat(f.Path); err != nil || info.Size() > headerSize {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 // Prune removes all that the backup at p makes needless: older series, older
-// backups, and the segments before the one that has p.
+// backups, the segments before the one that has p, and drafts of any of those.
 func Prune(dir string, p Position) (removed int, err error) {
-	files, err := list(dir, "")
+	folder := folderAt(dir)
+	entries, err := folder.entries()
+	if err != nil {
+		return 0, err
+	}
 	needed := 0
-	for _, f := range files {
-		if f.Series == p.Series && f.suffix == segmentSuffix && f.Number <= p.Number {
+	for _, e := range entries {
+		if f, isDraft, _ := parse(dir, e.Name()); !isDraft && f.Series == p.Series && f.suffix == segmentSuffix && f.Number <= p.Number {
 			needed = f.Number
 		}
 	}
-	for _, f := range files {
+	for _, e := range entries {
+		f, _, ok := parse(dir, e.Name())
 		older := f.suffix == segmentSuffix && f.Number < needed || f.suffix == backupSuffix && f.Number < p.Number
-		if err == nil && (f.Series < p.Series || f.Series == p.Series && older) {
-			err = os.Remove(f.Path)
+		if ok && (f.Series < p.Series || f.Series == p.Series && older) {
+			if err := folder.do(func() error { return os.Remove(f.Path) }); err != nil {
+				return removed, err
+			}
 			removed++
 		}
 	}
-	return removed, err
+	return removed, nil
 }
 
-// Prepare makes a folder for an archive, if there is none.
-func Prepare(dir string) error { return safefile.Dir(dir) }
+// Prepare makes a folder for an archive, if there is none. The folder needn't be
+// private, since all its content is sealed.
+func Prepare(dir string) error {
+	return folderAt(dir).do(func() error { return safefile.SealedDir(dir) })
+}
 
 // Ready fails unless the folder answers and has room.
 func Ready(dir string) error {
-	if _, err := os.Stat(dir); err != nil {
-		return err
-	}
-	return safefile.Room(dir)
+	return folderAt(dir).do(func() error {
+		if _, err := os.Stat(dir); err != nil {
+			return err
+		}
+		return safefile.Room(dir)
+	})
+}
+
+// OnOneDisk reports whether an archive's folder is known to share a file system with another.
+func OnOneDisk(dir, other string) bool {
+	same, _ := fetch(folderAt(dir), func() (bool, error) { return onOneDisk(dir, other), nil })
+	return same
 }
 
 // IsWithin reports whether path is, or would be, in a folder, whatever links lead there.
+// It reports false if path doesn't answer.
 func IsWithin(path, folder string) bool {
+	within, _ := fetch(folderAt(path), func() (bool, error) { return isWithin(path, folder), nil })
+	return within
+}
+
+func isWithin(path, folder string) bool {
 	outer, _ := os.Stat(folder)
 	for ; ; path = filepath.Dir(path) {
 		if resolved, err := filepath.EvalSymlinks(path); err == nil {

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"sync"
+	"slices"
 
 	"github.com/gofrs/flock"
 )
@@ -14,12 +14,24 @@ var ErrInUse = errors.New("another process is using the archive")
 
 // Lock is held by the one process that may write to a folder or restore from it.
 type Lock struct {
-	dir  string
+	*folder
 	file *flock.Flock
 }
 
-// Acquire locks a folder that exists, without waiting.
+// Acquire locks a folder that exists, without waiting for another process.
 func Acquire(dir string) (*Lock, error) {
+	f := folderAt(dir)
+	file, err := obtain(f, func() (*flock.Flock, error) { return tryLock(dir) }, unlock)
+	if err != nil {
+		return nil, err
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.own = nil
+	return &Lock{f, file}, nil
+}
+
+func tryLock(dir string) (*flock.Flock, error) {
 	if _, err := os.Stat(dir); err != nil {
 		return nil, err
 	}
@@ -29,33 +41,31 @@ func Acquire(dir string) (*Lock, error) {
 	} else if !locked {
 		return nil, ErrInUse
 	}
-	folderAt(dir).own.Clear()
-	return &Lock{dir, file}, nil
+	return file, nil
 }
 
-// Release gives the lock up. A nil Lock is none.
+func unlock(file *flock.Flock) {
+	_ = file.Unlock() // the lock ends with the process in any case
+}
+
+// Release gives the lock up. In a stalled folder that happens once it answers, so
+// that a late write can't land on another process's. A nil Lock is none.
 func (l *Lock) Release() {
 	if l != nil {
-		_ = l.file.Unlock() // the lock ends with the process in any case
+		l.tidy(func() { unlock(l.file) })
 	}
 }
 
-// folder is what the process remembers of a folder.
-type folder struct {
-	// own has the names of the series that the lock's present holder has written to.
-	own sync.Map
+func (f *folder) noteOwn(series string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !slices.Contains(f.own, series) {
+		f.own = append(f.own, series)
+	}
 }
-
-var folders sync.Map
-
-func folderAt(dir string) *folder {
-	f, _ := folders.LoadOrStore(filepath.Clean(dir), &folder{})
-	return f.(*folder)
-}
-
-func (f *folder) noteOwn(series string) { f.own.Store(series, true) }
 
 func (f *folder) isOwn(series string) bool {
-	_, own := f.own.Load(series)
-	return own
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.Contains(f.own, series)
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 )
 
@@ -103,7 +102,7 @@ func (s series) segments() (own []File, superseded bool, err error) {
 // readSegment moves at through a segment. It decrypts and visits the commits after
 // end, and moves end too. It reports whether the segment ended with a whole frame.
 func (s series) readSegment(segment File, at *Position, end *End, visit func(Position, []byte) error) (whole bool, err error) {
-	data, err := os.ReadFile(segment.Path)
+	data, err := s.readFile(segment.Path)
 	if err != nil {
 		return false, err
 	}
@@ -150,13 +149,13 @@ func cutFrame(data []byte) (link, sealed []byte, ok bool) {
 // Oldest returns the position before the first commit of a series that the folder
 // still has. Only the commit after it can show that it is authentic.
 func Oldest(dir, name string) (Position, error) {
-	segments, _, err := series{dir: dir, name: name}.segments()
+	segments, _, err := series{folder: folderAt(dir), name: name}.segments()
 	if err != nil {
 		return Position{}, err
 	} else if len(segments) == 0 {
 		return Position{}, broken("its segments are missing from %s", dir)
 	}
-	data, err := os.ReadFile(segments[0].Path)
+	data, err := folderAt(dir).readFile(segments[0].Path)
 	if err != nil {
 		return Position{}, err
 	} else if int64(len(data)) < headerSize {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"provisioner/internal/storage/mishap"
-	"provisioner/internal/storage/safefile"
 )
 
 // segmentSize is the size from which on a new segment is begun. Opening a vault
@@ -43,7 +42,7 @@ func BeginAfter(dir string, secret []byte, earlier string) (*Writer, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := safefile.Create(s.tipPath(), safefile.Bytes(s.sealTip(at))); err != nil {
+	if err := s.create(s.tipPath(), s.sealTip(at)); err != nil {
 		return nil, err
 	}
 	first, err := s.newSegment(at)
@@ -55,7 +54,7 @@ func BeginAfter(dir string, secret []byte, earlier string) (*Writer, error) {
 
 func (s series) newSegment(after Position) (path string, err error) {
 	path = s.segmentPath(after.Number + 1)
-	return path, safefile.Create(path, safefile.Bytes(slices.Concat([]byte(magic), after.Link)))
+	return path, s.create(path, slices.Concat([]byte(magic), after.Link))
 }
 
 // Resume goes on from the end of a series. It removes a torn frame, and flushes
@@ -66,9 +65,9 @@ func Resume(dir string, secret []byte, end End) (*Writer, error) {
 		return nil, err
 	}
 	w := &Writer{series: s, at: end.Position, size: end.size}
-	w.tip, err = os.OpenFile(s.tipPath(), os.O_WRONLY, 0)
+	w.tip, err = s.open(s.tipPath(), os.O_WRONLY)
 	if err == nil {
-		w.segment, err = os.OpenFile(end.segment.Path, os.O_WRONLY, 0)
+		w.segment, err = s.open(end.segment.Path, os.O_WRONLY)
 	}
 	if err == nil {
 		err = w.truncate(end.size)
@@ -77,7 +76,7 @@ func Resume(dir string, secret []byte, end End) (*Writer, error) {
 		w.Close()
 		return nil, err
 	}
-	folderAt(dir).noteOwn(end.Series)
+	s.noteOwn(end.Series)
 	return w, nil
 }
 
@@ -89,8 +88,8 @@ func (w *Writer) Cut() { w.cut = true }
 
 // Append returns once a commit is on disk. Its position must follow the last.
 func (w *Writer) Append(at Position, commit []byte) error {
-	if !w.InPlace() {
-		return errors.New("a file of the archive was moved, deleted or changed")
+	if err := w.checkPlace(); err != nil {
+		return err
 	}
 	if w.size >= segmentSize || w.cut && w.size > headerSize {
 		if err := w.nextSegment(); err != nil {
@@ -100,14 +99,7 @@ func (w *Writer) Append(at Position, commit []byte) error {
 	frame := make([]byte, 0, 4+linkSize+len(commit)+w.aead.Overhead())
 	frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(commit)+w.aead.Overhead())), at.Link...)
 	frame = w.aead.Seal(frame, at.Link, commit, w.at.additionalData())
-	err := mishap.At(w.segment.Name(), mishap.BeforeAppend)
-	if err == nil {
-		_, err = w.segment.WriteAt(frame, w.size)
-	}
-	if err == nil {
-		err = w.segment.Sync()
-	}
-	if err != nil {
+	if err := w.flushFrame(frame); err != nil {
 		_ = w.truncate(w.size) // if that fails too, reading passes over the torn frame
 		return err
 	}
@@ -115,22 +107,40 @@ func (w *Writer) Append(at Position, commit []byte) error {
 	return mishap.At(w.segment.Name(), mishap.AfterAppend)
 }
 
-// InPlace reports whether the open files are still the folder's. One that was
-// deleted or replaced would go on taking writes, and lose them.
-func (w *Writer) InPlace() bool {
-	_, hasTip := sizeInPlace(w.tip)
-	size, hasSegment := sizeInPlace(w.segment)
-	return hasTip && hasSegment && size == w.size
+// flushFrame writes at the segment's end. It flushes each stride, since one flush of
+// a great deal would look like a stall.
+func (w *Writer) flushFrame(frame []byte) error {
+	for from := 0; from < len(frame); from += stride {
+		segment, part, offset := w.segment, frame[from:min(from+stride, len(frame))], w.size+int64(from)
+		err := w.do(func() error {
+			if from == 0 {
+				if err := mishap.At(segment.Name(), mishap.BeforeAppend); err != nil {
+					return err
+				}
+			}
+			return flushAt(segment, part, offset)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// sizeInPlace returns an open file's size, and whether its name still leads to it.
-func sizeInPlace(f *os.File) (size int64, inPlace bool) {
-	opened, err := f.Stat()
-	named, nameErr := os.Stat(f.Name())
-	if err != nil || nameErr != nil {
-		return 0, false
-	}
-	return opened.Size(), os.SameFile(opened, named)
+// InPlace reports whether the open files are known to be the folder's still. One that
+// was deleted or replaced would go on taking writes, and lose them.
+func (w *Writer) InPlace() bool { return w.checkPlace() == nil }
+
+func (w *Writer) checkPlace() error {
+	tip, segment, want := w.tip, w.segment, w.size
+	return w.do(func() error {
+		if _, err := sizeInPlace(tip); err != nil {
+			return err
+		} else if size, err := sizeInPlace(segment); err != nil || size != want {
+			return errDisplaced
+		}
+		return nil
+	})
 }
 
 func (w *Writer) nextSegment() error {
@@ -138,23 +148,27 @@ func (w *Writer) nextSegment() error {
 	if err != nil {
 		return err
 	}
-	next, err := os.OpenFile(path, os.O_WRONLY, 0)
+	next, err := w.open(path, os.O_WRONLY)
 	if err != nil {
 		return err
 	}
-	_ = w.segment.Close() // it was flushed
+	w.close(w.segment)
 	w.segment, w.size = next, headerSize
 	return nil
 }
 
 func (w *Writer) truncate(size int64) error {
-	return errors.Join(w.segment.Truncate(size), w.segment.Sync())
+	segment := w.segment
+	return w.do(func() error { return errors.Join(segment.Truncate(size), segment.Sync()) })
 }
 
 // Confirm records that the last commit is in the database.
 func (w *Writer) Confirm() error {
-	_, err := w.tip.WriteAt(w.sealTip(w.at), 0)
-	return err
+	tip, sealed := w.tip, w.sealTip(w.at)
+	return w.do(func() error {
+		_, err := tip.WriteAt(sealed, 0)
+		return err
+	})
 }
 
 // Retract removes the commit that was just appended, since the database didn't
@@ -170,25 +184,26 @@ func (w *Writer) End() error {
 	if appendErr == nil {
 		_ = w.flushTip(w.at) // the empty commit is enough
 		return nil
-	} else if _, inPlace := sizeInPlace(w.tip); !inPlace {
+	} else if w.flushTip(ended) != nil {
 		return appendErr
-	} else if err := w.flushTip(ended); err != nil {
-		return errors.Join(appendErr, err)
 	}
 	return nil
 }
 
 func (w *Writer) flushTip(p Position) error {
-	if _, err := w.tip.WriteAt(w.sealTip(p), 0); err != nil {
-		return err
-	}
-	return w.tip.Sync()
+	tip, sealed := w.tip, w.sealTip(p)
+	return w.do(func() error {
+		if _, err := sizeInPlace(tip); err != nil {
+			return err
+		}
+		return flushAt(tip, sealed, 0)
+	})
 }
 
 // Close closes the files. A nil Writer has none.
 func (w *Writer) Close() {
 	if w != nil {
-		// Whatever had to be on disk was flushed.
-		_, _ = w.segment.Close(), w.tip.Close()
+		w.close(w.segment)
+		w.close(w.tip)
 	}
 }
