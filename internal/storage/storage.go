@@ -44,7 +44,8 @@ type Store interface {
 	// part. A later read may see it, although a power cut or a failover can
 	// still lose it.
 	Update(ctx context.Context, change func(Writer) error) error
-	// Ready fails if another process keeps updates from running.
+	// Ready fails if updates can't run: another process keeps them waiting, or the
+	// disk is full. It passes again by itself once that is over.
 	Ready(ctx context.Context) error
 	// Shrink gives free space back, if there is so much that it slows the store. No
 	// transaction may run meanwhile.

@@ -43,6 +43,7 @@ func TestStores(t *testing.T) {
 			at := location(t)
 			s := testbed.CreateStore(t, at)
 			testRecords(t, s)
+			testForget(t, s)
 			testSet(t, s)
 			testLinks(t, s)
 			testConcurrentPeeks(t, s)

@@ -13,6 +13,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -186,12 +187,11 @@ type store struct {
 	file   *os.File
 	opened fs.FileInfo
 	db     *bbolt.DB
+	// lastFailure is why the last commit failed, if it did.
+	lastFailure atomic.Pointer[error]
 }
 
 func (s *store) Close() error { return s.db.Close() }
-
-// Ready has nothing to check: no other process can have the file open.
-func (s *store) Ready(context.Context) error { return nil }
 
 func (s *store) BlindSpot() string { return "" }
 
@@ -209,15 +209,21 @@ func (s *store) Peek(ctx context.Context, read func(storage.Reader) error) error
 
 func (s *store) Update(ctx context.Context, change func(storage.Writer) error) error {
 	return s.transact(ctx, func(run func(*bbolt.Tx) error) error {
+		committing := false
 		err := s.db.Update(func(tx *bbolt.Tx) error {
 			if err := run(tx); err != nil {
 				return err
 			}
+			committing = true
 			return mishap.At(string(s.path), mishap.BeforeCommit)
 		})
 		if err != nil {
+			if committing {
+				s.lastFailure.Store(&err)
+			}
 			return err
 		}
+		s.lastFailure.Store(nil)
 		return mishap.At(string(s.path), mishap.AfterCommit)
 	}, change)
 }
@@ -231,7 +237,7 @@ type callerPanic struct{ value any }
 func (s *store) transact(ctx context.Context, begin func(func(*bbolt.Tx) error) error, run func(storage.Writer) error) error {
 	// A file that was moved or deleted would go on taking writes, and lose them.
 	if named, err := os.Stat(string(s.path)); err != nil || !os.SameFile(s.opened, named) {
-		return advice.With(fmt.Errorf("%w: %s was moved or replaced while open", storage.ErrUnavailable, s.path), advice.Restart)
+		return s.displaced()
 	}
 	var refused error
 	err := s.path.guard(func() error {
@@ -249,4 +255,8 @@ func (s *store) transact(ctx context.Context, begin func(func(*bbolt.Tx) error) 
 		return err
 	}
 	return advice.With(fmt.Errorf("%w: %w. If the disk is sound", storage.ErrUnavailable, err), advice.FreeSpace)
+}
+
+func (s *store) displaced() error {
+	return advice.With(fmt.Errorf("%w: %s was moved or replaced while open", storage.ErrUnavailable, s.path), advice.Restart)
 }

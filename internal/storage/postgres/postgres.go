@@ -54,6 +54,9 @@ const (
 	insufficientPrivilege = "42501"
 	notSupported          = "0A000"
 	lockNotAvailable      = "55P03"
+	wrongState            = "55000"
+	diskFull              = "53100"
+	readOnly              = "25006"
 )
 
 func codeOf(err error) string {

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/mishap"
 )
@@ -59,6 +61,8 @@ type store struct {
 	pool       *pgxpool.Pool
 	peeks      peeks
 	attendance attendance
+	// refusedWrite says that the server has been out of room or read-only since the last update.
+	refusedWrite atomic.Bool
 }
 
 func (s *store) Close() error {
@@ -81,15 +85,12 @@ func (s *store) Update(ctx context.Context, change func(storage.Writer) error) e
 	if err != nil {
 		return err
 	}
+	s.refusedWrite.Store(false)
 	return s.fail(ctx, mishap.At(s.String(), mishap.AfterCommit))
 }
 
 // Shrink leaves that to autovacuum.
 func (s *store) Shrink(context.Context) {}
-
-func (s *store) Ready(ctx context.Context) error {
-	return s.tryLocked(ctx, func(txn) error { return nil })
-}
 
 var errLockBusy = fmt.Errorf("%w: another replica has held the update lock for seconds: it is frozen, busy with a long task, "+
 	"or waiting for a synchronous standby", storage.ErrUnavailable)
@@ -186,6 +187,12 @@ func (s *store) roundTrip(ctx context.Context, limit time.Duration, exchange fun
 	switch err := exchange(limited); {
 	case codeOf(err) == lockNotAvailable:
 		return errLockBusy
+	case codeOf(err) == diskFull:
+		s.refusedWrite.Store(true)
+		return advice.With(s.fail(ctx, err), advice.FreeSpace)
+	case codeOf(err) == readOnly:
+		s.refusedWrite.Store(true)
+		return s.fail(ctx, err)
 	case err != nil && errors.Is(context.Cause(limited), context.DeadlineExceeded):
 		// Whatever cut off this connection may have cut off the idle ones, so drop
 		// them all.

@@ -28,15 +28,14 @@ const (
 	// findSchema finds the schema of an existing vault anywhere on the search path,
 	// as PostgreSQL would. If there is none, it gives the path's first schema.
 	findSchema = `
-		SELECT name, hashtext(name), pg_backend_pid() FROM coalesce(
+		SELECT name, hashtext(name), pg_backend_pid(), pg_is_in_recovery() FROM coalesce(
 			(SELECT nspname FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
 				WHERE pg_class.oid = to_regclass('` + livePrefix + `_records')),
 			current_schema(), '') AS name`
 
 	readServerID = `(SELECT system_identifier::text FROM pg_control_system())`
 	// readTimeline takes the timeline from the name of the current WAL file,
-	// because the control file shows a promotion only after the next checkpoint. It
-	// fails on a standby, which is as it should be: a standby must not serve.
+	// because the control file shows a promotion only after the next checkpoint.
 	readTimeline = `left(pg_walfile_name(pg_current_wal_lsn()), 8)`
 	unreadable   = `''`
 
@@ -47,6 +46,10 @@ const (
 		current_setting('recovery_target_lsn'), current_setting('recovery_target_name'),
 		current_setting('recovery_target_time'), current_setting('recovery_target_xid')))`
 )
+
+// A standby may lag, and must not serve. Its WAL functions fail, but so do Aurora's
+// on a primary, and with the same code. So the store asks.
+var errStandby = errors.New("the server is a standby, or its recovery is in progress: name the primary, or promote this one")
 
 func (p server) survey(ctx context.Context) (s survey, err error) {
 	ctx, cancel := context.WithTimeout(ctx, statementLimit)
@@ -60,14 +63,17 @@ func (p server) survey(ctx context.Context) (s survey, err error) {
 	defer conn.Close(ctx)
 
 	var backend uint32
+	var standby bool
 	err = pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, `SELECT set_config('search_path', $1, true) WHERE $1 <> ''`, p.searchPath); err != nil {
 			return err
 		}
-		return tx.QueryRow(ctx, findSchema).Scan(&s.schema, &s.lockKey, &backend)
+		return tx.QueryRow(ctx, findSchema).Scan(&s.schema, &s.lockKey, &backend, &standby)
 	})
 	if err != nil {
 		return s, err
+	} else if standby {
+		return s, errStandby
 	} else if s.schema == "" {
 		return s, errors.New("the role can use no schema on its search path: create one for it")
 	}
@@ -88,10 +94,11 @@ func (p server) survey(ctx context.Context) (s survey, err error) {
 }
 
 // ifAllowed returns expression if the role may evaluate it, and otherwise
-// the fallback. Managed services withhold or remove some functions.
+// the fallback. Managed services withhold or remove some functions, and Aurora's WAL
+// functions say that the server is in the wrong state.
 func ifAllowed(ctx context.Context, conn *pgx.Conn, expression, fallback string) (string, error) {
 	_, err := conn.Exec(ctx, "SELECT "+expression)
-	if slices.Contains([]string{insufficientPrivilege, undefinedFunction, notSupported}, codeOf(err)) {
+	if slices.Contains([]string{insufficientPrivilege, undefinedFunction, notSupported, wrongState}, codeOf(err)) {
 		return fallback, nil
 	}
 	return expression, err
@@ -100,8 +107,8 @@ func ifAllowed(ctx context.Context, conn *pgx.Conn, expression, fallback string)
 func (s survey) BlindSpot() string {
 	switch {
 	case s.timeline == unreadable:
-		return "this role may not call pg_current_wal_lsn() and pg_walfile_name(), so only a replica that acknowledged a lost change " +
-			"notices a failover or a point-in-time recovery: grant them, or run `provisioner recover` after each"
+		return "the server does not let this role call pg_current_wal_lsn() and pg_walfile_name(), so only a replica that acknowledged a lost change " +
+			"notices a failover or a point-in-time recovery: grant them where that is possible, or run `provisioner recover` after each"
 	case s.serverID == unreadable:
 		return "this role may not call pg_control_system(), so a move to another database server is noticed only by its timeline and its tables"
 	}

@@ -228,14 +228,21 @@ func (t txn) Verify() error { return nil }
 // transaction that inserted it. Loading a dump changes at least the second.
 // VACUUM FULL and physical replication keep both.
 func (t txn) Lineage() (storage.Lineage, error) {
-	found, err := collect(t, pgx.RowToStructByPos[storage.Lineage], `
-		SELECT `+t.store.serverID+`, `+t.store.timeline+`, tableoid::text || '.' || xmin::text,
-			`+readSynchronous+`, `+t.store.streamed+`
-		FROM {}_records WHERE tbl = '`+schemaCollection+`' AND key = 'version'`)
-	if err != nil {
-		return storage.Lineage{}, err
-	} else if len(found) == 0 {
-		return storage.Lineage{}, errEmptyTables(t.store.server)
+	type answer struct {
+		storage.Lineage
+		Standby bool
 	}
-	return found[0], nil
+	found, err := collect(t, pgx.RowToStructByPos[answer], `
+		SELECT `+t.store.serverID+`, `+t.store.timeline+`, tableoid::text || '.' || xmin::text,
+			`+readSynchronous+`, `+t.store.streamed+`, pg_is_in_recovery()
+		FROM {}_records WHERE tbl = '`+schemaCollection+`' AND key = 'version'`)
+	switch {
+	case err != nil:
+		return storage.Lineage{}, err
+	case len(found) == 0:
+		return storage.Lineage{}, errEmptyTables(t.store.server)
+	case found[0].Standby: // the address has come to lead to one
+		return storage.Lineage{}, t.store.fail(t.ctx, errStandby)
+	}
+	return found[0].Lineage, nil
 }
