@@ -2,8 +2,10 @@ package httpapi
 
 import (
 	"context"
+	"fmt"
 
 	"provisioner/internal/api/schema"
+	"provisioner/internal/keypool"
 	"provisioner/vault"
 )
 
@@ -22,7 +24,7 @@ func (s *Server) addArchiveRoutes() {
 
 	handle(s, route{id: "set-archive", pattern: "PUT /v1/archive", summary: "Start, move or end the archive", rule: adminTasks, mayWait: true},
 		func(ctx context.Context, by vault.Caller, in *body[schema.ArchiveRequest]) (*body[vault.ArchiveStatus], error) {
-			return show(ctx, s.vault.SetArchive(ctx, by, in.Body.Dir))
+			return show(ctx, s.setArchive(ctx, by, in.Body.Dir))
 		})
 
 	handle(s, route{id: "prune-archive", pattern: "POST /v1/archive/prune", summary: "Back up into the archive, and remove what is older", rule: adminTasks},
@@ -30,4 +32,25 @@ func (s *Server) addArchiveRoutes() {
 			removed, err := s.vault.PruneArchive(ctx, by)
 			return answer(schema.Pruned{Removed: removed}, err)
 		})
+}
+
+// setArchive draws again the keys that leaving an archive has retired, unless a refill
+// does that. The line that the admin has just got going would otherwise stop again.
+func (s *Server) setArchive(ctx context.Context, by vault.Caller, dir string) error {
+	before, err := s.vault.Status(ctx)
+	if err != nil {
+		return err
+	} else if err := s.vault.SetArchive(ctx, by, dir); err != nil || s.metrics.poolTarget > 0 {
+		return err
+	}
+	after, err := s.vault.Status(ctx)
+	if err != nil || after.Keys.Retired == before.Keys.Retired || after.Hold != nil || after.Alarm != nil {
+		return err
+	}
+	for _, pool := range before.Generated {
+		if err := (keypool.Filler{Vault: s.vault, By: by, Policy: pool.Policy}).Generate(ctx, pool.Available, func(keypool.Progress) {}); err != nil {
+			return fmt.Errorf("the archive was changed and the generated keys were retired, but new ones can't be drawn: %w", err)
+		}
+	}
+	return nil
 }

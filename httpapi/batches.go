@@ -21,6 +21,7 @@ type batchID struct {
 
 type issueInput struct {
 	Key  string `header:"Idempotency-Key" required:"true" doc:"The same key gives the same batch, for good."`
+	Last string `header:"Provisioner-Last-Batch" maxLength:"16384" doc:"The manifest of the station's last batch and its signature, each in base64, with a dot between. A vault that has forgotten that batch goes on hold."`
 	Body schema.BatchRequest
 }
 
@@ -48,7 +49,11 @@ func (s *Server) addBatchRoutes() {
 
 	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest", rule: stations, status: http.StatusCreated, answer: manifest},
 		func(ctx context.Context, by vault.Caller, in *issueInput) (*issueOutput, error) {
-			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile})
+			last, err := schema.UnpackLastBatch(in.Last)
+			if err != nil {
+				return nil, badRequest(err)
+			}
+			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile, Last: last})
 			return &issueOutput{"application/json", "/v1/batches/" + b.ID, b.Manifest}, err
 		})
 

@@ -16,6 +16,9 @@ func (s *Server) addCustodyRoutes() {
 				return nil, err
 			}
 			warnings, err := s.sharedKeyWarnings(ctx, by, exposure{caller: in.Body.Station, batch: in.Body.Batch})
+			if n == 0 {
+				warnings = append(warnings, s.keptRevocationWarning(ctx, in.Body)...)
+			}
 			return answer(schema.Revoked{Revoked: n, Warnings: warnings}, err)
 		})
 
@@ -24,7 +27,7 @@ func (s *Server) addCustodyRoutes() {
 			return answer(s.vault.Check(ctx))
 		})
 
-	handle(s, route{id: "recover", pattern: "POST /v1/recover", summary: "Retire all available keys, and lift a hold", rule: adminTasks},
+	handle(s, route{id: "recover", pattern: "POST /v1/recover", summary: "Lift a hold, and retire the keys that may have been issued", rule: adminTasks},
 		func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[schema.Recovered], error) {
 			n, err := s.vault.Recover(ctx, by)
 			if err != nil {
@@ -51,4 +54,13 @@ func (s *Server) addCustodyRoutes() {
 		})
 
 	handle(s, route{id: "backup", pattern: "POST /v1/backup", summary: "A backup, sealed to the vault's identity", rule: adminTasks, answer: bytesAs(octets)}, s.backup)
+}
+
+// keptRevocationWarning explains a revocation of nothing in a vault that may have lost batches.
+func (s *Server) keptRevocationWarning(ctx context.Context, r vault.Revocation) []string {
+	doubt, err := s.vault.Reconcile(ctx, vault.Local(), false)
+	if err != nil || r.Pool != "" || len(doubt.Withheld) == 0 || doubt.Intact {
+		return nil
+	}
+	return []string{"the vault may have forgotten what this names, so check it for typing errors. The revocation is kept, and applies to any batch that is handed back"}
 }

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -56,7 +57,9 @@ func (s *Server) sharedKeyWarnings(ctx context.Context, by vault.Caller, e expos
 	if e.batch != "" {
 		b, err = s.vault.Batch(ctx, by, e.batch)
 	}
-	if err != nil || e == (exposure{}) {
+	if errors.Is(err, vault.ErrNotFound) {
+		return nil, nil // it has yet to be handed back
+	} else if err != nil || e == (exposure{}) {
 		return nil, err
 	}
 	// Read as the local admin: an admin may just have revoked its own token.

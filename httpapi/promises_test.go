@@ -56,7 +56,7 @@ func TestStationsGetThroughDuringAHold(t *testing.T) {
 	f.want(f.call(admin, "GET /v1/stats", ""), http.StatusOK, `"withheld": "exports`)
 	f.want(f.call("", "GET /", "", "Cookie", f.signIn(admin)), http.StatusOK, "To be reconciled")
 	f.want(f.call(admin, "GET /v1/reconcile", ""), http.StatusOK, `"name":"backend"`)
-	f.want(f.call(admin, "POST /v1/reconcile", ""), http.StatusConflict, "access rotate") // its own token is in doubt
+	f.want(f.call(admin, "POST /v1/reconcile", ""), http.StatusConflict, "with --data") // its own token is in doubt
 	f.want(f.call(f.grant("new admin", vault.Admin), "POST /v1/reconcile", ""), http.StatusOK, "exports")
 	f.want(f.call(backend, "POST /v1/exports", `{"nonce": "abc"}`), http.StatusOK, `\"nonce\": \"abc\"`)
 	f.want(f.call(admin, "GET /metrics", ""), http.StatusOK, "provisioner_withheld 0")

@@ -61,10 +61,8 @@ type Caller struct {
 // callerRecord is a caller as it is stored, with the hashes of its credentials.
 type callerRecord struct {
 	Caller
-	TokenHash string `json:"token_hash"`
-	// TokenEpoch is the epoch in which the token was made. See [txn.inDoubt].
-	TokenEpoch uint32    `json:"token_epoch,omitempty"`
-	TokenEntry int       `json:"token_entry,omitempty"` // the last audit entry before it
+	TokenHash  string    `json:"token_hash"`
+	TokenEntry int       `json:"token_entry,omitempty"` // the last audit entry before the token
 	Sessions   []session `json:"sessions,omitempty"`
 	// Unclaimed means that the token was handed to someone else while approvals
 	// were required. See quorum.go.
@@ -182,7 +180,7 @@ func withNewToken(store func(hash string) error) (string, error) {
 // in the index, so that attempts to use it can be attributed.
 func (t *txn) setToken(r *callerRecord, hash string) {
 	r.TokenHash, r.Revoked, r.Sessions = hash, false, nil
-	r.TokenEpoch, r.TokenEntry = t.head.position().epoch(), t.head.Entries
+	r.TokenEntry = t.head.Entries
 	r.Unclaimed = t.needsApprovals() && t.actor != r.Name
 	tokens.put(t, r.TokenHash, r.Name)
 }

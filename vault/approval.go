@@ -7,7 +7,9 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/vault/internal/refusal"
 )
 
 // While approvals are required, a proposal (proposal.go) is stored as a request,
@@ -47,7 +49,13 @@ type requestRecord struct {
 	Approvers   []signature     `json:"approvers,omitempty"`
 	Asked       time.Time       `json:"asked"`
 	Expires     time.Time       `json:"expires"`
-	Epoch       uint32          `json:"epoch"`
+	Entry       int             `json:"entry"` // the last audit entry before it
+}
+
+// canBeDenied reports whether a request has yet to take effect. Approving an import
+// only permits it.
+func (r requestRecord) canBeDenied() bool {
+	return r.State == requestWaiting || r.State == requestApproved && r.Kind == new(newDelivery).kind()
 }
 
 func (r requestRecord) expired(now time.Time) bool { return !now.Before(r.Expires) }
@@ -78,9 +86,11 @@ func (v *Vault) Approve(ctx context.Context, by Caller, id string) (Approval, er
 
 func (t *txn) approve(by Caller, r *requestRecord) error {
 	// After a rollback every admin's token is in doubt, and a new one needs
-	// approval. So the request that ends the doubt must take doubted tokens.
-	if r.Kind != new(endOfGap).kind() {
-		if err := t.authorise(by, permissions.Grant); err != nil {
+	// approval. So `reconcile --confirm`, which ends the doubt, takes doubted tokens.
+	if r.Kind != new(confirmation).kind() {
+		if err := t.authorise(by, permissions.Grant); errors.Is(err, ErrWithheld) {
+			return advice.With(errTokenInDoubt, advice.ConfirmFirst)
+		} else if err != nil {
 			return err
 		}
 	}
@@ -132,7 +142,7 @@ func (t *txn) obstacle(r requestRecord) error {
 		return lapsed("it was denied")
 	case r.expired(t.now):
 		return lapsed("it expired at " + r.Expires.Format(time.RFC3339))
-	case t.head.Hold != "" || r.Epoch != t.head.position().epoch():
+	case !t.head.Timeline.Vouches(r.Entry):
 		return lapsed("the vault went back in time, and may have lost its denial")
 	case !stands:
 		return lapsed("the token that asked was revoked or replaced")
@@ -148,20 +158,20 @@ func (t *txn) obstacle(r requestRecord) error {
 	return err
 }
 
-// Deny ends a request. Any one admin may, the asker and [Local] too. It is safe to
-// repeat.
+// Deny ends a request, or takes back the approval of an import. Any one admin may, the
+// asker and [Local] too. It is safe to repeat.
 func (v *Vault) Deny(ctx context.Context, by Caller, id string) (Approval, error) {
 	return updated(ctx, v, by, permissions.Administer, func(t *txn) (Approval, error) {
 		r, err := t.request(id)
 		switch {
 		case err != nil:
 			return Approval{}, err
-		case r.State == requestApproved:
-			return Approval{}, refuse(ErrConflict, "request %s was approved already: undo what it did, as with `provisioner access revoke`", r.ID)
-		case r.State == requestWaiting:
+		case r.canBeDenied():
 			r.State = requestDenied
 			approvals.put(t, r.ID, r)
 			t.audit("approval.deny", "request %s: %s", r.ID, r.Description)
+		case r.State == requestApproved:
+			return Approval{}, refuse(ErrConflict, "request %s was approved already: undo what it did, as with `provisioner access revoke`", r.ID)
 		}
 		return t.showRequest(r)
 	})
@@ -192,6 +202,7 @@ type Approvals struct {
 	Required  int        `json:"required" doc:"How many admins must agree. 1 means that no approval is needed."`
 	Admins    []string   `json:"admins" doc:"The admins whose word counts."`
 	Waiting   []Approval `json:"waiting" doc:"Oldest first."`
+	Allowed   []Approval `json:"allowed,omitempty" doc:"The approved imports that may still be run, and so can be denied."`
 	Unlocking bool       `json:"unlocking" doc:"One of the requests would end the rule without approval."`
 }
 
@@ -216,7 +227,16 @@ func (v *Vault) Approvals(ctx context.Context, by Caller) (Approvals, error) {
 			all.Waiting = append(all.Waiting, shown)
 			all.Unlocking = all.Unlocking || r.Kind == new(unlock).kind()
 		}
-		return all, nil
+		return all, approvals.each(t, everything, func(_ string, r requestRecord) error {
+			if r.State != requestApproved || !r.canBeDenied() {
+				return nil
+			} else if allows, err := t.stillAllows(r); !allows {
+				return err
+			}
+			shown, err := t.showRequest(r)
+			all.Allowed = append(all.Allowed, shown)
+			return err
+		})
 	}))
 }
 
@@ -226,8 +246,8 @@ func (t *txn) showWithObstacle(r requestRecord) (Approval, error) {
 		return shown, err
 	}
 	err = t.obstacle(r)
-	if refused, ok := errors.AsType[*refusal](err); ok {
-		shown.Obstacle, err = refused.text, nil
+	if _, refused := errors.AsType[*refusal.Error](err); refused {
+		shown.Obstacle, err = err.Error(), nil
 	}
 	return shown, err
 }

@@ -165,7 +165,7 @@ func testApprovalsAfterRestore(f *fixture) {
 	alice, bob, _ := f.admins()
 	early, _ := f.askToAdd(alice, "readers", Backend)
 	f.restoreFrom(f.backup())
-	f.cannotApprove(early, bob, ErrWithheld, "approve that first")
+	f.cannotApprove(early, bob, ErrWithheld, "approve its --confirm")
 	f.is(errOf(f.Reconcile(ctx, alice, true)), ErrWithheld)
 
 	id := f.waits(errOf(f.Reconcile(ctx, Local(), true)))
@@ -383,6 +383,7 @@ func TestTheArchiveIsRedirectedByTwo(t *testing.T) {
 	third := filepath.Join(t.TempDir(), "third")
 	a.says(a.SetArchive(ctx, alice, third), ErrConflict, "archive off")
 	a.must(a.SetArchive(ctx, alice, ""))
+	a.stock(1)
 	a.pull(a.line, "1", 1)
 	a.approves(a.waits(a.SetArchive(ctx, alice, third)), bob)
 	a.wantFault("")

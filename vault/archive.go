@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -16,7 +15,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/archive"
-	"provisioner/internal/storage/safefile"
+	"provisioner/vault/internal/timeline"
 )
 
 // ArchiveStatus is the state of a vault's archive, and of its backups.
@@ -26,18 +25,23 @@ type ArchiveStatus struct {
 	Problem    string    `json:"problem,omitempty" doc:"What keeps the archive from protecting the vault."`
 	SameDisk   bool      `json:"same_disk,omitempty" doc:"The archive shares a file system with the database."`
 	LastBackup time.Time `json:"last_backup,omitzero" doc:"When the last backup of any kind was begun."`
+	// GivenUp is a string so that an ArchiveStatus stays comparable.
+	GivenUp string `json:"given_up,omitempty" doc:"The folder of the last archive that was given up while it was away, and that a restore would take for whole."`
 }
 
 func (t *txn) archiveStatus() ArchiveStatus {
 	s, r := ArchiveStatus{LastBackup: t.head.BackedUp}, t.head.Archive
+	if n := len(t.head.Left); n > 0 {
+		s.GivenUp = t.head.Left[n-1].Dir
+	}
 	if r == nil {
 		return s
 	}
 	s.Dir, s.Commits, s.SameDisk = r.Dir, r.Number-r.Backup.Number, archive.OnOneDisk(r.Dir, t.dir())
-	if err := t.archiver.lastTrouble(); err != nil {
+	if err := t.archiver.trouble.Load().Refusal(); err != nil {
 		s.Problem = err.Error()
 	} else if r.BackupDigest == "" {
-		s.Problem = "the archive has no backup of its own, and earlier backups don't reach it: run `provisioner archive prune`, which writes one"
+		s.Problem = "the archive has no backup of its own, and earlier backups don't reach it: " + advice.ArchivePrune.Sentence()
 	}
 	return s
 }
@@ -49,15 +53,61 @@ func (v *Vault) dir() string { return filepath.Dir(v.mark.path) }
 // and gets a backup to start from. The empty dir turns archiving off.
 //
 // It is the one change that works while the present archive doesn't. Naming the
-// same folder again then begins a new series of commits in it. It may return a
-// [*Waiting].
+// same folder again then begins a new series of commits in it, unless the folder has
+// commits that the database lacks. If the old archive is away and so can't be ended,
+// the generated keys are retired and the suppliers' frozen. It may return a [*Waiting].
 func (v *Vault) SetArchive(ctx context.Context, by Caller, dir string) error {
 	err := v.propose(ctx, by, permissions.Grant, func(t *txn) (proposal, error) { return t.proposeArchive(dir) })
-	if err != nil || dir == "" {
+	// A full disk shows only when a commit is appended, such as a request for approval.
+	if trouble := v.archiver.trouble.Load(); errors.Is(err, ErrArchive) {
+		err = v.exclusively(ctx, func() error {
+			return v.leaveFailedArchive(ctx, by, dir, cmp.Or(trouble, &timeline.ArchiveTrouble{Cause: err}))
+		})
+	}
+	if err != nil {
 		return err
 	}
-	_, err = v.backUpIntoArchive(ctx, by, false)
+	return v.finishArchiveChange(ctx, by, dir)
+}
+
+func (v *Vault) leaveFailedArchive(ctx context.Context, by Caller, dir string, trouble *timeline.ArchiveTrouble) error {
+	for {
+		ran, err := v.commit(ctx, func(t *txn) error {
+			if err := t.authorise(by, permissions.Grant); err != nil {
+				return err
+			}
+			_, err := t.proposeArchive(dir) // with an archive in trouble, that never waits
+			return err
+		}, trouble)
+		if ran || err != nil {
+			return err
+		}
+	}
+}
+
+// finishArchiveChange ends the old archive, and gives the new one its backup.
+func (v *Vault) finishArchiveChange(ctx context.Context, by Caller, dir string) error {
+	if dir == "" {
+		return v.write(ctx, changeNothing)
+	}
+	_, err := v.backUpIntoArchive(ctx, by, false)
 	return err
+}
+
+// archiveReady fails while the archive can't be written.
+func (v *Vault) archiveReady(ctx context.Context) error {
+	dir, err := viewed(ctx, v, func(t *txn) (string, error) { return t.archiveDir(), nil })
+	if err != nil || dir == "" {
+		return err
+	} else if err := archive.Ready(dir); err != nil {
+		return archiveTrouble(dir, err).Refusal()
+	}
+	if trouble := v.archiver.trouble.Load(); trouble == nil || trouble.ShowsLoss() {
+		return nil
+	} else if err := v.write(ctx, changeNothing); err != nil { // which tries it again
+		return err
+	}
+	return v.archiver.trouble.Load().Refusal()
 }
 
 // archiveDir returns the archive's folder, or "" if there is none.
@@ -70,8 +120,8 @@ func (t *txn) archiveDir() string {
 
 // setArchive takes a path that [txn.proposeArchive] has cleaned.
 func (t *txn) setArchive(dir string) error {
-	same, trouble := dir == t.archiveDir(), t.archiver.lastTrouble()
-	if same && (trouble == nil || dir == "") {
+	old, same := t.head.Archive, dir == t.archiveDir()
+	if same && (t.trouble == nil || dir == "") {
 		return nil
 	}
 	if dir != "" {
@@ -79,15 +129,19 @@ func (t *txn) setArchive(dir string) error {
 			return err
 		}
 	}
-	if errors.Is(trouble, ErrHeld) {
+	if t.trouble.ShowsLoss() {
 		// Without the archive, nothing would show any more that the database is old.
-		if err := t.holdForLoss("its archive had later commits than its database, and was given up"); err != nil {
+		if _, err := t.observe(t.trouble.Evidence(), time.Time{}); err != nil {
 			return err
 		}
+		t.head.Archive = nil
 	}
-	t.head.Archive, t.leavesArchive = nil, true
+	t.leaveArchive(old != nil && t.archiver.followed == old.Series)
 	if dir != "" {
 		t.head.Archive = &archiveRecord{Dir: dir}
+		if same {
+			t.head.Archive.After = old.latestSeries()
+		}
 	}
 	t.audit("archive", "%s", cmp.Or(dir, "off"))
 	return nil
@@ -95,12 +149,39 @@ func (t *txn) setArchive(dir string) error {
 
 // prepareArchive checks the folder for a new archive, and makes it.
 func (t *txn) prepareArchive(dir string, same bool) error {
+	if same {
+		if err := t.checkArchiveIsOurs(dir); err != nil {
+			return err
+		}
+	}
 	if err := t.checkArchiveFolder(dir, same); err != nil {
 		return err
-	} else if err := safefile.Dir(dir); err != nil {
-		return refuse(ErrInvalid, "can't make the folder: %v", err)
+	} else if err := archive.Prepare(dir); err != nil {
+		return advice.With(refuse(ErrInvalid, "can't make the folder: %v", err), advice.ArchiveNew)
+	} else if err := archive.Ready(dir); err != nil {
+		return advice.With(refuse(ErrInvalid, "can't write to the folder: %v", err), advice.ArchiveNew)
 	}
 	return nil
+}
+
+// checkArchiveIsOurs refuses to start afresh in the archive's own folder, which deletes
+// what is there, unless the database has all of that.
+func (t *txn) checkArchiveIsOurs(dir string) error {
+	if t.trouble.ShowsLoss() {
+		return t.trouble.Refusal()
+	}
+	backup, err := archive.LastBackup(dir)
+	if err != nil || backup.Path == "" || backup.Series == t.head.Archive.latestSeries() {
+		return nil // checkArchiveFolder reports a folder that can't be read
+	}
+	for _, left := range t.head.Left {
+		if left.Dir == dir && left.Last.Series == backup.Series {
+			if later, err := t.archiver.abandon(left, t.keyring.RecordKey); err == nil && !later {
+				return nil
+			}
+		}
+	}
+	return advice.With(refuse(ErrConflict, "%s has another archive than the one that the vault wrote to, which may have changes that the database lacks", dir), advice.ArchiveNew)
 }
 
 func (t *txn) checkArchiveFolder(dir string, same bool) error {
@@ -116,25 +197,10 @@ func (t *txn) checkArchiveFolder(dir string, same bool) error {
 	} else if !vacant && !same {
 		return advice.With(refuse(ErrConflict, "%s is not empty, and may be another vault's archive", dir), advice.ArchiveNew)
 	}
-	if isWithin(dir, t.dir()) {
+	if archive.IsWithin(dir, t.dir()) {
 		return refuse(ErrInvalid, "an archive inside the data folder would be lost with it: name a folder on another disk")
 	}
 	return nil
-}
-
-// isWithin reports whether path is, or would be, in a folder, whatever links lead there.
-func isWithin(path, folder string) bool {
-	outer, _ := os.Stat(folder)
-	for ; ; path = filepath.Dir(path) {
-		if resolved, err := filepath.EvalSymlinks(path); err == nil {
-			path = resolved
-		}
-		if info, err := os.Stat(path); err == nil && os.SameFile(info, outer) {
-			return true
-		} else if path == filepath.Dir(path) {
-			return false
-		}
-	}
 }
 
 // PruneArchive writes a fresh backup into the archive, and then removes the older
@@ -160,7 +226,7 @@ func (v *Vault) backUpIntoArchive(ctx context.Context, by Caller, prune bool) (r
 		return 0, err
 	}
 	digest := sha256.New()
-	err = safefile.Create(archive.BackupPath(r.Dir, r.Position), func(w io.Writer) error { return v.Backup(ctx, by, io.MultiWriter(w, digest)) })
+	err = archive.WriteBackup(r.Dir, r.Position, func(w io.Writer) error { return v.Backup(ctx, by, io.MultiWriter(w, digest)) })
 	if err != nil {
 		return 0, advice.With(fmt.Errorf("%w: its backup failed: %w. Once that is mended", ErrArchive, err), advice.ArchivePrune)
 	}
@@ -215,14 +281,14 @@ func (r *archiveRecord) verify(ctx context.Context, secret []byte) (commits int,
 		return 0, fmt.Errorf("%w: it lacks the database's last commit", archive.ErrBroken)
 	}
 
-	backup, err := os.Open(archive.BackupPath(r.Dir, r.Backup))
+	backup, err := archive.OpenBackup(archive.BackupPath(r.Dir, r.Backup))
 	if err != nil {
 		return 0, fmt.Errorf("%w: %w", archive.ErrBroken, err)
 	}
 	defer backup.Close()
 	digest := sha256.New()
 	if _, err := io.Copy(digest, backup); err != nil || hex.EncodeToString(digest.Sum(nil)) != r.BackupDigest {
-		return 0, errors.Join(fmt.Errorf("%w: %s was altered or can't be read", archive.ErrBroken, backup.Name()), err)
+		return 0, errors.Join(fmt.Errorf("%w: %s was altered or can't be read", archive.ErrBroken, archive.BackupPath(r.Dir, r.Backup)), err)
 	}
 	return end.Number - oldest.Number, nil
 }
@@ -230,8 +296,10 @@ func (r *archiveRecord) verify(ctx context.Context, secret []byte) (commits int,
 // replayArchive brings a database that is behind its archive up to date. It
 // reports whether it was behind.
 func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
-	if err := v.write(ctx, changeNothing); err != nil || !errors.Is(v.archiver.lastTrouble(), errBehind) {
+	if err := v.write(ctx, changeNothing); err != nil {
 		return false, err
+	} else if trouble := v.archiver.trouble.Load(); trouble == nil || trouble.Condition != timeline.Ahead {
+		return false, nil
 	}
 	var replayed int
 	err := v.exclusively(ctx, func() error {
@@ -242,7 +310,7 @@ func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
 		v.archiver.close()
 		lock, err := archive.Acquire(r.Dir)
 		if err != nil {
-			return archiveTrouble(r.Dir, err)
+			return archiveTrouble(r.Dir, err).Refusal()
 		}
 		defer lock.Release()
 		end, err := v.catchUp(ctx, r.Dir, r.Position)
@@ -250,7 +318,7 @@ func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
 			return advice.With(refuse(ErrHeld, "%v, so its later commits can't be replayed", err), advice.RestoreArchive, advice.ArchiveOff)
 		}
 		replayed = end.Number - r.Number
-		return archiveTrouble(r.Dir, err)
+		return archiveTrouble(r.Dir, err).Refusal()
 	})
 	if err != nil {
 		return true, err

@@ -206,6 +206,8 @@ func TestChangesAreRefusedWhileTheArchiveIsAway(t *testing.T) {
 	// The disk is replaced, and the same path is named again.
 	a.must(os.RemoveAll(a.dir))
 	a.must(a.SetArchive(t.Context(), Local(), a.dir))
+	a.wantKeys(KeyCounts{Issued: 10, Retired: 90}) // the old disk would offer them again
+	a.stock(10)
 	a.pull(a.line, "2", 10)
 	a.restoreWhole(nil)
 }

@@ -3,17 +3,18 @@ package vault
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
 
-	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/timeline"
 )
 
 // With an archive, each commit is first flushed there, and then to the database. A
@@ -27,10 +28,15 @@ type archiveRecord struct {
 	// Position is that of the commit which wrote this head. Its series is empty if
 	// the next commit is to begin one.
 	archive.Position
+	// After is then the series before it.
+	After string `json:"after,omitempty"`
 	// Backup is the archive's own backup, and BackupDigest that file's SHA-256.
 	Backup       archive.Position `json:"backup,omitzero"`
 	BackupDigest string           `json:"backup_digest,omitempty"`
 }
+
+// latestSeries returns the series that a new one must sort after.
+func (r *archiveRecord) latestSeries() string { return cmp.Or(r.Series, r.After) }
 
 // archiver is a vault's open archive. Only the holder of Vault.writing uses it,
 // apart from trouble and tending.
@@ -40,9 +46,10 @@ type archiver struct {
 	writer *archive.Writer
 	// appended is set from when a commit is in the archive until the database has answered.
 	appended bool
-
+	// followed is the series that this process has seen end at the database's last commit.
+	followed string
 	// trouble is why the last change couldn't be archived.
-	trouble atomic.Pointer[error]
+	trouble atomic.Pointer[timeline.ArchiveTrouble]
 	// tending keeps a check and a pruning apart.
 	tending sync.Mutex
 }
@@ -53,42 +60,39 @@ func (a *archiver) close() {
 	a.dir, a.lock, a.writer = "", nil, nil
 }
 
-// note remembers how the last use of the archive ended, and returns err.
-func (a *archiver) note(err error) error {
-	a.trouble.Store(&err)
-	if err != nil {
+// note remembers how the last use of the archive in dir ended, and returns that.
+func (a *archiver) note(dir string, err error) *timeline.ArchiveTrouble {
+	trouble := archiveTrouble(dir, err)
+	a.trouble.Store(trouble)
+	if trouble != nil {
 		a.close()
 	}
-	return err
+	return trouble
 }
 
-func (a *archiver) lastTrouble() error {
-	if err := a.trouble.Load(); err != nil {
-		return *err
-	}
-	return nil
-}
+var errAhead = errors.New("the archive is ahead of the database")
 
-var errBehind = advice.With(refuse(ErrHeld, "the vault changes nothing, because its archive has later commits than its database: the data folder is an old copy. "+
-	"To replay them, if no other vault has taken its place"), advice.Recover)
-
-// archiveTrouble turns an error of the archive into the refusal of a change.
-func archiveTrouble(dir string, err error) error {
+// archiveTrouble says what an error of the archive shows. Nil stays nil.
+func archiveTrouble(dir string, err error) *timeline.ArchiveTrouble {
+	trouble := &timeline.ArchiveTrouble{Dir: dir}
 	switch {
-	case err == nil || errors.Is(err, errBehind):
-		return err
+	case err == nil:
+		return nil
+	case errors.Is(err, errAhead):
+		trouble.Condition = timeline.Ahead
 	case errors.Is(err, archive.ErrInUse):
-		return advice.With(refuse(ErrHeld, "the vault changes nothing, because another copy of it, or a restore, is using its archive in %s", dir), advice.StopOtherCopy)
+		trouble.Condition = timeline.InUse
 	case errors.Is(err, archive.ErrEnded):
-		return advice.With(refuse(ErrHeld, "the vault changes nothing, because its archive in %s was ended or begun afresh by a later copy of it, "+
-			"so the data folder may be an old one", dir), advice.RestoreArchive, advice.ArchiveOff)
+		trouble.Condition = timeline.Ended
+	default:
+		trouble.Cause = err
 	}
-	return advice.With(fmt.Errorf("%w in %s, so changes are refused: %w", ErrArchive, dir, err), advice.MendArchive, advice.ArchiveAgain, advice.ArchiveOff)
+	return trouble
 }
 
 // followArchive makes sure that the archive ends at the database's last commit. If
 // it has one more from a crash, it makes that the transaction's writes, and reports so.
-func (t *txn) followArchive() (replayed bool, trouble error) {
+func (t *txn) followArchive() (replayed bool, trouble *timeline.ArchiveTrouble) {
 	a, r := &t.archiver, t.head.Archive
 	if t.building || r == nil || r.Series == "" || a.writer != nil && a.writer.Position().Equal(r.Position) && a.writer.InPlace() {
 		return false, nil
@@ -98,7 +102,10 @@ func (t *txn) followArchive() (replayed bool, trouble error) {
 	if err == nil && next != nil {
 		err = t.replay(next)
 	}
-	return err == nil && next != nil, a.note(archiveTrouble(r.Dir, err))
+	if err == nil {
+		a.followed = r.Series
+	}
+	return err == nil && next != nil, a.note(r.Dir, err)
 }
 
 // resume opens the archive, and returns its commit after r, if it has one.
@@ -109,13 +116,13 @@ func (a *archiver) resume(r *archiveRecord, secret []byte) (next []byte, err err
 	}
 	end, err := archive.Read(r.Dir, secret, r.Position, func(_ archive.Position, commit []byte) error {
 		if next != nil {
-			return errBehind
+			return errAhead
 		}
 		next = commit
 		return nil
 	})
 	if end.Tip > r.Number && !errors.Is(err, archive.ErrEnded) {
-		return nil, errBehind
+		return nil, errAhead
 	} else if err != nil {
 		return nil, err
 	}
@@ -124,74 +131,84 @@ func (a *archiver) resume(r *archiveRecord, secret []byte) (next []byte, err err
 	return next, err
 }
 
-// turnArchive gives the commit its position in the archive. If the change has named
-// another folder than before, or none, it begins the new series and ends the old.
+// turnArchive gives the commit its position in the archive, and begins a series if
+// one is due. The commit that leaves an archive is in none, so a crash can't leave a
+// folder that says more than the database.
 func (t *txn) turnArchive() error {
 	a, r := &t.archiver, t.head.Archive
-	if t.building {
+	switch {
+	case t.building:
 		return nil
-	}
-	if r == nil || r.Series == "" {
-		if err := a.begin(r, t.keyring.RecordKey); err != nil {
-			return err
+	case t.leavesArchive || r == nil:
+		a.close()
+		a.trouble.Store(nil)
+		return nil
+	case r.Series == "":
+		if trouble := a.note(r.Dir, a.begin(r, t.keyring.RecordKey)); trouble != nil {
+			return trouble.Refusal()
 		}
 	}
-	if r != nil {
-		r.Position = a.writer.Position().Next()
-	}
+	r.Position, r.After = a.writer.Position().Next(), ""
 	return nil
 }
 
 func (a *archiver) begin(r *archiveRecord, secret []byte) (err error) {
-	var dir string
-	var lock *archive.Lock
-	var writer *archive.Writer
-	if r != nil {
-		dir = r.Dir
-		if a.dir == dir {
-			lock, a.lock = a.lock, nil
-		} else {
-			lock, err = archive.Acquire(dir)
-		}
-		if err == nil {
-			writer, err = archive.Begin(dir, secret)
-		}
-	}
-	if err != nil {
-		lock.Release()
-		a.close()
-		return archiveTrouble(dir, err)
-	}
-	if a.writer != nil {
-		_ = a.writer.End() // an archive that can't be written is the usual reason to leave it
-	}
 	a.close()
-	a.dir, a.lock, a.writer = dir, lock, writer
-	return a.note(nil)
+	a.lock, err = archive.Acquire(r.Dir)
+	if err != nil {
+		return err
+	}
+	a.writer, err = archive.BeginAfter(r.Dir, secret, r.After)
+	if err == nil {
+		a.dir, a.followed = r.Dir, a.writer.Position().Series
+	}
+	return err
 }
 
 // archiveCommit flushes the transaction's writes to the archive.
 func (t *txn) archiveCommit() error {
 	a, r := &t.archiver, t.head.Archive
-	if t.building || r == nil {
+	if t.building || t.leavesArchive || r == nil {
 		return nil
 	}
 	// A commit is a field of fingerprints, one of links, and three fields for each record.
-	var prints, links []byte
-	for _, p := range t.prints {
-		prints = append(prints, p[:]...)
-	}
+	// Fingerprints to forget are the value of a record in no collection.
+	var links []byte
 	for _, link := range t.sortedLinks() {
 		b := link.Bytes()
 		links = append(links, b[:]...)
 	}
-	commit := appendField(appendField(nil, prints), links)
+	commit := appendField(appendField(nil, joinPrints(t.prints)), links)
+	if len(t.forgotten) > 0 {
+		commit = appendField(appendField(appendField(commit, nil), nil), joinPrints(t.forgotten))
+	}
 	for at, value := range t.pending {
 		commit = appendField(appendField(appendField(commit, []byte(at.collection)), []byte(at.key)), value)
 	}
 	err := a.writer.Append(r.Position, commit)
 	a.appended = err == nil
-	return a.note(archiveTrouble(r.Dir, err))
+	return a.note(r.Dir, err).Refusal()
+}
+
+func joinPrints(prints []storage.Fingerprint) (joined []byte) {
+	for _, p := range prints {
+		joined = append(joined, p[:]...)
+	}
+	return joined
+}
+
+// replayForgetting takes fingerprints out of the index, or out of those that an earlier
+// commit of the same transaction would add.
+func (t *txn) replayForgetting(joined []byte) {
+	unseen := map[storage.Fingerprint]bool{}
+	for p := range slices.Chunk(joined, len(storage.Fingerprint{})) {
+		unseen[storage.Fingerprint(p)] = true
+	}
+	t.prints = slices.DeleteFunc(t.prints, func(p storage.Fingerprint) bool {
+		defer delete(unseen, p)
+		return unseen[p]
+	})
+	t.forgotten = slices.AppendSeq(t.forgotten, maps.Keys(unseen))
 }
 
 // replay adds an archived commit to the transaction's writes, and takes its head.
@@ -217,14 +234,23 @@ func (t *txn) replay(commit []byte) error {
 		if len(fields[2]) == 0 {
 			fields[2] = nil // a deletion
 		}
-		if err == nil {
+		if err == nil && len(fields[0]) == 0 {
+			t.replayForgetting(fields[2])
+		} else if err == nil {
 			t.write(string(fields[0]), string(fields[1]), fields[2])
 		}
 	}
 	if !errors.Is(err, io.EOF) {
 		return damaged("an archived commit can't be read")
 	}
-	return t.readHead()
+	converted := t.convertedFrom
+	if err := t.readHead(); err != nil {
+		return err
+	}
+	if converted != "" && t.convertedFrom == "" {
+		t.closeToOldReleases() // a restore that converted the vault could not archive that
+	}
+	return nil
 }
 
 // concludeArchive tells the archive how the database's commit ended.
@@ -236,8 +262,7 @@ func (v *Vault) concludeArchive(ctx context.Context, committed bool) error {
 	case a.writer == nil:
 		return nil
 	case committed:
-		dir := a.dir
-		return a.note(archiveTrouble(dir, a.writer.Confirm()))
+		return a.note(a.dir, a.writer.Confirm()).Refusal()
 	case !appended:
 		return nil
 	}
@@ -261,6 +286,9 @@ func (v *Vault) catchUp(ctx context.Context, dir string, from archive.Position) 
 		defer func() { commits, size = nil, 0 }()
 		return v.store.Update(ctx, func(w storage.Writer) error {
 			return v.within(func(t *txn) error {
+				if err := t.readHead(); err != nil {
+					return err
+				}
 				for _, commit := range commits {
 					if err := t.replay(commit); err != nil {
 						return err

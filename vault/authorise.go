@@ -19,6 +19,9 @@ const selfName = "(vault)"
 
 var errToken = advice.With(refuse(ErrUnauthenticated, "the token is unknown, revoked or replaced, or still waits for approval"), advice.NewToken)
 
+var errTokenInDoubt = refuse(ErrWithheld, "the vault may have gone back in time, and can't tell whether this token was revoked since, "+
+	"so it can't give access, approve, correct receipts, import tags or reconcile")
+
 // authorise is the one place where a caller is allowed or refused. It also sets
 // the transaction's actor and role. It reads the caller's stored record and
 // ignores the role that was passed in, so a request that was queued before a
@@ -31,10 +34,8 @@ func (t *txn) authorise(by Caller, action permissions.Action) error {
 		return err
 	case !action.Allows(string(r.Role)):
 		return refuse(ErrForbidden, "the role %s may not %s", r.Role, action.Verb)
-	case action.GivesAccess && t.inDoubt(r) && t.needsApprovals():
-		return advice.With(refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since"), advice.ActLocally)
 	case action.GivesAccess && t.inDoubt(r):
-		return advice.With(refuse(ErrWithheld, "the vault went back in time, and can't tell whether this token was revoked since, so it can't give access, correct receipts, import tags or reconcile"), advice.ActLocally)
+		return advice.With(errTokenInDoubt, advice.ActLocally)
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ import (
 
 // A backup has the same format for bbolt and PostgreSQL:
 //
-//	"provisioner-backup 2\n", where 2 is the format of its records
+//	"provisioner-backup 3\n", where 3 is the format of its records
 //	one field: the sealed keyring
 //	the rest: an age file, sealed to the keyring's lot identity, that holds
 //	    three fields for each record: collection, key, and value with its MAC
@@ -131,6 +131,14 @@ func readField(r *bufio.Reader) ([]byte, error) {
 	return field, nil
 }
 
+// lockedBackup is the error for a backup that the identities don't open.
+type lockedBackup struct {
+	error
+	keyring string // as in head.Keyrings
+}
+
+func (b *lockedBackup) Unwrap() error { return b.error }
+
 // openBackup reads a backup's header, and returns its keyring and a reader of its
 // decrypted records.
 func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Reader, error) {
@@ -147,7 +155,9 @@ func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Re
 		return nil, nil, errBadBackup
 	}
 	k, err := openKeyring(sealed, identities)
-	if err != nil {
+	if errors.Is(err, ErrWrongIdentity) {
+		return nil, nil, &lockedBackup{err, envelope.Digest(sealed)}
+	} else if err != nil {
 		return nil, nil, err
 	}
 	records, err := envelope.Reader(r, k.lotIdentity)

@@ -61,7 +61,7 @@ func TestWhatIsNoBackup(t *testing.T) {
 	}
 	f.says(restore(""), ErrInvalid, "not a backup")
 	f.says(restore(backupMagic+"x\n"), ErrDamaged, "no format")
-	if err := restore(backupMagic + "3\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
+	if err := restore(backupMagic + "4\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
 		t.Errorf("a later format: %v", err)
 	}
 

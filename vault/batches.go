@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 )
 
@@ -31,6 +32,9 @@ type Batch struct {
 	// LastReported shows a station that uses its rows in order whether it has
 	// forgotten some.
 	LastReported int `json:"last_reported,omitempty" doc:"The highest row, counted from 1, that has a receipt of any status."`
+
+	// History is set by [Vault.Batch], and for a station by [Vault.Batches].
+	History string `json:"history,omitempty" doc:"In a batch's status, and in a station's list. It changes whenever the vault may have lost changes, and when that is over. A station should then compare its batches with the vault's."`
 
 	// Manifest and Signature are the bytes that package batch verifies. From
 	// [Vault.Issue] and [Vault.Batch], the signature is by the present signer.
@@ -124,8 +128,8 @@ func (t *txn) saveBatch(before Batch, b batchRecord) error {
 
 // errNoBatch is also the answer for another station's batch, so that a station
 // can't learn which ids exist.
-var errNoBatch = refuse(ErrNotFound, "there is no such batch for this caller: `provisioner batches` lists those that there are. "+
-	"If the vault was restored, its station can make it known again with `provisioner hand-back`")
+var errNoBatch = advice.With(refuse(ErrNotFound, "there is no such batch for this caller: `provisioner batches` lists those that there are. "+
+	"If the vault was restored"), advice.HandBack)
 
 func (t *txn) batch(id string) (batchRecord, error) {
 	number, found, err := batchIDs.get(t, id)
@@ -157,6 +161,7 @@ func (v *Vault) Batch(ctx context.Context, by Caller, id string) (Batch, error) 
 		if err := t.readHead(); err != nil {
 			return Batch{}, err
 		}
+		b.History = t.head.Stamp
 		return t.signedNow(b)
 	}))
 }
@@ -203,7 +208,9 @@ type BatchFilter struct {
 // Batches lists batches, oldest first. A station gets only its own.
 func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch, error) {
 	found := []Batch{}
+	var history string
 	add := func(_ string, b batchRecord) error {
+		b.History = history
 		if (f.Station == "" || b.Station == f.Station) && (!f.Unreported || b.Unreported > 0) {
 			found = append(found, b.public())
 		}
@@ -216,7 +223,7 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 		if err := t.authorise(by, permissions.ReadBatches); err != nil {
 			return err
 		} else if t.role == Station {
-			f.Station = t.actor
+			f.Station, history = t.actor, t.head.Stamp
 		}
 		index, keys := unreported, keyRange{ordinal(f.After), everything.before}
 		if f.Station != "" && f.Station != importer {

@@ -3,6 +3,7 @@ package vault
 import (
 	"context"
 	"slices"
+	"time"
 
 	"aead.dev/minisign"
 
@@ -57,11 +58,11 @@ func build(ctx context.Context, at Location, c contents, first func(*txn) error)
 	if err != nil {
 		return err
 	}
-	m, err := readMark(at.Dir, true)
+	m, err := readMark(at.Dir, at.Store != "")
 	if err != nil {
 		return err
 	}
-	if err := m.raise(reached, true); err != nil {
+	if err := m.raise(reached, time.Now(), true); err != nil {
 		return err
 	}
 	if err := handover.WritePin(at.signerPath(), handover.Public(signer)); err != nil {

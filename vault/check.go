@@ -72,7 +72,7 @@ func (t *txn) check() (Checked, error) {
 			return Checked{}, err
 		}
 	}
-	return Checked{Lots: t.head.Lots, Keys: c.stored, Batches: t.head.Batches, AuditEntries: t.head.Entries}, nil
+	return Checked{Lots: t.head.Lots - t.head.Refills.Lots, Keys: c.stored, Batches: t.head.Batches, AuditEntries: t.head.Entries}, nil
 }
 
 // checker recomputes the counters and indexes from the lots and batches, and
@@ -234,6 +234,15 @@ func (c *checker) lots() error {
 // entries as there are keys, then no key is stored twice.
 func (c *checker) index() error {
 	var keys []perm.Key
+	var last int
+	lookUp := func() error {
+		known, err := c.reader.Known(c.keyring.sortedFingerprints(keys))
+		keys = keys[:0]
+		if err == nil && slices.Contains(known, false) {
+			return damaged("the fingerprint index lacks a key of lot %d or one before it", last)
+		}
+		return err
+	}
 	err := lots.each(c.txn, everything, func(_ string, l lot) error {
 		more, err := c.lotKeys(l.Number)
 		if err != nil {
@@ -241,17 +250,15 @@ func (c *checker) index() error {
 		} else if len(more) != l.Count {
 			return damaged("lot %d has %d keys, not %d", l.Number, len(more), l.Count)
 		}
-		keys = append(keys, more...)
-		if len(keys) < 1<<18 && l.Number < c.head.Lots {
+		keys, last = append(keys, more...), l.Number
+		if len(keys) < 1<<18 {
 			return nil
 		}
-		known, err := c.reader.Known(c.keyring.sortedFingerprints(keys))
-		keys = keys[:0]
-		if err == nil && slices.Contains(known, false) {
-			return damaged("the fingerprint index lacks a key of lot %d or one before it", l.Number)
-		}
-		return err
+		return lookUp()
 	})
+	if err == nil && len(keys) > 0 {
+		err = lookUp()
+	}
 	if err != nil {
 		return err
 	}
@@ -264,6 +271,7 @@ func (c *checker) index() error {
 
 // totals checks the counts of keys by state.
 func (c *checker) totals() error {
+	c.keys.Retired += c.head.Refills.Keys
 	if c.keys != c.head.Keys || c.drawn != c.head.Drawn {
 		return damaged("its counts of keys by state are %+v, and its lots and batches give %+v", c.head.Keys, c.keys)
 	}
@@ -312,8 +320,9 @@ func (c *checker) log() error {
 
 // collectionSizes finds records that are missing, or that nothing accounts for.
 func (c *checker) collectionSizes() error {
+	kept := c.head.Lots - c.head.Refills.Lots
 	for collection, want := range map[string]int{
-		string(lots): c.head.Lots, string(lotFiles): c.head.Lots, string(pool): 0, string(sources): 0,
+		string(lots): kept, string(lotFiles): kept, string(pool): 0, string(sources): 0,
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
 		string(blocklists): c.head.Blocklists, string(blocklistFiles): c.head.Blocklists,
 		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,

@@ -9,12 +9,12 @@ import (
 	"provisioner/internal/sealing/handover"
 )
 
-// The collections of format 2, which are all that a vault stores. The comment
+// The collections of format 3, which are all that a vault stores. The comment
 // beside each gives its key. A value is JSON, unless the comment says otherwise or it is
 // a file, and a MAC follows it. The statistics' collections are in counters.go.
 // Numbers in keys are written by ordinal, so that they sort.
 const (
-	format = "2"
+	format = "3"
 
 	// plainCollection has the two records that must be read before there is a key
 	// for MACs: "format" and "keyring".
@@ -41,6 +41,9 @@ const (
 
 	receiptPages = "receipt_pages" // batch number/page → see receiptpage.go
 
+	// revocations has those that a batch which is handed back must still undergo.
+	revocations collection[moment] = "revocations" // see revoke.go
+
 	yields  collection[Yield]  = "yields"  // station
 	changes collection[change] = "changes" // sequence number, for exports
 
@@ -60,7 +63,7 @@ const (
 // allCollections lists what a backup, a rekey or a migration copies. A new
 // collection must be added here.
 var allCollections = append([]string{
-	string(handOvers), string(signerFiles), string(approvals),
+	string(handOvers), string(signerFiles), string(approvals), string(revocations),
 	string(sources), string(entries), string(callers), string(tokens),
 	string(deliveries), string(lots), string(lotFiles), string(pool),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
@@ -89,7 +90,8 @@ func (t *txn) dueCorrections(list []Correction) (due []dueCorrection, err error)
 		case seen[key]:
 			return nil, refuse(ErrInvalid, "key %s is corrected twice: keep the right one", c.KeyID)
 		case record.Outcome != Programmed:
-			return nil, refuse(ErrConflict, "key %s was not reported as programmed, so it has no tag id to correct, and nothing was changed: leave it out", c.KeyID)
+			return nil, advice.With(refuse(ErrConflict, "key %s was not reported as programmed, so it has no tag id to correct, and nothing was changed: leave it out. "+
+				"If the vault has lost its receipt", c.KeyID), advice.HandBack)
 		case record.Tag == c.TagID:
 		case b.counter(record) == &b.Revoked:
 			return nil, refuse(ErrConflict, "key %s is revoked, and nothing was changed: leave it out", c.KeyID)

@@ -47,7 +47,7 @@ func testMarkSync(f *fixture) {
 			return err
 		}
 		f.must(call())
-		wantEqual(f, "the mark that was flushed for "+name, string(flushed), string(f.storedPosition().line()))
+		wantEqual(f, "the mark that was flushed for "+name, parseMark(flushed).position, f.storedPosition())
 	}
 }
 
@@ -88,14 +88,14 @@ func TestTheMarkIsWrittenOnlyWhenItRises(t *testing.T) {
 
 func TestAMarkWithAnyByteChangedIsRefused(t *testing.T) {
 	t.Parallel()
-	for _, p := range []position{{commit: 7}, {1<<32 + 7, 3, "c0ffee"}} {
+	for _, p := range []markState{{position: position{commit: 7}}, {position: position{7, 3, "c0ffee"}}, {position{1<<32 + 7, 3, "c0ffee"}, 1e9, false}} {
 		line := p.line()
-		if got, ok := parsePosition(string(line)); !ok || got != p {
-			t.Errorf("%q reads as %+v, %v", line, got, ok)
+		if got := parseMark(line); got != p {
+			t.Errorf("%q reads as %+v", line, got)
 		}
 		for i := range line {
 			line[i] ^= 1
-			if _, ok := parsePosition(string(line)); ok {
+			if !parseMark(line).lost {
 				t.Errorf("%q is accepted", line)
 			}
 			line[i] ^= 1

@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/identity"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -107,7 +108,7 @@ func ofProfile(p *batch.Profile) string {
 func (t *txn) exporter(r ExportRequest) (callerRecord, profileRecord, error) {
 	c, err := t.caller(t.actor)
 	p, refused := t.authoriseProfile(r.Profile)
-	return c, p, cmp.Or(err, refused, t.withheld(withheldExports))
+	return c, p, cmp.Or(err, refused, t.allows(timeline.Export))
 }
 
 func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
@@ -196,11 +197,20 @@ func (t *txn) rowsOf(c change, p profileRecord, shared []perm.Key) (rows []batch
 	if err != nil {
 		return nil, err
 	}
+	// A reader may have a key whose receipt the vault has lost, and must hear that it
+	// is revoked. A station that resends receipts says of a reset key only that.
+	forgetful := t.head.Timeline.MayLackReceipts(b.Created)
+	for place := 1; forgetful && c.Places == nil && place <= b.Issued; place++ {
+		if _, reported := found[place]; !reported {
+			found[place] = receiptRecord{}
+		}
+	}
 	keys := t.readRows(b, p, shared)
 	for _, place := range slices.Sorted(maps.Keys(found)) {
 		r := found[place]
-		if r.Outcome != Programmed {
-			continue // no tag has it
+		mayHaveBeenSent := r.Outcome != Spoiled && (r.Reset || forgetful && b.counter(r) == &b.Revoked)
+		if r.Outcome != Programmed && !mayHaveBeenSent {
+			continue
 		}
 		row := batch.ExportRow{KeyID: batch.KeyID(b.ID, place), TagID: r.Tag, Revoked: true}
 		if b.counter(r) == &b.Programmed {

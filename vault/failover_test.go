@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"errors"
 	"testing"
 
 	"provisioner/internal/testing/testbed"
@@ -56,10 +57,14 @@ func (f *replicated) stoppedStandby() *testbed.Postgres {
 	return standby
 }
 
-func TestAFailoverThatLostNothingNeedsNoCommand(t *testing.T) {
+func TestAFailoverToASynchronousStandbyNeedsNoCommand(t *testing.T) {
 	f := beforeFailover(t)
+	standby := f.primary.Standby()
+	f.primary.Set("synchronous_standby_names", "*")
 	_, first := f.pull(f.line, "1", 10)
-	f.promote(f.stoppedStandby())
+	f.second.status()
+	standby.Crash()
+	f.promote(standby)
 
 	f.second.refused(f.line, Request{ID: "2", Count: 10}, ErrPoolShort)
 	f.wantKeys(KeyCounts{Available: f.supplied, Issued: 10, Retired: 20})
@@ -82,6 +87,43 @@ func TestAFailoverThatLostNothingNeedsNoCommand(t *testing.T) {
 	_, _, err = f.tryPull(f.line, fromSupplier)
 	f.must(err)
 	f.check()
+}
+
+// The replica that acknowledged the removal is gone, or has only run a command.
+func TestExportsWaitAfterAFailoverThatMayHaveLostARemoval(t *testing.T) {
+	for name, want := range map[string]error{"by another replica": ErrWithheld, "by a command beside the server": ErrHeld} {
+		t.Run(name, func(t *testing.T) {
+			f := beforeFailover(t)
+			admin, lagging := f.grant(Grant{Name: "root", Role: Admin}), f.stoppedStandby()
+			remover := f.second.Vault
+			if errors.Is(want, ErrHeld) {
+				remover = surely(Open(t.Context(), f.at, f.operator))
+				defer remover.Close()
+			}
+			surely(remover.RevokeToken(t.Context(), Local(), "reader"))
+			f.promote(lagging)
+			f.is(errOf(f.ExportFor(t.Context(), f.reader, ExportRequest{})), want)
+			f.is(errOf(f.Reconcile(t.Context(), admin, true)), ErrWithheld)
+		})
+	}
+}
+
+func TestAReplicaDisputesThatAFailoverWasSynchronous(t *testing.T) {
+	f := beforeFailover(t)
+	standby := f.primary.Standby()
+	f.primary.Set("synchronous_standby_names", "*")
+	f.stock(1)
+	// The standby dies, and the primary is told to go on without it.
+	standby.Crash()
+	f.primary.Set("synchronous_standby_names", "")
+	surely(f.replica().RevokeToken(t.Context(), Local(), "reader"))
+	f.second.status()
+	f.promote(standby)
+	if !f.reconciled(Local(), false).Intact {
+		t.Fatal("the first replica can't know better")
+	}
+	f.second.status()
+	f.is(errOf(f.ExportFor(t.Context(), f.reader, ExportRequest{})), ErrWithheld)
 }
 
 func TestAReplicaThatSawALostCommitHoldsTheVault(t *testing.T) {

@@ -15,6 +15,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 )
 
 // together queues calls in order while a commit seems to be under way, and then
@@ -139,10 +140,10 @@ func TestOneMemberFailsNoOther(t *testing.T) {
 	f := inBolt(t)
 	f.stock(3)
 	a, b := f.station("a"), f.station("b")
-	f.must(f.write(t.Context(), func(t *txn) error { t.head.Frozen = &gap{Cause: "a drill"}; return nil }))
+	f.must(f.write(t.Context(), func(t *txn) error { t.head.Left = []leftArchive{{Dir: "a drill", Away: true}}; return nil }))
 	spoiling := func() error {
 		return f.share(t.Context(), func(t *txn) error {
-			t.head.Hold, t.head.Frozen.Cause = "spoilt", "spoilt"
+			t.head.Timeline.State, t.head.Left[0].Dir = timeline.Held, "spoilt"
 			callers.remove(t, "a")
 			return ErrInvalid
 		})
@@ -152,7 +153,7 @@ func TestOneMemberFailsNoOther(t *testing.T) {
 	}))
 	f.shared(1, []func() error{spoiling, f.issuing(b, "1", 1), f.issuing(a, "1", 1)}, ErrInvalid, ErrDamaged, nil)
 	f.must(f.view(t.Context(), func(t *txn) error {
-		wantEqual(f, "the cause", t.head.Frozen.Cause, "a drill")
+		wantEqual(f, "the folder", t.head.Left[0].Dir, "a drill")
 		return nil
 	}))
 }
@@ -168,7 +169,12 @@ func TestACloneOfTheHeadSharesNothing(t *testing.T) {
 			if reflect.ValueOf(h.clone()).Field(i).Equal(field) {
 				t.Errorf("%s is shared", fields.Type().Field(i).Name)
 			}
-		case reflect.Map, reflect.Slice:
+		case reflect.Slice:
+			field.Set(reflect.MakeSlice(field.Type(), 1, 1))
+			if reflect.ValueOf(h.clone()).Field(i).Pointer() == field.Pointer() {
+				t.Errorf("%s is shared", fields.Type().Field(i).Name)
+			}
+		case reflect.Map:
 			t.Errorf("%s is shared", fields.Type().Field(i).Name)
 		default:
 		}

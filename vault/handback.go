@@ -2,15 +2,16 @@ package vault
 
 import (
 	"context"
+	"encoding/base64"
+	"errors"
+	"maps"
 	"slices"
-
-	"filippo.io/age"
+	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
-	"provisioner/internal/storage"
-	"provisioner/perm"
+	"provisioner/internal/sealing/identity"
 )
 
 // A vault that went back in time has forgotten its later batches. Their stations
@@ -22,6 +23,7 @@ import (
 type SignedRecipient struct {
 	Document  string `json:"document" doc:"JSON with the vault's age recipient, byte for byte as signed."`
 	Signature string `json:"signature" doc:"A minisign signature."`
+	Sample    string `json:"sample,omitempty" doc:"In base64, an empty age file that is sealed to the station's present recipient. It tells a station whether its identity is the right one."`
 }
 
 // HandBackRecipient returns the signed recipient for a station's hand-backs.
@@ -32,8 +34,24 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 			return SignedRecipient{}, err
 		}
 		text, signature, err := envelope.SignRecipient(signer, t.keyring.lotIdentity.Recipient().String())
-		return SignedRecipient{string(text), string(signature)}, err
+		if err != nil {
+			return SignedRecipient{}, err
+		}
+		sample, err := t.sealSample()
+		return SignedRecipient{string(text), string(signature), base64.StdEncoding.EncodeToString(sample)}, err
 	}))
+}
+
+func (t *txn) sealSample() ([]byte, error) {
+	station, err := t.caller(t.actor)
+	if err != nil {
+		return nil, err
+	}
+	recipient, err := identity.ParseRecipient(station.Recipient)
+	if err != nil {
+		return nil, err
+	}
+	return envelope.Seal(nil, recipient)
 }
 
 // HandBack makes the vault know one of a station's batches again, for receipts,
@@ -42,170 +60,176 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 // changes nothing.
 //
 // A forgotten batch proves that commits were lost. If no restore or recovery
-// accounts for that, the vault goes on hold.
+// accounts for that, the vault goes on hold. Revocations and blocklists that came first
+// apply to it. If some of its keys have been issued again, their rows are revoked in both batches.
 func (v *Vault) HandBack(ctx context.Context, station Caller, sealed batch.Sealed, fileKey []byte) (Batch, error) {
 	return prepared(ctx, v, station, permissions.Program,
-		func(t *txn) (*handBack, error) { return t.planHandBack(sealed, fileKey) }, (*txn).takeBack)
+		func(t *txn) (*handBackPlan, error) { return t.planHandBack(sealed, fileKey) }, (*txn).handBack)
 }
 
-// handBack is the slow part of a hand-back, which is done outside the update lock.
-type handBack struct {
-	sealed   batch.Sealed
-	manifest batch.Manifest
-	shared   []perm.Key
-
-	// The batch's own keys get new lots. Those that the vault still had in a pool
-	// when it went back leave their old ones.
-	lots      []sealedLot
-	sharedLot []sealedLot // if the vault has forgotten the profile too
-	shrunk    []shrunkLot
-	unknown   []storage.Fingerprint
-}
-
-// shrunkLot is a lot without some keys that it had not issued.
-type shrunkLot struct {
-	before, after lot
-	file          []byte
-}
-
-func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBack, error) {
-	m, rows, err := t.openHandedBack(sealed, fileKey)
+// handBack carries out a plan.
+func (t *txn) handBack(h *handBackPlan) (Batch, error) {
+	m := h.manifest
+	if b, err := t.batch(m.ID); !errors.Is(err, errNoBatch) {
+		return b.public(), err
+	}
+	profile, found, err := t.profileOf(h)
 	if err != nil {
-		return nil, err
+		return Batch{}, err
 	}
-	h := &handBack{sealed: sealed, manifest: m}
-	if _, known, err := batchIDs.get(t, m.ID); known || err != nil {
-		return h, err
+	arrived, err := t.reader.Known(h.unknown)
+	if err != nil {
+		return Batch{}, err
+	} else if h.lots == nil || slices.Contains(arrived, true) || len(h.shared) > 0 && found == (h.sharedLot != nil) {
+		return Batch{}, errStale
 	}
-	var own []perm.Key
-	for i, row := range rows {
-		for s, slot := range m.Slots() {
-			if !slot.Shared {
-				own = append(own, row.Keys[s])
-			} else if i == 0 {
-				h.shared = append(h.shared, row.Keys[s])
-			}
-		}
+	pooled, err := t.replaceShrunk(h.shrunk)
+	if err != nil {
+		return Batch{}, err
 	}
-	stored := own
-	if _, found, err := t.profileOf(h); err != nil {
-		return nil, err
-	} else if !found {
-		stored = slices.Concat(own, h.shared)
-		h.sharedLot, err = t.keyring.sealLots(h.shared)
+	t.prints = h.unknown
+	if !found {
+		profile, err = t.restoreProfile(h)
 		if err != nil {
-			return nil, err
+			return Batch{}, err
 		}
 	}
-	if err := t.planShrinking(h, stored); err != nil {
-		return nil, err
+
+	// Keys that could be issued again, or were, are news whatever recovery there has been.
+	evidence := forgottenBatch(m)
+	if pooled+len(h.twice) > 0 && !t.head.Timeline.Lost {
+		evidence.Commit = nil
 	}
-	h.lots, err = t.keyring.sealLots(own)
-	return h, err
+	if _, err := t.observe(evidence, m.Created); err != nil {
+		return Batch{}, err
+	}
+	b, err := t.recordHandedBack(h, profile)
+	if err == nil {
+		err = t.revokeIssuedTwice(&b, h.twice)
+	}
+	if err == nil {
+		err = t.revokeAgain(b)
+	}
+	if err != nil {
+		return Batch{}, err
+	}
+	b, err = t.batch(b.ID)
+	return b.public(), err
 }
 
-func (t *txn) openHandedBack(sealed batch.Sealed, sealedKey []byte) (batch.Manifest, []batch.Row, error) {
-	signers, _, err := t.signerHistory()
-	if err != nil {
-		return batch.Manifest{}, nil, err
+// revokeIssuedTwice revokes the rows that share a key, in a batch that was handed back and
+// in the others. A station that has yet to use such a row then skips it.
+func (t *txn) revokeIssuedTwice(b *batchRecord, twice []IssuedKey) error {
+	var own []int
+	others := map[string][]string{} // key ids, by batch
+	for _, k := range twice {
+		id, _, _ := strings.Cut(k.KeyID, "-")
+		own, others[id] = append(own, k.Index/b.keysPerRow()+1), append(others[id], k.KeyID)
 	}
-	signer := signers.Named(sealed.Signature)
-	m, err := sealed.Verify(signer.Key)
-	switch {
-	case err != nil:
-		return m, nil, refuse(ErrInvalid, "the manifest is not signed by a signer that this vault knows: send it and its signature byte for byte as they came")
-	case signer.Stolen:
-		return m, nil, refuse(ErrInvalid, "the manifest's signer was stolen, so anyone may have made this batch: have an admin run `provisioner import --in-use` on it")
-	case m.Station != t.actor:
-		return m, nil, refuse(ErrForbidden, "the batch is another station's: hand it back with that station's token")
-	}
-	fileKey, err := envelope.Open(sealedKey, t.keyring.lotIdentity)
-	defer clear(fileKey)
-	if err != nil || len(fileKey) != envelope.FileKeySize {
-		return m, nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
-	}
-	_, rows, err := sealed.OpenRows(signer.Key, age.NewInjectedFileKeyIdentity(fileKey))
-	if err != nil {
-		return m, nil, refuse(ErrInvalid, "the file is not the manifest's, or its key doesn't open it: send the sealed file as it came")
-	}
-	return m, rows, nil
-}
-
-// profileOf returns a batch's profile. It counts as found if the batch has none.
-func (t *txn) profileOf(h *handBack) (p profileRecord, found bool, err error) {
-	if h.manifest.Profile == nil {
-		return p, true, nil
-	}
-	p, found, err = profiles.get(t, h.manifest.Profile.Name)
-	if err != nil || !found {
-		return p, false, err
-	}
-	shared, err := t.sharedKeys(p)
-	if err == nil && (!p.Equal(*h.manifest.Profile) || !slices.Equal(shared, h.shared)) {
-		err = refuse(ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys: "+
-			"have an admin record the batch's tags with `provisioner import --in-use`, under a profile of another name", p.Name)
-	}
-	return p, true, err
-}
-
-// planShrinking finds the keys that the vault has, and seals their lots without them.
-func (t *txn) planShrinking(h *handBack, keys []perm.Key) error {
-	distinct, ranks, _ := rank(t.keyring.fingerprints(keys))
-	known, err := t.reader.Known(distinct)
-	if err != nil {
-		return err
-	}
-	h.unknown = those(distinct, func(r int) bool { return !known[r] })
-	wanted := map[perm.Key]int{}
-	for i, r := range ranks {
-		if known[r] {
-			wanted[keys[i]] = i
-		}
-	}
-	stored, err := t.locate(wanted, h.manifest.Source)
-	if err != nil {
-		return err
-	}
-	for number, leaving := range byLot(stored) {
-		shrunk, err := t.shrink(number, leaving)
+	for _, id := range slices.Sorted(maps.Keys(others)) {
+		other, err := t.batch(id)
 		if err != nil {
 			return err
 		}
-		h.shrunk = append(h.shrunk, shrunk)
+		var places []int
+		for _, keyID := range others[id] {
+			places = append(places, other.placeOf(keyID))
+		}
+		if _, err := t.revokeRows(&other, places); err != nil {
+			return err
+		}
+		t.audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
 	}
-	return nil
+	_, err := t.revokeRows(b, own)
+	return err
 }
 
-// shrink takes keys out of a lot. They must be after its issued keys, whose places
-// the batches refer to.
-func (t *txn) shrink(number int, leaving []storedKey) (s shrunkLot, err error) {
-	s.before, err = lots.need(t, ordinal(number))
+// replaceShrunk stores the lots that keys have left, and returns how many of those
+// were available.
+func (t *txn) replaceShrunk(shrunk []shrunkLot) (pooled int, err error) {
+	for _, s := range shrunk {
+		l, err := lots.need(t, ordinal(s.before.Number))
+		if err != nil {
+			return 0, err
+		} else if l.Count != s.before.Count || l.Next != s.before.Next || l.Rest != s.before.Rest || len(l.Withdrawn) != len(s.before.Withdrawn) {
+			return 0, errStale
+		}
+		t.saveLot(s.after)
+		lotFiles.put(t, l.Number, s.file)
+		t.head.Keys.Revoked += s.after.Revoked - l.Revoked
+		t.head.Keys.InUse += len(s.after.Withdrawn) - s.after.Revoked - (len(l.Withdrawn) - l.Revoked)
+		left := l.remaining() - s.after.remaining()
+		if l.Rest != available {
+			*t.head.Keys.of(l.Rest) -= left
+			continue
+		}
+		pooled += left
+		if err := t.addAvailable(l, -left); err != nil {
+			return 0, err
+		}
+	}
+	return pooled, nil
+}
+
+// storeHandedBack stores a lot that belongs to no pool, and returns its number.
+func (t *txn) storeHandedBack(m batch.Manifest, s sealedLot, l lot) int {
+	t.head.Lots++
+	l.Number, l.Source, l.Policy, l.Horizon, l.Count = t.head.Lots, m.Source, m.Policy, m.Horizon, s.count
+	t.saveLot(l)
+	lotFiles.put(t, l.Number, s.file)
+	return l.Number
+}
+
+// restoreProfile adds a forgotten profile again, with the shared keys that its tags have.
+func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
+	blocked, err := t.blockedAmong(h.shared)
 	if err != nil {
-		return s, err
+		return profileRecord{}, err
 	}
-	leaves := map[int]bool{}
-	for _, k := range leaving {
-		if k.place < s.before.Next || s.before.isWithdrawn(k.place) || s.before.SharedBy != "" {
-			return s, refuse(ErrConflict, "a key of this batch is in another batch or was withdrawn, so the vault can't take it back: "+
-				"have an admin run `provisioner import --in-use` on it, which names that key")
-		}
-		leaves[k.place] = true
+	t.head.Profiles++
+	m := h.manifest
+	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.now, By: t.actor}, Number: t.head.Profiles}
+	for _, s := range h.sharedLot { // there is at most one
+		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, lot{Rest: inUse, SharedBy: p.Name})
+		t.head.Keys.InUse += s.count
 	}
-	keys, err := t.lotKeys(number)
+	t.audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
+	if len(blocked) > 0 {
+		p.Stopped = "a shared key is on a blocklist"
+		t.audit("profile.stop", "%s: %s", p.Name, p.Stopped)
+	}
+	profiles.put(t, p.Name, p)
+	return p, nil
+}
+
+func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRecord, error) {
+	m := h.manifest
+	station, err := t.caller(t.actor)
 	if err != nil {
-		return s, err
+		return batchRecord{}, err
 	}
-	var kept []perm.Key
-	s.after = s.before
-	s.after.Count, s.after.Withdrawn = len(keys)-len(leaves), nil
-	for place, k := range keys {
-		if s.before.isWithdrawn(place) {
-			s.after.Withdrawn = append(s.after.Withdrawn, len(kept))
-		}
-		if !leaves[place] {
-			kept = append(kept, k)
-		}
+	if len(h.shared) > 0 && !slices.Contains(profile.KnownTo, m.Station) {
+		profile.KnownTo = append(profile.KnownTo, m.Station)
+		profiles.put(t, profile.Name, profile)
 	}
-	s.file, err = t.keyring.sealLot(kept)
-	return s, err
+	station.Drawn, station.Batches = station.Drawn+m.Count, station.Batches+1
+	t.head.Drawn, t.head.Batches = t.head.Drawn+m.Count*profile.ownSlots(), t.head.Batches+1
+	b := batchRecord{Horizon: m.Horizon, ManifestText: string(h.sealed.Manifest), SignatureText: string(h.sealed.Signature), Batch: Batch{
+		ID: m.ID, Number: t.head.Batches, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
+		Source: m.Source, Profile: profile.Name, Created: m.Created, Issued: m.Count, Unreported: m.Count,
+	}}
+	if profile.Name != "" {
+		b.OwnSlots = profile.ownSlots()
+	}
+	for _, s := range h.lots {
+		b.Spans = append(b.Spans, span{Lot: t.storeHandedBack(m, s, lot{Next: s.count, Rest: retired}), Count: s.count})
+	}
+	_, b.RequestTaken, err = requests.get(t, b.requestKey())
+	if err != nil {
+		return batchRecord{}, err
+	}
+	t.indexBatch(b, h.sealed.Keys)
+	callers.put(t, station.Name, station)
+	t.audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*profile.ownSlots(), m.Source, forTags(b.Batch))
+	return b, t.saveBatch(Batch{}, b)
 }

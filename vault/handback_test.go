@@ -84,7 +84,8 @@ func testHandBack(f *fixture) {
 	export := surely(f.ExportFor(ctx, reader, ExportRequest{}))
 	_, exported, err := export.OpenExport(f.Signer(), batch.ExportRequest{}, f.receiver)
 	f.must(err)
-	if rows := exported.Rows; len(rows) != 2 || !slices.Equal(rows[0].Keys, mixed.rows[0].Keys) || !slices.Equal(rows[1].Keys, mixed.rows[24].Keys) {
+	// A reader may have had any key of the revoked batch, whose receipts are lost.
+	if rows := exported.Rows; len(rows) != 2+first.Issued || !rows[2].Revoked || !slices.Equal(rows[0].Keys, mixed.rows[0].Keys) || !slices.Equal(rows[1].Keys, mixed.rows[24].Keys) {
 		f.t.Errorf("the export has %d rows, or other keys", len(rows))
 	}
 	f.goBackTo(f.backup())
@@ -126,14 +127,20 @@ func testHandBackUnderAStolenSigner(f *fixture) {
 	f.stock(10)
 	a := f.station("a")
 	backup := f.backup()
-	first, second := f.keep(a, Request{ID: "1", Count: 5}), f.keep(a, Request{ID: "2", Count: 5})
+	first, second, third := f.keep(a, Request{ID: "1", Count: 3}), f.keep(a, Request{ID: "2", Count: 3}), f.keep(a, Request{ID: "3", Count: 3})
 	f.goBackTo(backup)
 	surely(f.Reconcile(f.t.Context(), Local(), true))
 	f.replaceSigner(false)
 	f.must(f.handBack(a, first))
 	f.check()
 	f.replaceSigner(true)
-	f.is(f.handBack(a, second), ErrInvalid)
+	// The thief can sign, and can't make a proof, unless he had the identity too.
+	signedOnly := second
+	signedOnly.sealed.Signature = bytes.Replace(second.sealed.Signature, []byte("proof "), []byte("proof 0"), 1)
+	f.is(f.handBack(a, signedOnly), ErrInvalid)
+	f.must(f.handBack(a, second))
+	f.changeOperator()
+	f.is(f.handBack(a, third), ErrInvalid)
 }
 
 func TestAHandBackRevealsASnapshot(t *testing.T) {

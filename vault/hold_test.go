@@ -45,7 +45,7 @@ func testHold(f *fixture) {
 	f.is(f.status().Hold, ErrHeld)
 	n, err := f.Recover(ctx, Local())
 	f.must(err)
-	wantEqual(f, "retired", n, 6)
+	wantEqual(f, "retired, since nothing shows that the supplier's keys left", n, 3)
 	f.must(f.status().Hold)
 	f.is(errOf(f.Export(ctx, backend, "")), ErrWithheld)
 }
@@ -71,12 +71,9 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 		"another history, overtaken":         {position{earlier.commit, earlier.entry, "other"}, false},
 		"another history, with a longer log": {position{earlier.commit, now.entry + 1, "other"}, false},
 	} {
-		for _, f.mark.shared = range []bool{false, true} {
-			got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.hasPassed(c.mark) })
-			f.must(err)
-			// Another replica may have recovered a shared database.
-			wantEqual(f, name, got, c.want || f.mark.shared && c.mark.epoch() == 0)
-		}
+		got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.hasPassed(c.mark) })
+		f.must(err)
+		wantEqual(f, name, got, c.want)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -73,7 +74,8 @@ func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.
 	if err != nil {
 		return Imported{}, err
 	}
-	if err := v.proposeImport(ctx, by, d); err != nil {
+	approved, err := v.proposeImport(ctx, by, d)
+	if err != nil {
 		return Imported{}, err
 	}
 	verdicts, err := d.Policy.Vet(ctx, d.Keys, opts)
@@ -99,7 +101,12 @@ func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.
 			return t.admit(p)
 		})
 	} else {
-		outcome, err = prepared(ctx, v, by, action, prepare, (*txn).admit)
+		outcome, err = prepared(ctx, v, by, action, prepare, func(t *txn, p *importPlan) (Imported, error) {
+			if err := t.checkApproved(d, approved); err != nil {
+				return Imported{}, err
+			}
+			return t.admit(p)
+		})
 	}
 	if err != nil {
 		return outcome, err
@@ -111,15 +118,13 @@ func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.
 	return outcome, err
 }
 
-// mayImport refuses every import during a hold. Until an admin has reconciled, it
-// also refuses keys for issue, because the vault may have forgotten that it
-// issued them. In-use imports are allowed then: they are how the admin records
-// such keys.
+// mayImport tells imports for issue from in-use ones, which are how an admin records
+// keys that the vault has forgotten issuing.
 func (t *txn) mayImport(d Delivery) error {
 	if d.InUse || d.DryRun {
-		return t.held()
+		return t.allows(timeline.AddKeys)
 	}
-	return t.frozen(withheldImports)
+	return t.allows(timeline.ImportForIssue)
 }
 
 func (d Delivery) validate() error {
@@ -252,7 +257,7 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 	}
 	deliveries.put(t, name, entry)
 	t.prints = p.prints
-	if err := t.addLots(p.Source, p.Policy, storeAs, p.sealed); err != nil {
+	if err := t.addLots(lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
 		return Imported{}, err
 	}
 	return outcome, t.count(p.Source, p.Policy, p.tally, outcome.Stored)

@@ -6,8 +6,10 @@ import (
 	"encoding/base32"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"filippo.io/age"
 
@@ -18,6 +20,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -36,6 +39,9 @@ type Request struct {
 	Source string
 	// Profile is empty for one key in each row.
 	Profile string
+	// Last has the manifest and the signature of the station's last batch, if it keeps
+	// those. A vault that has forgotten that batch goes on hold, and issues nothing.
+	Last *batch.Sealed
 }
 
 func (r Request) validate() error {
@@ -49,12 +55,27 @@ func (r Request) validate() error {
 }
 
 // Issue gives a station a batch, or the same batch again for a repeated request.
-// A request that can't be met in full takes nothing.
+// A request that can't be met in full takes nothing. After [Vault.BeginRefill] it
+// first waits a while for the refill.
 func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, error) {
 	r.Source = cmp.Or(r.Source, Generated)
 	if err := r.validate(); err != nil {
 		return Batch{}, err
 	}
+	for deadline := time.Now().Add(refillPatience); ; {
+		stocked := v.refill.stocked()
+		b, err := v.tryIssue(ctx, station, r)
+		if unknown, found := errors.AsType[*unheardOf](err); found {
+			if err := v.write(ctx, unknown.record); err != nil {
+				return Batch{}, err
+			}
+		} else if !v.refill.await(ctx, err, stocked, deadline) {
+			return b, err
+		}
+	}
+}
+
+func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
 	// A large batch is sealed outside the update lock, as a draft. It takes the
 	// whole semaphore, because a small request that ran meanwhile would take the
 	// keys being sealed. Small requests share the semaphore, and are sealed under
@@ -191,6 +212,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 		return Batch{}, err
 	}
 	keys := r.Count * profile.ownSlots()
+	t.refill.noteDemand(r.Source, keys)
 	spans, poolPolicies, err := t.take(r.Source, keys)
 	if errors.Is(err, ErrPoolShort) && r.Profile != "" {
 		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.ownSlots(), "key"))
@@ -218,7 +240,10 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	t.indexBatch(b, d.file)
 	callers.put(t, station.Name, station)
 	t.audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
-	return b.public(), t.saveBatch(Batch{}, b)
+	if err := t.saveBatch(Batch{}, b); err != nil {
+		return Batch{}, err
+	}
+	return t.signedNow(b)
 }
 
 // forTags ends a sentence about a batch's keys, if the batch has a profile.
@@ -245,11 +270,11 @@ func (t *txn) repeat(r Request, number int) (Batch, error) {
 // checkRequest refuses a request during a hold, from a withheld pool, over the
 // station's quota, or with a secret in its id or source.
 func (t *txn) checkRequest(station callerRecord, r Request) error {
-	stopped := t.held()
+	op := timeline.IssueGenerated
 	if r.Source != Generated {
-		stopped = t.frozen(withheldPools)
+		op = timeline.IssueSupplied
 	}
-	switch {
+	switch stopped := cmp.Or(t.checkLastBatch(r.Last), t.allows(op)); {
 	case stopped != nil:
 		return stopped
 	case station.Quota != nil && station.Drawn+r.Count > *station.Quota:
@@ -324,13 +349,19 @@ func (t *txn) poolShort(source string, src sourceRecord, count int) error {
 	if issuable < src.Available {
 		which = " that meet this server's policy"
 	}
-	return advice.With(refuse(ErrPoolShort, "the pool of source %s has %d keys%s, fewer than %d, and none was issued. If that lasts",
+	err := advice.With(refuse(ErrPoolShort, "the pool of source %s has %d keys%s, fewer than %d, and none was issued. If that lasts",
 		source, issuable, which, count), advice.AddKeys)
+	if source == Generated && t.alarmed() == nil {
+		return &shortage{err, count}
+	}
+	return err
 }
 
 // newBatchID returns a random id. After a restore, a counter would repeat the ids
 // of batches that the backup doesn't have.
 func newBatchID() string { return "b" + randomText(10) }
+
+var isBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
 
 var lowerBase32 = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
 

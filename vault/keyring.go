@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"bytes"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -100,6 +101,7 @@ func newKeyring(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*key
 // openKeyring decrypts a keyring, and checks that it can really sign as its
 // signer.
 func openKeyring(sealed []byte, identities []age.Identity) (*keyring, error) {
+	sealed = bytes.TrimPrefix(sealed, []byte(keyringPrefix))
 	plain, err := envelope.Open(sealed, identities...)
 	if errors.Is(err, ErrWrongIdentity) {
 		return nil, advice.With(fmt.Errorf("%w: it doesn't open this vault", err), advice.GiveIdentity)

@@ -34,6 +34,8 @@ type lot struct {
 	Revoked   int   `json:"revoked,omitempty"`
 	// SharedBy names the profile whose shared keys these are, if they are.
 	SharedBy string `json:"shared_by,omitempty"`
+	// Refilled means that a server's refill drew the keys: see refill.go.
+	Refilled bool `json:"refilled,omitempty"`
 }
 
 // restState is the state of keys that were never issued.
@@ -131,10 +133,10 @@ func (k *keyring) sealLots(keys []perm.Key) (sealed []sealedLot, err error) {
 	return sealed, nil
 }
 
-// addLots stores new lots, and counts their keys under state.
-func (t *txn) addLots(source string, policy vetting.Policy, state restState, sealed []sealedLot) error {
-	l := lot{Source: source, Policy: policy.Name, Horizon: policy.Horizon, Rest: state}
-	if err := t.changeSource(source, func(s *sourceRecord) { l.Grade = s.gradeOf(policy) }); err != nil {
+// addLots stores new lots with the source and state of l, and counts their keys.
+func (t *txn) addLots(l lot, policy vetting.Policy, sealed []sealedLot) error {
+	l.Policy, l.Horizon = policy.Name, policy.Horizon
+	if err := t.changeSource(l.Source, func(s *sourceRecord) { l.Grade = s.gradeOf(policy) }); err != nil {
 		return err
 	}
 	total := 0
@@ -145,10 +147,10 @@ func (t *txn) addLots(source string, policy vetting.Policy, state restState, sea
 		lotFiles.put(t, l.Number, s.file)
 		total += s.count
 	}
-	if state == available {
+	if l.Rest == available {
 		return t.addAvailable(l, total)
 	}
-	*t.head.Keys.of(state) += total
+	*t.head.Keys.of(l.Rest) += total
 	return nil
 }
 

@@ -1,11 +1,14 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/postgres"
+	"provisioner/vault/internal/timeline"
 
 	"filippo.io/age"
 )
@@ -37,8 +40,12 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 	want, err := old.Check(ctx)
 	if err != nil {
 		return Checked{}, err
-	} else if want.Hold != "" {
-		return Checked{}, refuse(ErrHeld, "%s", want.Hold)
+	}
+	doubt, err := viewed(ctx, old, func(t *txn) (timeline.Timeline, error) {
+		return t.head.Timeline, cmp.Or(old.archiver.trouble.Load().Refusal(), t.allows(timeline.MoveOn))
+	})
+	if err != nil {
+		return Checked{}, err
 	}
 
 	// Call buildStore and not build: the copy shares the data folder, whose
@@ -53,9 +60,11 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 		if got != want {
 			return damaged("the copy has %+v, and the original %+v", got, want)
 		}
-		t.head.Archive = nil
-		t.hold(unfinishedMigration)
-		return nil
+		// The original may work on, so a recovery of the copy must retire every key.
+		t.leaveArchive(true)
+		t.head.Migrating = true
+		_, err = t.observe(timeline.Evidence{Kind: timeline.CommitsLost, Cause: unfinishedMigration}, time.Time{})
+		return err
 	})
 	if err != nil {
 		return Checked{}, fmt.Errorf("the vault stays in bbolt: %w", err)
@@ -80,9 +89,13 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 		return Checked{}, err
 	}
 	defer moved.Close()
-	return want, moved.update(ctx, Local(), permissions.Administer, func(t *txn) error {
-		t.head.Hold = ""
+	err = moved.update(ctx, Local(), permissions.Administer, func(t *txn) error {
+		t.head.Timeline, t.head.Migrating = doubt, false
 		t.audit("migrate", "moved from bbolt: %d keys, %d batches", want.Keys, want.Batches)
 		return nil
 	})
+	if err != nil {
+		return Checked{}, err
+	}
+	return want, moved.write(ctx, changeNothing) // which ends the archive
 }

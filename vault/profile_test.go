@@ -226,7 +226,7 @@ func testProfilesLast(f *fixture) {
 	f.is(errOf(f.tryAddProfile(Local(), batch.Profile{Name: "gate", Slots: door.Slots})), ErrWithheld)
 	f.is(errOf(f.ExportFor(ctx, readers, ExportRequest{Profile: "door"})), ErrWithheld)
 	f.is(errOf(f.Import(ctx, admin, f.doorTags("F3"), vetting.Options{})), ErrWithheld)
-	if !slices.Contains(f.reconciled(Local(), true).Withheld, withheldShared) {
+	if !slices.Contains(f.reconciled(Local(), true).Withheld, "profiles with a shared key") {
 		f.t.Error("reconcile doesn't name the profiles")
 	}
 	_, after := f.exportDoors(readers)

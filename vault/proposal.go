@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"provisioner/internal/permissions"
+	"provisioner/vault/internal/timeline"
 )
 
 // proposal is a change that could give someone keys, or weaken the rule of
@@ -40,7 +41,7 @@ type finisher interface {
 func proposalKinds() []proposal {
 	return []proposal{
 		new(newCaller), new(newGrant), new(newToken), new(newSigner), new(newRule),
-		new(unlock), new(newDelivery), new(endOfGap), new(newArchive),
+		new(unlock), new(newDelivery), new(confirmation), new(newArchive),
 	}
 }
 
@@ -91,7 +92,7 @@ const (
 // expires a day after the delay.
 func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) {
 	asker, err := signOff(by)
-	if err := cmp.Or(err, t.held()); err != nil {
+	if err := cmp.Or(err, t.allows(timeline.Ask)); err != nil {
 		return nil, err
 	}
 	description, err := p.describe(t)
@@ -118,7 +119,7 @@ func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) 
 	}
 	r := requestRecord{
 		ID: "r" + randomText(5), Kind: p.kind(), Proposal: encodeProposal(p), Description: description,
-		State: requestWaiting, Asker: asker, Asked: t.now, Expires: t.now.Add(delay + requestLife), Epoch: t.head.position().epoch(),
+		State: requestWaiting, Asker: asker, Asked: t.now, Expires: t.now.Add(delay + requestLife), Entry: t.head.Entries,
 	}
 	approvals.put(t, r.ID, r)
 	t.audit("approval.ask", "request %s: %s", r.ID, description)
@@ -144,13 +145,14 @@ func (t *txn) pruneRequests() (open []requestRecord, err error) {
 	return open, err
 }
 
-// dropRequests removes the requests that wait.
+// dropRequests removes the requests that could still lead to a change.
 func (t *txn) dropRequests() error {
-	open, err := t.pruneRequests()
-	for _, r := range open {
-		approvals.remove(t, r.ID)
-	}
-	return err
+	return approvals.each(t, everything, func(id string, r requestRecord) error {
+		if r.expired(t.now) || r.canBeDenied() {
+			approvals.remove(t, id)
+		}
+		return nil
+	})
 }
 
 func encodeProposal(p proposal) json.RawMessage { return collection[proposal]("").encode(p) }

@@ -22,7 +22,7 @@ func (t *txn) proposeArchive(dir string) (proposal, error) {
 	}
 	// An archive in trouble refuses every commit, and so every request. One admin must
 	// be able to leave it, which gives nobody a key.
-	stuck := t.head.Archive != nil && t.archiver.lastTrouble() != nil
+	stuck := t.head.Archive != nil && t.trouble != nil
 	switch {
 	case !t.needsApprovals(), dir == t.archiveDir(), stuck && dir == "":
 		return nil, t.setArchive(dir)
@@ -48,9 +48,5 @@ func (p *newArchive) describe(t *txn) (string, error) {
 func (p *newArchive) apply(t *txn) error { return t.setArchive(p.Dir) }
 
 func (p *newArchive) finish(ctx context.Context, v *Vault, by Caller) error {
-	if p.Dir == "" {
-		return nil
-	}
-	_, err := v.backUpIntoArchive(ctx, by, false)
-	return err
+	return v.finishArchiveChange(ctx, by, p.Dir)
 }

@@ -56,14 +56,17 @@ func (p *newDelivery) apply(t *txn) error {
 	return nil
 }
 
-// proposeImport returns nil if a delivery needs no approval, or has it.
-func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) error {
+func (d Delivery) needsApproval() bool { return !d.DryRun && (!d.InUse || d.Profile != "") }
+
+// proposeImport succeeds if a delivery needs no approval, or has it. It then returns
+// what was approved, if anything.
+func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newDelivery, error) {
 	needed, err := viewed(ctx, v, func(t *txn) (bool, error) { return t.needsApprovals(), nil })
-	if err != nil || !needed || d.InUse && d.Profile == "" || d.DryRun {
-		return err
+	if err != nil || !needed || !d.needsApproval() {
+		return nil, err
 	}
 	p := v.keyring.proposalFor(d)
-	return v.propose(ctx, by, permissions.Administer, func(t *txn) (proposal, error) {
+	return p, v.propose(ctx, by, permissions.Administer, func(t *txn) (proposal, error) {
 		approved, err := t.wasApproved(p)
 		if approved {
 			return nil, err
@@ -75,46 +78,35 @@ func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) error 
 // wasApproved reports whether exactly this change was approved within the last day.
 func (t *txn) wasApproved(p proposal) (found bool, err error) {
 	err = approvals.each(t, everything, func(_ string, r requestRecord) error {
-		found = found || r.State == requestApproved && r.proposes(p) && !r.expired(t.now)
-		return nil
+		if found || r.State != requestApproved || !r.proposes(p) {
+			return nil
+		}
+		found, err = t.stillAllows(r)
+		return err
 	})
 	return found, err
 }
 
-// endOfGap is the proposal to confirm a reconciliation. That gives keys again to
-// callers whose revocation was lost.
-type endOfGap struct{}
-
-func (*endOfGap) kind() string { return "reconcile" }
-
-func (*endOfGap) describe(t *txn) (string, error) {
-	if t.head.Gap == nil {
-		return "", refuse(ErrConflict, "nothing is withheld any more: deny the request")
-	}
-	return "release what is withheld, and trust again the tokens that `provisioner reconcile` lists; " +
-		"this vouches that the changes lost after " + t.head.Gap.From.Format(time.RFC3339) + " were made up for", nil
-}
-
-// apply drops the requests that wait, since the vault may have lost their denials.
-func (*endOfGap) apply(t *txn) error {
-	if err := t.dropRequests(); err != nil {
-		return err
-	}
-	_, err := t.confirmReconciled()
-	return err
-}
-
-// proposeConfirmation confirms a reconciliation, or asks to.
-func (v *Vault) proposeConfirmation(ctx context.Context, by Caller) (r Reconciliation, err error) {
-	err = v.propose(ctx, by, permissions.Grant, func(t *txn) (_ proposal, err error) {
-		if t.needsApprovals() && t.head.Gap != nil {
-			return new(endOfGap), nil
-		}
-		r, err = t.confirmReconciled()
-		return nil, err
-	})
+// stillAllows reports whether an approved import may still be run. Its approval is only
+// a permission, so it ends as a waiting request does: with the tokens that gave it.
+func (t *txn) stillAllows(r requestRecord) (bool, error) {
+	stands, _, err := t.weigh(r.Asker)
 	if err != nil {
-		return Reconciliation{}, err
+		return false, err
 	}
-	return r, nil
+	agreed, err := t.agreed(r)
+	return stands && len(agreed) >= t.head.Quorum && !r.expired(t.now) && t.head.Timeline.Vouches(r.Entry), err
+}
+
+// checkApproved refuses an import whose approval ended while its keys were vetted.
+func (t *txn) checkApproved(d Delivery, p *newDelivery) error {
+	if !t.needsApprovals() || !d.needsApproval() {
+		return nil
+	}
+	if p != nil {
+		if approved, err := t.wasApproved(p); approved || err != nil {
+			return err
+		}
+	}
+	return refuse(ErrConflict, "the import has no approval any more, and nothing was stored: run it again, which asks for one")
 }

@@ -54,13 +54,13 @@ func testReconcile(f *fixture) {
 	wantEqual(f, "restored", f.restoreFrom(f.backup()), Restored{Taken: lastChange, Retired: 3})
 	log := f.wholeLog()
 	want := Reconciliation{
-		Withheld: []string{withheldExports, withheldImports, withheldPools, "grants of access and corrections by an admin whose token is to be reviewed"},
+		Withheld: []string{"exports", "imports of keys for issue", "batches from suppliers' pools", "grants of access and corrections by an admin whose token is to be reviewed"},
 		Cause:    "it was restored from a backup", Since: log[len(log)-1].Time, LastChange: lastChange,
 	}
 	wantGap := func(r Reconciliation) {
 		f.t.Helper()
 		wantEqual(f, "to review", namesOf(r.Review), []string{"a", "readers"})
-		r.Review = nil
+		r.Review, r.Steps = nil, nil
 		wantEqual(f, "the reconciliation", r, want)
 	}
 	wantGap(f.reconciled(Local(), false))

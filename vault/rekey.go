@@ -7,6 +7,7 @@ import (
 
 	"filippo.io/age"
 
+	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
 )
 
@@ -38,16 +39,17 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 		return refuse(ErrInvalid, "the new identity opens the vault already: make a fresh one")
 	}
 	// A database that is behind its archive must catch up while it has the old keys.
-	if trouble := v.archiver.lastTrouble(); trouble != nil {
-		return trouble
+	if trouble := v.archiver.trouble.Load(); trouble != nil {
+		return trouble.Refusal()
 	}
 	archived := false
 	err = build(ctx, at, contents{from: v.keyring, to: k, records: v.records(ctx), replace: true}, func(t *txn) error {
 		archived = t.head.Archive != nil
 		if archived {
-			t.head.Archive = &archiveRecord{Dir: t.head.Archive.Dir} // a new series, under the new keys
+			t.head.Archive = &archiveRecord{Dir: t.head.Archive.Dir, After: t.head.Archive.latestSeries()} // a new series, under the new keys
 		}
-		t.audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots, len(k.Escrow))
+		t.head.Keyrings = append(t.head.Keyrings, envelope.Digest(v.keyring.sealed))
+		t.audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots-t.head.Refills.Lots, len(k.Escrow))
 		return nil
 	})
 	if err != nil || !archived {

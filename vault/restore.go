@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"filippo.io/age"
@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/timeline"
 )
 
 // Restored describes a restored vault.
@@ -81,6 +82,17 @@ type restoration struct {
 	own archive.File
 	// lasting is the key of the first backup, which the archive's own must share.
 	lasting []byte
+	// passedOver describes the backup that was named, if the archive's own is used instead.
+	passedOver *passedOver
+}
+
+// passedOver is a backup that a restore doesn't start from. It still shows how far
+// the vault had come.
+type passedOver struct {
+	position
+	taken time.Time
+	// locked is set instead if the identities don't open it.
+	locked *lockedBackup
 }
 
 var errTooOld = errors.New("the archive doesn't reach back to the backup")
@@ -91,11 +103,11 @@ func (r *restoration) withArchive(ctx context.Context, backup io.Reader) (err er
 		return err
 	}
 	if vacant, _ := archive.Vacant(r.replay.Dir); vacant {
-		return refuse(ErrInvalid, "there is no archive in %s: check the path, and that its disk is mounted", r.replay.Dir)
+		return advice.With(refuse(ErrInvalid, "there is no archive in %s. If the path is right", r.replay.Dir), advice.MendArchive, advice.RestoreBackup)
 	}
 	lock, err := archive.Acquire(r.replay.Dir)
 	if errors.Is(err, archive.ErrInUse) {
-		return refuse(ErrLocked, "a running vault is writing to %s: stop it first", r.replay.Dir)
+		return advice.With(refuse(ErrLocked, "a running vault is writing to %s, which this restore needs", r.replay.Dir), advice.StopOtherCopy)
 	} else if err != nil {
 		return fmt.Errorf("can't use the archive: %w", err)
 	}
@@ -105,20 +117,24 @@ func (r *restoration) withArchive(ctx context.Context, backup io.Reader) (err er
 		return err
 	}
 	if backup != nil {
-		if err := r.from(ctx, backup); !errors.Is(err, errTooOld) {
+		err := r.from(ctx, backup)
+		if locked, is := errors.AsType[*lockedBackup](err); is && r.own.Path != "" {
+			r.passedOver = &passedOver{locked: locked}
+		} else if !errors.Is(err, errTooOld) {
 			return err
 		}
 	} else if r.own.Path == "" {
-		return refuse(ErrInvalid, "%s has no backup of its own: name one", r.replay.Dir)
+		return advice.With(refuse(ErrInvalid, "%s has no backup of its own. Unless you can name one that reaches it", r.replay.Dir), advice.RestoreBackup)
 	}
-	own, err := os.Open(r.own.Path)
+	own, err := archive.OpenBackup(r.own.Path)
 	if err != nil {
 		return err
 	}
 	defer own.Close()
+	path := r.own.Path
 	r.own = archive.File{}
 	if err := r.from(ctx, own); err != nil {
-		return fmt.Errorf("starting from %s: %w", own.Name(), err)
+		return fmt.Errorf("starting from %s: %w", path, err)
 	}
 	return nil
 }
@@ -151,25 +167,36 @@ func (r *restoration) from(ctx context.Context, backup io.Reader) (err error) {
 
 // replayInto replays the archive into the new database.
 func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
-	h, err := viewed(ctx, v, func(t *txn) (head, error) { return t.head, nil })
+	var from archive.Position
+	var backup passedOver
+	err := v.view(ctx, func(t *txn) (err error) {
+		if t.head.Archive != nil {
+			from = t.head.Archive.Position
+		}
+		backup.position = t.head.position()
+		backup.taken, err = t.lastChange(time.Time{})
+		return err
+	})
 	if err != nil {
 		return err
-	}
-	var from archive.Position
-	if h.Archive != nil {
-		from = h.Archive.Position
 	}
 	if r.own.Path != "" {
 		oldest, _ := archive.Oldest(r.replay.Dir, from.Series) // reading reports any fault
 		if from.Series != r.own.Series && oldest.Series == "" || from.Series < r.own.Series || oldest.Number > from.Number && r.own.Number > from.Number {
+			r.passedOver = &backup
 			return errTooOld
 		}
 	} else if from.Series == "" {
-		return refuse(ErrInvalid, "the backup was taken before the archive began, and the archive has none of its own: name a later one")
+		return advice.With(refuse(ErrInvalid, "the backup was taken before the archive began, and the archive has none of its own. Unless you can name a later one"), advice.RestoreBackup)
 	}
 
 	end, err := v.catchUp(ctx, r.replay.Dir, from)
 	r.Replayed, r.Whole = end.Number-from.Number, err == nil
+	if r.passedOver != nil {
+		if err := v.view(ctx, r.passedOver.check); err != nil {
+			return err
+		}
+	}
 	gap := errors.Is(err, archive.ErrBroken) || errors.Is(err, archive.ErrEnded)
 	switch {
 	case gap && r.replay.UpToGap:
@@ -190,10 +217,31 @@ func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
 	return w.End()
 }
 
+// check refuses an archive that stops short of the backup. A vault that gave its archive
+// up while the disk was away could not say so there.
+func (b *passedOver) check(t *txn) error {
+	if b.locked != nil {
+		if slices.Contains(t.head.Keyrings, b.locked.keyring) {
+			return nil // it is from before a rekey that the archive has
+		}
+		return advice.With(refuse(ErrWrongIdentity, "the identity opens the archive but not the backup, so the backup may be the later of the two, "+
+			"and nothing was restored. If it is from before a rekey, leave it out. Otherwise"), advice.GiveIdentity)
+	}
+	if passed, err := t.hasPassed(b.position); passed || err != nil {
+		return err
+	}
+	last, err := t.lastChange(time.Time{})
+	if err != nil || t.head.position().epoch() > b.epoch() && !b.taken.After(last) {
+		return err // the backup is of a history that a recovery gave up
+	}
+	return advice.With(refuse(ErrConflict, "the backup has changes that the archive lacks, so the vault went on without this archive, and nothing was restored. "+
+		"The backup's last change is from %s, and the archive's from %s", b.taken.Format(time.RFC3339), last.Format(time.RFC3339)), advice.RestoreBackup)
+}
+
 // finish is the new database's first change.
 func (r *restoration) finish(t *txn) (err error) {
 	r.Batches = t.head.Batches
-	r.Taken, err = t.lastChange()
+	r.Taken, err = t.lastChange(time.Time{})
 	if err != nil {
 		return err
 	}
@@ -210,7 +258,7 @@ func (r *restoration) finish(t *txn) (err error) {
 	case r.Whole:
 		return r.auditWhole(t)
 	}
-	r.Retired, err = t.startAfresh("it was restored from a backup")
+	r.Retired, err = t.startAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
 	t.audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
 	return err
 }

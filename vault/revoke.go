@@ -3,10 +3,15 @@ package vault
 import (
 	"cmp"
 	"context"
+	"errors"
+	"path"
 	"slices"
+	"strconv"
 	"strings"
 
+	"provisioner/batch"
 	"provisioner/internal/permissions"
+	"provisioner/internal/safetext"
 )
 
 // Revocation names the keys to revoke, by exactly one of its first four fields.
@@ -21,6 +26,9 @@ type Revocation struct {
 // Revoke revokes keys for good, and returns how many were not revoked before. A
 // row of a profile is revoked whole, and counts as one. Readers learn of it from
 // the next export.
+//
+// While the vault may have lost batches, it also takes a key, a batch or a station that
+// it doesn't know. That counts as none, and takes effect if the batch is handed back.
 func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error) {
 	if len(slices.DeleteFunc([]string{r.Key, r.Batch, r.Station, r.Pool}, func(s string) bool { return s == "" })) != 1 {
 		return 0, refuse(ErrInvalid, "name exactly one of a key, a batch, a station and a pool")
@@ -29,7 +37,9 @@ func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error
 		changesBefore := t.head.Changes
 		n, err := t.revoke(r)
 		// Revoking a batch is a change even if each of its keys was revoked before.
-		if err != nil || n == 0 && t.head.Changes == changesBefore {
+		if errors.Is(err, ErrNotFound) && t.head.Timeline.MayHaveForgotten() {
+			return 0, t.revokeForgotten(r, err)
+		} else if err != nil || n == 0 && t.head.Changes == changesBefore {
 			return 0, err
 		}
 		reason, err := t.withoutSecrets(r.Reason)
@@ -78,20 +88,38 @@ func (t *txn) revokeKey(id string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	key := keyRef{b.Number, b.placeOf(id)}
-	if key.Place == 0 {
+	place := b.placeOf(id)
+	if place == 0 {
 		return 0, refuse(ErrNotFound, "batch %s has no such key: its ids end in -1 to -%d", b.ID, b.Issued)
 	}
-	r, err := t.receipt(key)
-	if err != nil || b.counter(r) == &b.Revoked {
-		return 0, err
-	}
+	return t.revokeRows(&b, []int{place})
+}
+
+// revokeRows revokes some rows of a batch, and returns how many were not revoked before.
+func (t *txn) revokeRows(b *batchRecord, places []int) (int, error) {
 	before := b.Batch
-	*b.counter(r)--
-	r.Revoked, r.RevokedAt, b.RevokedKeys = true, t.moment(), append(b.RevokedKeys, id)
-	*b.counter(r)++
-	t.addChange(b.Number, []int{key.Place})
-	return 1, cmp.Or(t.putReceipt(key, r), t.saveBatch(before, b))
+	var fresh []int
+	for _, place := range places {
+		key := keyRef{b.Number, place}
+		r, err := t.receipt(key)
+		if err != nil {
+			return 0, err
+		} else if b.counter(r) == &b.Revoked {
+			continue
+		}
+		*b.counter(r)--
+		r.Revoked, r.RevokedAt, b.RevokedKeys = true, t.moment(), append(b.RevokedKeys, batch.KeyID(b.ID, place))
+		*b.counter(r)++
+		if err := t.putReceipt(key, r); err != nil {
+			return 0, err
+		}
+		fresh = append(fresh, place)
+	}
+	if len(fresh) == 0 {
+		return 0, nil
+	}
+	t.addChange(b.Number, fresh)
+	return len(fresh), t.saveBatch(before, *b)
 }
 
 func (t *txn) revokeBatch(b batchRecord) (int, error) {
@@ -109,6 +137,8 @@ func (t *txn) revokeStation(name string) (total int, err error) {
 	if _, err := t.caller(name); err != nil {
 		return 0, err
 	}
+	// Its lost batches may come back even after a reconciliation.
+	revocations.put(t, "station/"+name, t.moment())
 	err = stationBatches.each(t, under(name), func(_ string, number int) error {
 		b, err := batches.need(t, ordinal(number))
 		if err != nil {
@@ -119,4 +149,56 @@ func (t *txn) revokeStation(name string) (total int, err error) {
 		return err
 	})
 	return total, err
+}
+
+// revokeForgotten keeps a revocation for a batch that may yet be handed back. If it
+// can't be one of those, it returns notFound.
+func (t *txn) revokeForgotten(r Revocation, notFound error) error {
+	batchID, digits, _ := strings.Cut(r.Key, "-")
+	place, _ := strconv.Atoi(digits)
+	var key string
+	switch {
+	case r.Key != "" && errors.Is(notFound, errNoBatch) && isBatchID(batchID) && place > 0 && r.Key == batch.KeyID(batchID, place):
+		key = "key/" + batchID + "/" + ordinal(place)
+	case isBatchID(r.Batch):
+		key = "batch/" + r.Batch
+	case safetext.CheckName("a station's name", r.Station) == nil:
+		key = "station/" + r.Station
+	default:
+		return notFound
+	}
+	if err := t.refuseSecretNames(r.Station); err != nil {
+		return err
+	}
+	revocations.put(t, key, t.moment())
+	reason, err := t.withoutSecrets(r.Reason)
+	t.audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", r.describe(), strings.TrimSuffix(": "+reason, ": "))
+	return err
+}
+
+// revokeAgain applies to a batch that was just handed back the revocations that came
+// before it. So the order of the two makes no difference.
+func (t *txn) revokeAgain(b batchRecord) error {
+	var places []int
+	err := revocations.each(t, under("key/"+b.ID), func(key string, _ moment) error {
+		if place, _ := parseOrdinal(path.Base(key)); place <= b.Issued {
+			places = append(places, place)
+		}
+		return nil
+	})
+	_, whole, batchErr := revocations.get(t, "batch/"+b.ID)
+	until, _, stationErr := revocations.get(t, "station/"+b.Station)
+	if err := cmp.Or(err, batchErr, stationErr); err != nil {
+		return err
+	}
+	n, err := t.revokeRows(&b, places)
+	if err == nil && (whole || !b.Created.After(until.time())) {
+		var more int
+		more, err = t.revokeBatch(b)
+		n += more
+	}
+	if n > 0 {
+		t.audit("revoke", "batch %s, %d newly revoked, as was asked before it was handed back", b.ID, n)
+	}
+	return err
 }

@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -36,10 +37,10 @@ func (v *Vault) drawShared(ctx context.Context, by Caller, n int, draw func(keys
 func (t *txn) storeShared(p *profileRecord, d *drawn) error {
 	// The vault may have forgotten a profile of this name. Its tags would then
 	// have one shared key, and the new ones another.
-	if err := t.withheld(withheldShared); err != nil {
+	if err := t.allows(timeline.UseShared); err != nil {
 		return err
 	}
-	if err := t.addDrawn(d, inUse); err != nil {
+	if err := t.addDrawn(d, lot{Rest: inUse}); err != nil {
 		return err
 	}
 	l, err := lots.need(t, ordinal(t.head.Lots))
@@ -87,10 +88,7 @@ func withShared(slots []batch.Slot, own, shared []perm.Key) []perm.Key {
 // clearShared refuses a batch unless a profile's shared keys may be issued now. It
 // returns the policy that they passed.
 func (t *txn) clearShared(p profileRecord) (vetting.Policy, error) {
-	// The vault may have forgotten that the key was blocklisted, or that this
-	// station lost its access. A fresh key would do no harm then, but this one is in
-	// the whole fleet.
-	if err := t.withheld(withheldShared); err != nil {
+	if err := t.allows(timeline.UseShared); err != nil {
 		return vetting.Policy{}, err
 	} else if p.Stopped != "" {
 		return vetting.Policy{}, advice.With(refuse(ErrRevoked, "profile %s issues no more tags, because %s", p.Name, p.Stopped), advice.NewProfile)

@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
+	"provisioner/vault/internal/timeline"
 )
 
 // The first signer is in the keyring. Each later one is a record, sealed to the
@@ -95,9 +96,13 @@ func (t *txn) signedNow(b batchRecord) (Batch, error) {
 		return Batch{}, err
 	}
 	shown := b.public()
-	if !b.imported() && !envelope.Names(shown.Signature, handover.Public(signer)) {
+	if b.imported() {
+		return shown, nil
+	}
+	if !envelope.Names(shown.Signature, handover.Public(signer)) {
 		shown.Signature = envelope.Signature(signer, shown.Manifest, "batch "+b.ID)
 	}
+	shown.Signature = t.keyring.withProof(shown.Manifest, shown.Signature)
 	return shown, nil
 }
 
@@ -123,9 +128,7 @@ type newSigner struct {
 func (*newSigner) kind() string { return "signer.replace" }
 
 func (p *newSigner) describe(t *txn) (string, error) {
-	// A hold may end with a newer database being put back, which would lack the
-	// signer that the pins had moved to.
-	if err := t.held(); err != nil {
+	if err := t.allows(timeline.MoveOn); err != nil {
 		return "", err
 	}
 	old, err := t.signer()

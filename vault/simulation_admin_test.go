@@ -26,7 +26,9 @@ func (s *simulation) administer() {
 }
 
 func (s *simulation) recoverVault() {
-	s.wakeReplicasOfLostEpochs()
+	s.wakeReplicas()
+	// Which replicas have marks decides whether a hold is for a loss.
+	lost := s.head().Timeline.Lost || !s.model.gap
 	var got, want int
 	done := s.attempt(simCall{
 		what: "recover",
@@ -34,23 +36,20 @@ func (s *simulation) recoverVault() {
 			got, err = v.Recover(s.t.Context(), Local())
 			return err
 		},
-		apply: func() { want = s.model.startAfresh() },
+		apply: func() { want = s.model.startAfresh(lost) },
 	})
 	if done && got != want {
 		s.fail("retired %d keys, want %d", got, want)
 	}
 }
 
-// wakeReplicasOfLostEpochs has a replica look at the database if the rollback
-// undid a recovery that it saw. If it slept through the next recovery, it would
-// hold the vault once more. That is safe, but the model doesn't predict it.
-func (s *simulation) wakeReplicasOfLostEpochs() {
+// wakeReplicas has every replica look at the database. One that slept through the
+// recovery could hold the vault once more. That is safe, but the model doesn't predict it.
+func (s *simulation) wakeReplicas() {
 	injection := s.injection
 	s.injection = simInjection{}
 	for _, v := range s.replicas {
-		if v.mark.state().epoch() > s.head().position().epoch() {
-			s.must(simErr(v.Status(s.t.Context())))
-		}
+		s.must(simErr(v.Status(s.t.Context())))
 	}
 	s.injection = injection
 }
@@ -73,7 +72,7 @@ func (s *simulation) chores() (chores []func() bool) {
 		chores = append(chores, func() bool { return s.block(unblocked) })
 	}
 	forgotten := slices.DeleteFunc(slices.Clone(s.world.supplied), func(k perm.Key) bool {
-		return s.model.has(k) || !s.world.mayBeIssued[k] && !s.world.revoked[k]
+		return s.model.has(k) && s.model.keys[k].state != simAvailable || !s.world.mayBeIssued[k] && !s.world.revoked[k]
 	})
 	if len(forgotten) > 0 {
 		chores = append(chores, func() bool { return s.deliver(Delivery{Source: "fitted", InUse: true, Keys: forgotten}) })

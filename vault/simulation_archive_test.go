@@ -43,7 +43,7 @@ func (s *simulation) putSnapshotBack() {
 	s.countFault("a snapshot is put back")
 	s.closeAll()
 	s.must(s.store.reload(s.t.Context(), s.places[0], old.data))
-	s.must(os.WriteFile(markPath(s.places[0].Dir), position{}.line(), 0o600))
+	s.must(os.WriteFile(markPath(s.places[0].Dir), markState{}.line(), 0o600))
 	s.openAll()
 	h := s.head()
 	if h.Commit == commit {

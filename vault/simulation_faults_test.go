@@ -188,7 +188,7 @@ func (s *simulation) restore() {
 	restored, err := Restore(s.t.Context(), s.places[0], bytes.NewReader(backup.file), s.operator)
 	s.must(err)
 	s.model, s.unconfirmed, s.retry, s.adminDelay = backup.model.clone(), nil, nil, s.random.IntN(12)
-	if want := s.model.startAfresh(); restored.Retired != want {
+	if want := s.model.startAfresh(true); restored.Retired != want {
 		s.fail("the restore retired %d keys, want %d", restored.Retired, want)
 	}
 	s.openAll()

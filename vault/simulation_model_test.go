@@ -196,8 +196,9 @@ func (m *simModel) block(keys []perm.Key) (outcome Blocked) {
 	return outcome
 }
 
-func (m *simModel) startAfresh() (retired int) {
-	keys := m.where(func(k simKey) bool { return k.state == simAvailable })
+// startAfresh only freezes suppliers' keys, unless commits are known to be lost.
+func (m *simModel) startAfresh(lost bool) (retired int) {
+	keys := m.where(func(k simKey) bool { return k.state == simAvailable && (lost || k.source == Generated) })
 	m.move(simRetired, keys...)
 	m.held, m.gap = false, true
 	return len(keys)

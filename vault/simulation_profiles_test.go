@@ -151,6 +151,12 @@ func (s *simulation) checkExport(backend simToken, profile string, m batch.Expor
 		}
 		want[row.id] = string(exportfile.AppendRows(nil, m.Profile, []batch.ExportRow{{KeyID: row.id, TagID: row.tag, Revoked: row.revoked, Keys: row.keys}}))
 	}
+	// After a loss, revoked keys go out even if no receipt says that a tag has them.
+	for _, row := range e.Rows {
+		if keys := s.model.row(row.KeyID); want[row.KeyID] == "" && row.Revoked && len(keys) > 0 && s.model.keys[keys[0]].state == simRevoked {
+			delete(got, row.KeyID)
+		}
+	}
 	if !maps.Equal(got, want) {
 		s.fail("the export's %d rows differ from the model's %d", len(got), len(want))
 	}

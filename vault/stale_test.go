@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -124,7 +125,9 @@ func testStalePlans(f *fixture) {
 	f.must(err)
 
 	// A hold that comes between the plan and the commit stops the commit.
-	holds := func(v *Vault) error { return v.write(ctx, func(t *txn) error { t.hold("of a drill"); return nil }) }
+	holds := func(v *Vault) error {
+		return v.write(ctx, func(t *txn) error { t.head.Timeline.State = timeline.Held; return nil })
+	}
 	for _, call := range []func() error{
 		func() error { return errOf(f.Export(ctx, backend, "")) },
 		func() error { return errOf(f.tryImport(Delivery{Source: "acme", Keys: keys[8:]})) },

@@ -2,7 +2,8 @@ package vault
 
 import (
 	"context"
-	"errors"
+
+	"provisioner/vetting"
 )
 
 // KeyCounts counts the stored keys by state. Each key is in exactly one count, so
@@ -29,8 +30,19 @@ type Status struct {
 	Archive   ArchiveStatus
 	Keys      KeyCounts
 	Sources   []Source
+	// Generated divides the generated pool by policy.
+	Generated []Pool
+	// RefillLimit, unless it is 0, is the most keys that this process's refill should
+	// keep for now. It protects the archive's disk from a restart loop.
+	RefillLimit int
 	// Totals since the vault was created.
 	KeysIssued, Batches, AuditEntries, Failovers int
+}
+
+// Pool counts the available keys that passed one policy.
+type Pool struct {
+	Policy    vetting.Policy
+	Available int
 }
 
 // Available returns the size of a source's pool.
@@ -46,22 +58,22 @@ func (s Status) Available(source string) int {
 // Status returns the vault's state. If it finds that the database has gone back
 // in time, it stores the hold.
 func (v *Vault) Status(ctx context.Context) (Status, error) {
+	v.lookForLeftArchives(ctx)
 	return settled(ctx, v, func(t *txn) (Status, error) {
 		s := Status{
-			Hold: t.held(), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
+			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.refill.limit(t.now), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
 			KeysIssued: t.head.Drawn, Batches: t.head.Batches, AuditEntries: t.head.Entries, Failovers: t.head.Failovers, Archive: t.archiveStatus(),
 		}
-		if trouble := v.archiver.lastTrouble(); errors.Is(trouble, ErrHeld) {
-			s.Hold = trouble
-		}
-		if s.Hold == nil {
-			s.Withheld = t.withheld("exports and suppliers' keys")
-		}
-		if s.Hold == nil && s.Withheld == nil {
-			s.Withheld = t.frozen("suppliers' keys")
+		if trouble := v.archiver.trouble.Load(); trouble.ShowsLoss() {
+			s.Hold, s.Withheld = trouble.Refusal(), nil
 		}
 		err := sources.each(t, everything, func(_ string, r sourceRecord) error {
 			s.Sources = append(s.Sources, v.public(r))
+			for _, g := range r.Grades {
+				if r.Name == Generated {
+					s.Generated = append(s.Generated, Pool{g.Rules, g.Available})
+				}
+			}
 			return nil
 		})
 		return s, err

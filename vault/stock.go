@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/perm"
+	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
@@ -33,11 +34,12 @@ func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceil
 		}
 		stored = len(d.keys)
 		t.audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", stored, d.tally.Candidates(), d.policy.Name, d.policy.Horizon)
-		return t.addDrawn(d, available)
+		return t.addDrawn(d, lot{Rest: available, Refilled: t.actor == permissions.Refill})
 	})
 	if err != nil {
 		return 0, err
 	}
+	v.refill.announce()
 	return stored, nil
 }
 
@@ -74,7 +76,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 		return t.head.BlocklistStamp, cmp.Or(err, t.refuseSecretNames(d.policy.Name))
 	}
 	alarm, err := prepared(ctx, v, by, action, checkBlocklists, func(t *txn, stamp string) (alarm, err error) {
-		if err := errors.Join(t.held(), t.alarmed()); err != nil {
+		if err := errors.Join(t.allows(timeline.AddKeys), t.alarmed()); err != nil {
 			return nil, err
 		} else if stamp != t.head.BlocklistStamp {
 			return nil, errStale
@@ -94,10 +96,11 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 	return cmp.Or(err, alarm)
 }
 
-// addDrawn stores keys in a state, and adds their candidates to the statistics.
-func (t *txn) addDrawn(d *drawn, state restState) error {
+// addDrawn stores keys in lots like l, and adds their candidates to the statistics.
+func (t *txn) addDrawn(d *drawn, l lot) error {
 	t.prints = d.prints
-	if err := t.addLots(Generated, d.policy, state, d.sealed); err != nil {
+	l.Source = Generated
+	if err := t.addLots(l, d.policy, d.sealed); err != nil {
 		return err
 	}
 	return t.count(Generated, d.policy, d.tally, len(d.keys))

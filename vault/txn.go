@@ -10,6 +10,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/timeline"
 )
 
 // head holds the vault's state and its totals. It is the one record that every
@@ -20,18 +21,23 @@ type head struct {
 	Commit  uint64          `json:"commit"`
 	Lineage storage.Lineage `json:"copy,omitzero"`
 
-	Hold    string   `json:"hold,omitempty"`    // why nothing may be issued
-	Gap     *gap     `json:"gap,omitempty"`     // set until an admin has reconciled
-	Frozen  *gap     `json:"frozen,omitempty"`  // set from a failover until an admin has reconciled
+	Timeline timeline.Timeline `json:"timeline,omitzero"`
+	// Stamp gets a new random value whenever the timeline turns. See [Batch.History].
+	Stamp string `json:"stamp,omitempty"`
+	// Migrating is set in a copy until the original is closed for good.
+	Migrating bool `json:"migrating,omitempty"`
+
 	Alarm   string   `json:"alarm,omitempty"`   // why nothing may be generated
 	Moved   bool     `json:"moved,omitempty"`   // migrated to PostgreSQL, so never to be used again
 	Upgrade *upgrade `json:"upgrade,omitempty"` // set until format 1 is converted
 
 	Archive  *archiveRecord `json:"archive,omitempty"`
 	BackedUp time.Time      `json:"backed_up,omitzero"`
-	// StartedAfresh is the time of the last restore or recovery.
-	StartedAfresh time.Time `json:"started_afresh,omitzero"`
-	Failovers     int       `json:"failovers,omitempty"`
+	Left     []leftArchive  `json:"left,omitempty"`
+	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
+	Keyrings  []string     `json:"keyrings,omitempty"`
+	Refills   refillRecord `json:"refills,omitzero"`
+	Failovers int          `json:"failovers,omitempty"`
 
 	// Signer is the public key that the last of HandOvers led to. While it is
 	// empty, the keyring's first signer signs.
@@ -58,7 +64,8 @@ type head struct {
 
 // clone returns a head that can be changed without changing h.
 func (h head) clone() head {
-	h.Gap, h.Frozen, h.Upgrade, h.Archive = copyOf(h.Gap), copyOf(h.Frozen), copyOf(h.Upgrade), copyOf(h.Archive)
+	h.Upgrade, h.Archive, h.Refills.Unmarked = copyOf(h.Upgrade), copyOf(h.Archive), copyOf(h.Refills.Unmarked)
+	h.Left, h.Keyrings = slices.Clone(h.Left), slices.Clone(h.Keyrings)
 	return h
 }
 
@@ -91,7 +98,12 @@ type txn struct {
 	tags    *tagLookups
 	// overlay is set for a change that shares its commit.
 	overlay *overlay
-	// leavesArchive lets the change commit although the archive can't take it.
+	// forgotten has the fingerprints to take out of the index.
+	forgotten []storage.Fingerprint
+	// convertedFrom is the format of the stored head, if that is an earlier one.
+	convertedFrom string
+	// trouble is why the archive can't take this commit. With leavesArchive it need not.
+	trouble       *timeline.ArchiveTrouble
 	leavesArchive bool
 }
 
@@ -106,26 +118,33 @@ func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 			pending: map[place][]byte{}, fetched: map[place][]byte{}, links: map[uint64][]uint64{}, pages: map[pageRef]*openPage{},
 		}
 		err := run(t)
-		if errors.Is(err, ErrDamaged) && t.keyringReplaced() {
-			return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
+		if errors.Is(err, ErrDamaged) {
+			return cmp.Or(t.outgrown(), err)
 		}
 		return err
 	}
 }
 
-// keyringReplaced reports whether another process has rekeyed the database since
-// this one opened it. Every MAC then looks wrong, although nothing is damaged.
-func (t *txn) keyringReplaced() bool {
-	stored, err := t.reader.Get(plainCollection, "keyring")
-	return err == nil && !bytes.Equal(stored[0], t.keyring.sealed)
+// outgrown returns an error if another process has upgraded or rekeyed the database
+// since this one opened it. Records then look wrong, although nothing is damaged.
+func (t *txn) outgrown() error {
+	stored, err := t.reader.Get(plainCollection, "format", "keyring")
+	if err != nil {
+		return nil
+	} else if err := checkFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
+		return advice.With(refuse(ErrUnavailable, "a later release has upgraded the database to format %.8s", stored[0]), advice.Upgrade)
+	} else if !bytes.HasSuffix(stored[1], t.keyring.sealed) {
+		return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
+	}
+	return nil
 }
 
 func (t *txn) readHead() error {
 	h, found, err := heads.get(t, headKey)
+	t.head, t.convertedFrom = h, ""
 	if err == nil && !found {
-		h, err = t.format1Head()
+		return t.readOldHead()
 	}
-	t.head = h
 	return err
 }
 
@@ -164,9 +183,10 @@ func viewed[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (r
 // time. If a hold or an upgrade is due, it commits that before it reads, so that
 // read and every other replica see it.
 func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (T, error) {
-	mark, due := v.mark.state(), false
+	known, due := v.knowledge(), false
 	result, err := viewed(ctx, v, func(t *txn) (none T, err error) {
-		due, err = t.settle(mark)
+		due, err = t.settle(known)
+		due = due || t.hasChores()
 		if due || err != nil {
 			return none, err
 		}
@@ -175,10 +195,17 @@ func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (
 	if err != nil || !due {
 		return result, err
 	}
-	if err := v.write(ctx, changeNothing); err != nil {
+	if err := v.write(ctx, changeNothing); err != nil && !errors.Is(err, ErrArchive) {
 		return result, err
 	}
-	return viewed(ctx, v, read)
+	// If the archive kept it from being committed, read still sees what is due.
+	known = v.knowledge()
+	return viewed(ctx, v, func(t *txn) (none T, err error) {
+		if _, err := t.settle(known); err != nil {
+			return none, err
+		}
+		return read(t)
+	})
 }
 
 // flush hands the pending writes to the store.
@@ -196,6 +223,12 @@ func (t *txn) flush(w storage.Writer) error {
 	slices.SortFunc(records, func(a, b storage.Record) int {
 		return cmp.Or(cmp.Compare(a.Collection, b.Collection), cmp.Compare(a.Key, b.Key))
 	})
+	if len(t.forgotten) > 0 {
+		slices.SortFunc(t.forgotten, storage.Fingerprint.Compare)
+		if err := w.Forget(t.forgotten); err != nil {
+			return err
+		}
+	}
 	return store(w, records, t.prints, t.sortedLinks())
 }
 

@@ -1,11 +1,13 @@
 package vault
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/timeline"
 )
 
 // update checks that a caller is allowed an action, and commits change.
@@ -57,7 +59,7 @@ func (v *Vault) write(ctx context.Context, change func(*txn) error) error {
 // commitWhenDue commits whatever must come first, and then change.
 func (v *Vault) commitWhenDue(ctx context.Context, change func(*txn) error) error {
 	for {
-		if ran, err := v.commit(ctx, change); ran || err != nil {
+		if ran, err := v.commit(ctx, change, nil); ran || err != nil {
 			return err
 		}
 	}
@@ -80,8 +82,10 @@ func (v *Vault) exclusively(ctx context.Context, run func() error) error {
 // upgrade or an archived commit is due, it commits that instead, and must be called
 // again. A hold needs its own commit because it usually makes change fail, which
 // would roll the hold back too.
-func (v *Vault) commit(ctx context.Context, change func(*txn) error) (ran bool, err error) {
-	mark := v.mark.state()
+//
+// If failed is set, the archive has just refused a commit, and counts as unwritable.
+func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *timeline.ArchiveTrouble) (ran bool, err error) {
+	known := v.knowledge()
 	var reached position
 	var archived bool
 	err = v.store.Update(ctx, func(w storage.Writer) error {
@@ -93,9 +97,12 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error) (ran bool, 
 			if replayed {
 				return t.flush(w)
 			}
-			due, err := t.settle(mark)
+			trouble = cmp.Or(trouble, failed)
+			t.trouble = trouble
+			due, err := t.settle(known)
 			if err == nil && !due && trouble == nil {
 				reached = t.head.position()
+				due, err = t.doChore()
 			}
 			// While the archive is in trouble, what is due can only be committed
 			// together with a change that leaves the archive.
@@ -105,10 +112,10 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error) (ran bool, 
 			if err != nil {
 				return err
 			} else if trouble != nil && !t.leavesArchive {
-				return trouble
+				return trouble.Refusal()
 			}
 			t.head.Commit++
-			reached, archived = t.head.position(), t.head.Archive != nil
+			reached, archived = t.head.position(), t.head.Archive != nil && !t.leavesArchive
 			return t.save(w)
 		})(w)
 	})
@@ -119,7 +126,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error) (ran bool, 
 	}
 	// Flush the high-water mark before returning, so that losing any acknowledged
 	// change is detected. An archive detects that too, and has been flushed.
-	return ran, v.mark.raise(reached, !archived)
+	return ran, v.mark.raise(reached, v.clock(), !archived)
 }
 
 // save hands the head and the pending writes to the database, and to the archive.
@@ -135,18 +142,44 @@ func (t *txn) save(w storage.Writer) error {
 }
 
 // settle does the work that must come before any change: storing a hold, or
-// taking a step of an upgrade. It reports whether there was any. Read the mark
-// before the transaction begins, or a commit in between would make the snapshot
-// look like an old database.
-func (t *txn) settle(mark markState) (due bool, err error) {
+// taking a step of an upgrade. It reports whether there was any.
+func (t *txn) settle(known knowledge) (due bool, err error) {
 	if t.head.Moved {
 		return false, refuse(ErrConflict, "this vault was moved to PostgreSQL, and its old database must not be used: name the new store with --store")
 	}
-	due, err = t.noticeRollback(mark)
+	due, err = t.noticeRollback(known.mark, known.seen)
+	if t.convertedFrom != "" {
+		due = true
+		t.storeConversion()
+	}
 	if err != nil || t.head.Upgrade == nil {
 		return due, err
 	}
 	return true, t.upgradeStep()
+}
+
+// knowledge is what this process knows of the database's history. Take it before a
+// transaction begins, or a commit in between would make the snapshot look old.
+type knowledge struct {
+	mark markState
+	seen *sighting
+}
+
+func (v *Vault) knowledge() knowledge { return knowledge{v.mark.state(), v.sighted.Load()} }
+
+// hasChores reports whether [txn.doChore] may find work.
+func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.refill.stale.Load() }
+
+// doChore is like settle, for work that only a transaction which commits may do.
+func (t *txn) doChore() (due bool, err error) {
+	switch {
+	case t.hasJustLeftAnArchive():
+		return t.endLeftArchives()
+	case t.refill.stale.Load():
+		due, err = t.dropRefilled()
+		t.refill.stale.Store(due || err != nil)
+	}
+	return due, err
 }
 
 // errStale means that what was prepared for a change no longer fits the vault.
@@ -175,9 +208,9 @@ func prepared[P, T any](ctx context.Context, v *Vault, by Caller, action permiss
 			return result, err
 		}
 		result, err = updated(ctx, v, by, action, func(t *txn) (none T, err error) {
-			// After a recovery, the numbers in the plan may name other lots. After a
-			// hand-over, its signature is by the wrong signer.
-			if t.head.position().epoch() != seen.position().epoch() || t.head.Signer != seen.Signer {
+			// After a doubt, the numbers in the plan may name other lots, and after a drop
+			// none. After a hand-over, its signature is by the wrong signer.
+			if t.head.Stamp != seen.Stamp || t.head.Refills.Keys != seen.Refills.Keys || t.head.Signer != seen.Signer {
 				return none, errStale
 			}
 			return apply(t, plan)

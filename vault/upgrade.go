@@ -1,104 +1,154 @@
 package vault
 
 import (
+	"cmp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
+	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
-	"provisioner/perm"
-	"provisioner/vetting"
+	"provisioner/vault/internal/timeline"
 )
 
-// A vault of format 1 is converted when it is opened or restored. That takes
-// several commits of bounded size, and resumes after a crash. No other change
-// runs until it is done.
+// Format 3 differs from format 2 in its head, and in records that format 2 doesn't
+// have. So one commit converts it. Format 1 takes many: see upgrade_format1.go.
 
-// upgrade says how far the conversion has come.
-type upgrade struct {
-	Stage int `json:"stage"` // an index into upgradeStages
-	// After is the last key that the stage has dealt with.
-	After string `json:"after,omitempty"`
+const format2HeadKey = "format-2"
+
+// format2Head is a head of format 1 or 2, with the fields that the timeline replaces.
+type format2Head struct {
+	head
+	Hold          string      `json:"hold,omitempty"`
+	Gap           *format2Gap `json:"gap,omitempty"`
+	Frozen        *format2Gap `json:"frozen,omitempty"`
+	StartedAfresh time.Time   `json:"started_afresh,omitzero"`
+	// ServerAndTimeline is the lineage of format 1.
+	ServerAndTimeline string `json:"lineage,omitempty"`
 }
 
-// upgradeStages lists the parts of the conversion. Each call does one commit's
-// share, from the record after a key, and returns the key to go on after, or ""
-// if the stage is done.
-var upgradeStages = []func(t *txn, after string) (string, error){
-	(*txn).beginUpgrade, (*txn).dropTags, (*txn).pageReceipts, (*txn).rollUpCounters,
+type format2Gap struct {
+	Cause string    `json:"cause"`
+	From  time.Time `json:"from"`
+	Until time.Time `json:"until"`
 }
 
-const format1HeadKey = "head"
-
-// format1Head reads the head of a vault whose conversion hasn't begun.
-func (t *txn) format1Head() (head, error) {
-	type oldHead struct {
-		head
-		ServerAndTimeline string `json:"lineage"`
+// readOldHead reads the head of an earlier format, and converts it in memory.
+func (t *txn) readOldHead() error {
+	old, found, err := collection[format2Head](heads).get(t, format2HeadKey)
+	t.convertedFrom = "2"
+	if err == nil && !found {
+		old, err = collection[format2Head](heads).need(t, format1HeadKey)
+		server, fork, _ := strings.Cut(old.ServerAndTimeline, "/")
+		old.Lineage, old.Upgrade, t.convertedFrom = storage.Lineage{Server: server, Timeline: fork}, &upgrade{}, "1"
 	}
-	old, err := collection[oldHead](heads).need(t, format1HeadKey)
-	server, timeline, _ := strings.Cut(old.ServerAndTimeline, "/")
-	old.Lineage, old.Upgrade = storage.Lineage{Server: server, Timeline: timeline}, &upgrade{}
-	return old.head, err
+	if err != nil {
+		return err
+	}
+	t.head = old.head
+	t.head.Migrating = old.Hold == unfinishedMigration
+	t.head.Refills.Unmarked = &unmarkedLots{old.Lots, old.Entries}
+	t.head.Timeline.Doubted = old.StartedAfresh
+	t.head.Timeline.Retired = timeline.Moment{Time: old.StartedAfresh, Epoch: old.position().epoch()}
+	return t.convertDoubt(old)
 }
 
-// upgradeStep does one commit's share of the conversion.
-func (t *txn) upgradeStep() (err error) {
-	u := t.head.Upgrade
-	u.After, err = upgradeStages[u.Stage](t, u.After)
-	if u.After == "" {
-		u.Stage++
+// convertDoubt takes every earlier hold for a loss, as its release did.
+func (t *txn) convertDoubt(old format2Head) (err error) {
+	gap, to := cmp.Or(old.Gap, old.Frozen), &t.head.Timeline
+	if gap == nil && old.Hold == "" {
+		return nil
+	} else if gap == nil {
+		gap = &format2Gap{Until: t.now}
+		gap.From, err = t.lastChange(time.Time{})
 	}
-	if u.Stage == len(upgradeStages) {
-		t.head.Upgrade = nil
+	to.Doubt = timeline.Doubt{Kind: timeline.CommitsLost, Cause: cmp.Or(old.Hold, gap.Cause), From: gap.From, Since: gap.Until, Entry: old.Entries + 1}
+	to.Doubted = t.now
+	switch {
+	case old.Hold != "":
+		to.State, to.Lost = timeline.Held, true
+	case old.Gap != nil:
+		to.State = timeline.Reconciling
+	default:
+		to.State, to.Kind = timeline.Suspect, timeline.FailedOver
 	}
 	return err
 }
 
-// beginUpgrade converts the head and the pools.
-func (t *txn) beginUpgrade(string) (string, error) {
-	heads.remove(t, format1HeadKey)
-	t.write(plainCollection, "format", []byte(format))
-	if t.head.Hold != "" {
-		if err := t.openGap(t.head.Hold); err != nil {
-			return "", err
-		}
+// storeConversion makes a converted head the only one.
+func (t *txn) storeConversion() {
+	t.closeToOldReleases()
+	if !t.building { // whose commits are not in the archive that it may take over
+		t.audit("upgrade", "from format %s to format %s", t.convertedFrom, format)
 	}
-	t.audit("upgrade", "from format 1 to format %s", format)
-	return "", t.gradePools()
 }
 
-// gradePools assigns a grade to each lot that has available keys. Format 1 stored
-// only a policy's name and horizon with a lot, so the full rules are looked up in
-// the hourly counters.
-func (t *txn) gradePools() error {
-	used := map[string][]vetting.Policy{} // by source
-	err := counters.each(t, everything, func(_ string, c Counter) error {
-		if !slices.Contains(used[c.Source], c.Policy) {
-			used[c.Source] = append(used[c.Source], c.Policy)
+// keyringPrefix changes the stored keyring at a conversion. A replica of format 2 that
+// is still running then says that it must be started again, and at that start that it
+// must be upgraded. Otherwise it would call the vault damaged.
+const keyringPrefix = "converted\n"
+
+func (t *txn) closeToOldReleases() {
+	heads.remove(t, format1HeadKey)
+	heads.remove(t, format2HeadKey)
+	t.write(plainCollection, "format", []byte(format))
+	t.write(plainCollection, "keyring", slices.Concat([]byte(keyringPrefix), t.keyring.sealed))
+}
+
+// unmarkedLots is how many lots and audit entries a vault had when it was converted.
+type unmarkedLots struct {
+	Lots    int `json:"lots"`
+	Entries int `json:"entries"`
+}
+
+// markRefilled finds the lots that a refill of format 2 drew. Those are the newest in
+// the pool, as far back as the audit log shows no other generation.
+func (t *txn) markRefilled() error {
+	unmarked := *t.head.Refills.Unmarked
+	t.head.Refills.Unmarked = nil
+	var pooled []lot
+	held := 0
+	err := t.eachInPool(under(Generated), func(l lot) error {
+		if l.Number <= unmarked.Lots {
+			pooled, held = append(pooled, l), held+l.Count
 		}
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	return pool.each(t, everything, func(oldKey string, number int) error {
-		l, err := lots.need(t, ordinal(number))
+	refilled, err := t.lastRefilled(unmarked.Entries, held)
+	slices.SortFunc(pooled, func(a, b lot) int { return b.Number - a.Number })
+	for _, l := range pooled {
+		refilled -= l.Count
+		if refilled >= 0 {
+			l.Refilled = true
+			t.saveLot(l)
+		}
+	}
+	return err
+}
+
+// lastRefilled counts the keys that refills stored after an admin last generated any,
+// up to an audit entry. It stops once it has enough, or has read a million entries.
+func (t *txn) lastRefilled(lastEntry, enough int) (keys int, err error) {
+	const page = 1000
+	for end := lastEntry; end > max(lastEntry-1000*page, 0) && keys < enough; end -= page {
+		found, err := entries.first(t, keyRange{ordinal(max(end-page, 0)), ordinal(end + 1)}, page)
 		if err != nil {
-			return err
+			return 0, err
 		}
-		// Unless exactly one policy matches, assume that the keys passed only the
-		// cycle test.
-		rules := vetting.Policy{Name: l.Policy, Bits: perm.Bits128, Horizon: l.Horizon}
-		same := slices.DeleteFunc(slices.Clone(used[l.Source]), func(p vetting.Policy) bool { return p.Name != l.Policy || p.Horizon != l.Horizon })
-		if len(same) == 1 {
-			rules = same[0]
+		for _, e := range slices.Backward(found) {
+			if e.Action != "generate" {
+				continue
+			} else if e.Actor != permissions.Refill {
+				return keys, nil
+			}
+			count, _, _ := strings.Cut(e.Detail, " ")
+			n, _ := strconv.Atoi(count) // the entry starts with it
+			keys += n
 		}
-		err = t.changeSource(l.Source, func(s *sourceRecord) {
-			l.Grade = s.gradeOf(rules)
-			s.Grades[l.Grade].Available += l.remaining()
-		})
-		pool.remove(t, oldKey)
-		t.saveLot(l)
-		return err
-	})
+	}
+	return keys, nil
 }

@@ -72,14 +72,14 @@ func TestFormat1OpensAndRestores(t *testing.T) {
 		f, backup := unpacked(t, archive)
 		f.open()
 		f.check()
-		f.wantLogged("(vault) upgrade: from format 1 to format 2")
+		f.wantLogged("(vault) upgrade: from format 1 to format 3")
 		before := f.status()
 		f.must(errors.Join(before.Hold, before.Withheld))
 		// An earlier release must find neither its format nor its head.
 		f.must(f.store.View(t.Context(), func(r storage.Reader) error {
 			version, versionErr := r.Get(plainCollection, "format")
 			oldHead, headErr := r.Get(string(heads), format1HeadKey)
-			wantEqual(f, "the format and the old head", []string{string(version[0]), string(oldHead[0])}, []string{"2", ""})
+			wantEqual(f, "the format and the old head", []string{string(version[0]), string(oldHead[0])}, []string{"3", ""})
 			return errors.Join(versionErr, headErr)
 		}))
 		f.reopen()
@@ -123,7 +123,7 @@ func TestUpgradeOfAHeldVault(t *testing.T) {
 		k, err := openKeyring(sealed[0], []age.Identity{f.operator})
 		f.must(err)
 		return newVault(s, k, &mark{}).within(func(t *txn) error {
-			return errors.Join(edited(heads, format1HeadKey, func(h *head) { h.Hold = "of an old rollback" })(t), t.flush(w))
+			return errors.Join(edited(collection[format2Head](heads), format1HeadKey, func(h *format2Head) { h.Hold = "of an old rollback" })(t), t.flush(w))
 		})(w)
 	}))
 	f.must(s.Close())

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"filippo.io/age"
 	"golang.org/x/sync/semaphore"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
 	"provisioner/internal/storage/postgres"
@@ -69,6 +71,8 @@ type Vault struct {
 	// building is true for a new database that is not yet in place.
 	building bool
 	archiver archiver
+	refill   refill
+	sighted  atomic.Pointer[sighting]
 	// required is the policy that [Vault.Require] set, or nil.
 	required atomic.Pointer[vetting.Policy]
 
@@ -126,7 +130,7 @@ func (l Location) checkVacant() error {
 
 // Open opens a vault with the operator's identity or an escrow identity. It never
 // creates a vault, and doesn't write to a damaged one. It converts a vault of
-// format 1, which earlier releases then refuse. A bbolt vault can be open in one
+// an earlier format, which earlier releases then refuse. A bbolt vault can be open in one
 // process at a time; the others get [ErrLocked].
 func Open(ctx context.Context, at Location, identities ...age.Identity) (*Vault, error) {
 	at, err := at.resolve()
@@ -180,19 +184,24 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 	}
 	// An empty write stores a hold or runs an upgrade if one is due, and brings the
 	// high-water mark up to date.
-	return v, v.write(ctx, func(t *txn) error {
-		if t.head.Hold == unfinishedMigration {
+	err = v.write(ctx, func(t *txn) error {
+		if t.head.Migrating {
 			return errNoCommit // don't remember the URL: the bbolt file may still be the live vault
 		}
 		return cmp.Or(at.remember(), errNoCommit)
 	})
+	if err != nil && !errors.Is(err, ErrArchive) { // which must not keep an admin from leaving it
+		return v, err
+	}
+	v.lookForLeftArchives(ctx)
+	return v, nil
 }
 
 func checkFormat(found string) error {
 	if n, err := strconv.Atoi(found); err != nil {
 		return damaged("it has no format version")
-	} else if found != format && found != "1" {
-		return fmt.Errorf("the vault has format %d, and this release reads formats up to %s: upgrade provisioner", n, format)
+	} else if !slices.Contains([]string{"1", "2", format}, found) {
+		return advice.With(fmt.Errorf("the vault has format %d, and this release reads formats up to %s", n, format), advice.Upgrade)
 	}
 	return nil
 }
@@ -207,6 +216,13 @@ func (v *Vault) Close() error {
 	return err
 }
 
-// Ready fails unless the database answers and takes changes. A hold or an alarm
-// is no failure: see [Vault.Status].
-func (v *Vault) Ready(ctx context.Context) error { return v.store.Ready(ctx) }
+// Ready fails unless the database answers and takes changes, and so do the data folder
+// and any archive. A hold or an alarm is no failure: see [Vault.Status].
+func (v *Vault) Ready(ctx context.Context) error {
+	if err := v.store.Ready(ctx); err != nil {
+		return err
+	} else if err := v.mark.ready(); err != nil {
+		return err
+	}
+	return v.archiveReady(ctx)
+}

@@ -120,28 +120,30 @@ func (v *Vault) nameIssued(ctx context.Context, issued, suspects []storedKey) (n
 	if len(issued)+len(suspects) == 0 {
 		return nil, nil
 	}
+	return viewed(ctx, v, func(t *txn) ([]IssuedKey, error) { return t.nameIssued(issued, suspects) })
+}
+
+func (t *txn) nameIssued(issued, suspects []storedKey) (named []IssuedKey, err error) {
+	if len(issued) == 0 && (len(suspects) == 0 || t.head.Profiles == 0) {
+		return nil, nil
+	}
 	groups := byLot(issued)
-	err = v.view(ctx, func(t *txn) error {
-		if len(issued) == 0 && t.head.Profiles == 0 {
-			return nil
+	err = batches.each(t, everything, func(_ string, b batchRecord) error {
+		if b.imported() {
+			holders, err := t.importedHolders(b, suspects)
+			named = append(named, holders...)
+			return err
 		}
-		return batches.each(t, everything, func(_ string, b batchRecord) error {
-			if b.imported() {
-				holders, err := t.importedHolders(b, suspects)
-				named = append(named, holders...)
-				return err
-			}
-			before := 0 // the batch's keys in earlier spans
-			for _, s := range b.Spans {
-				for _, k := range groups[s.Lot] {
-					if k.place >= s.From && k.place < s.From+s.Count {
-						named = append(named, IssuedKey{k.index, batch.KeyID(b.ID, (before+k.place-s.From)/b.keysPerRow()+1)})
-					}
+		before := 0 // the batch's keys in earlier spans
+		for _, s := range b.Spans {
+			for _, k := range groups[s.Lot] {
+				if k.place >= s.From && k.place < s.From+s.Count {
+					named = append(named, IssuedKey{k.index, batch.KeyID(b.ID, (before+k.place-s.From)/b.keysPerRow()+1)})
 				}
-				before += s.Count
 			}
-			return nil
-		})
+			before += s.Count
+		}
+		return nil
 	})
 	slices.SortStableFunc(named, func(a, b IssuedKey) int { return a.Index - b.Index })
 	return named, err

@@ -94,6 +94,11 @@ func approvalsList() *cobra.Command {
 				return err
 			}
 		}
+		for _, r := range all.Allowed {
+			if err := printLine(fmt.Sprintf("Approved until %s, unless it is denied: %s: %s\n", r.Expires.Format(time.RFC3339), r.ID, r.Description)); err != nil {
+				return err
+			}
+		}
 		return nil
 	})
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/safetext"
@@ -88,6 +89,10 @@ func printArchive(s vault.ArchiveStatus) error {
 	}
 	if !s.LastBackup.IsZero() {
 		text += " The last backup is from " + s.LastBackup.Format(time.RFC3339) + "."
+	}
+	if s.GivenUp != "" {
+		say("warning: the archive in %s was given up while it was away, and a restore would take it for whole: %s. "+
+			"`provisioner reconcile` shows what waits for that.", safetext.Printable(s.GivenUp), advice.DiscardArchive.Sentence())
 	}
 	if s.SameDisk {
 		say("warning: the archive is on the database's disk, and would be lost with it")

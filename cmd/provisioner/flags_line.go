@@ -16,10 +16,8 @@ import (
 
 	"provisioner/internal/output/stationtext"
 	"provisioner/internal/safetext"
-	"provisioner/internal/sealing/handover"
 	"provisioner/internal/station"
 	"provisioner/internal/station/encoder"
-	"provisioner/internal/station/journal"
 	"provisioner/vault"
 )
 
@@ -84,12 +82,9 @@ func (l *lineFlags) work(ctx context.Context, job func(station.Station, context.
 		return err
 	}
 	defer s.Vault.Close()
-	s.Vault.RetryFor = 0
 
 	var dropped int
-	s.Journal, dropped, err = journal.OpenFollowing(l.journal, s.Receiver.Signer.String(), func() (handover.History, error) {
-		return s.Vault.Signers(ctx, s.Receiver.Signer)
-	})
+	s.Journal, dropped, err = station.OpenJournal(ctx, l.journal, s.Vault, s.Receiver)
 	if err != nil {
 		return err
 	}

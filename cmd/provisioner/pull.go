@@ -32,7 +32,11 @@ manifest and its signature go to FILE.manifest and FILE.manifest.minisig.
 One request id gives one batch, however often it is asked for. After any
 failure, run the same command again. For more keys, use a new id.
 
-With --profile a row is one tag, and has a key for each of the profile's slots.`,
+With --profile a row is one tag, and has a key for each of the profile's slots.
+
+Pull keeps the last signed manifest beside the identity, in a file that ends in
+.last-batch, and shows it with the next request. A vault that was put back from a
+snapshot so learns of its loss before it issues a key twice.`,
 		Example: `  provisioner pull --server https://keys.example:8420 --token-file line-1.token \
       --identity station.key --signer signer.pub \
       --count 10000 --request-id order-4711 --out order-4711.csv`,
@@ -42,12 +46,15 @@ With --profile a row is one tag, and has a key for each of the profile's slots.`
 			if err := cmp.Or(err, checkPullOut(r.out, request.ID)); err != nil {
 				return err
 			}
+			last := lastBatchFile(r.identityFile + ".last-batch")
+			request.Last = last.read()
 			p, err := c.Pull(cmd.Context(), keys, request)
 			if errors.Is(err, vault.ErrWrongIdentity) {
 				return fmt.Errorf("%w. The batch is drawn, and is not lost: pull it again with the same request id", err)
 			} else if err != nil {
 				return err
 			}
+			last.keep(request.Last, p)
 			status, err := c.Status(cmd.Context(), p.Manifest.ID)
 			if err == nil {
 				err = r.saveBatch(p)

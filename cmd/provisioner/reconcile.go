@@ -4,12 +4,12 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/api/client"
 	"provisioner/vault"
 )
@@ -57,33 +57,31 @@ func describeWithheld(r vault.Reconciliation) string {
 	for _, what := range r.Withheld {
 		fmt.Fprintf(&b, "  - %s\n", what)
 	}
-	if r.Failover {
-		b.WriteString("\nNo replica has found a change missing so far. Once every replica has been back without a hold,\n" +
-			"or you know that the standby was synchronous, run `provisioner reconcile --confirm`.\n" +
-			"If changes may be lost, run `provisioner recover` instead.")
-		return b.String()
+	if r.Intact {
+		b.WriteString("\nThe vault can show that it lost no change.\n")
+	} else {
+		fmt.Fprintf(&b, "\nChanges after %s may be lost.\n", r.LastChange.Format(time.RFC3339))
 	}
-	fmt.Fprintf(&b, "\nChanges after %s may be lost.\n", r.LastChange.Format(time.RFC3339))
+	if r.Failover {
+		b.WriteString("No replica has found a change missing so far. If you know that some are, run `provisioner recover` first.\n")
+	}
 	if len(r.Review) > 0 {
 		b.WriteString("\nReview these callers. Their tokens work, but may have been revoked or replaced:\n")
 		for _, c := range r.Review {
 			fmt.Fprintf(&b, "  - %s %s\n", c.Role, c.Name)
 		}
 	}
-	b.WriteString("\nTo go on:\n")
-	if r.Held {
-		b.WriteString("  - put back a newer database if there is one, and run `provisioner recover`\n")
+	b.WriteString("\nTo go on, in any order:")
+	for _, step := range r.Steps {
+		first := ""
+		if step == advice.Recover {
+			first = "first, unless a newer database can be put back, "
+		}
+		fmt.Fprintf(&b, "\n  - %s%s", first, step.Sentence())
 	}
-	if slices.ContainsFunc(r.Review, func(c vault.Caller) bool { return c.Profiles != nil }) {
-		b.WriteString("  - take away again the profiles and private slots that were taken away: `provisioner access list` shows them\n")
-	}
-	b.WriteString(`  - revoke again the tokens and keys that were revoked, and add again the blocklists
-  - import with --in-use the suppliers' files that were imported since
-  - let each station hand back its later batches: "station run" does, and "hand-back" serves the others
-  - run ` + "`provisioner reconcile --confirm`")
 	return b.String()
 }
 
 // withheldWarning is printed after a restore or a recovery.
-const withheldWarning = "warning: later batches are missing, with their receipts, and so are later revocations. " +
+const withheldWarning = "warning: later batches may be missing, with their receipts, and so may later revocations. " +
 	"Exports and suppliers' keys are withheld: run `provisioner reconcile`, which says how to go on."

@@ -73,6 +73,7 @@ func describeRestore(r vault.Restored, replay vault.Replay, identityFile string)
 	}
 	say("The identity was not copied: open the new vault with --identity %s.", identityFile)
 	if r.Whole {
+		say("If you know of a later change, this archive was given up or is an old copy: run `provisioner recover` before serving.")
 		return
 	}
 	if r.Gap != "" {

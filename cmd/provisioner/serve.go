@@ -33,6 +33,7 @@ type serveOptions struct {
 	listen          string
 	tlsCert, tlsKey string
 	plainHTTP       bool
+	keepPool        bool
 	logFormat       *choice
 }
 
@@ -49,6 +50,7 @@ func serveCommand() *cobra.Command {
 	f := cmd.Flags()
 	f.StringVar(&o.listen, "listen", "127.0.0.1:8420", "the `address` to listen on")
 	f.IntVar(&o.api.PoolTarget, "pool", 100_000, "how many generated `keys` to keep available; 0 for no refill")
+	f.BoolVar(&o.keepPool, "keep-pool", false, "issue the keys that earlier refills drew; after a snapshot is put back you must then run recover first")
 	f.Float64Var(&o.api.RateLimit, "rate-limit", 200, "the `requests` a second for each caller; 0 for no limit")
 	f.StringVar(&o.tlsCert, "tls-cert", "", "a PEM `file` with the server's certificate chain; a renewed one is picked up without a restart")
 	f.StringVar(&o.tlsKey, "tls-key", "", "a PEM `file` with its private key")
@@ -93,6 +95,11 @@ func (o *serveOptions) serve(ctx context.Context) error {
 		return err
 	}
 	defer network.Close()
+	if o.api.PoolTarget > 0 {
+		if err := v.BeginRefill(ctx, vault.Refill{Target: o.api.PoolTarget, KeepPool: o.keepPool}); err != nil {
+			return err
+		}
+	}
 
 	o.api.Log = logger
 	api, errorLog := httpapi.New(v, o.api), log.New(warnings{logger}, "", 0)
@@ -154,6 +161,9 @@ func troubles(status vault.Status, err error) (all []string) {
 		if err != nil {
 			all = append(all, err.Error())
 		}
+	}
+	if status.RefillLimit > 0 {
+		all = append(all, "the server was restarted twice in ten minutes, so for ten more it refills only what stations ask for: every refill takes room in the archive")
 	}
 	if status.BlindSpot != "" {
 		all = append(all, status.BlindSpot)

@@ -17,6 +17,7 @@ const (
 	Reconcile      Step = "reconcile"
 	Approve        Step = "approve"
 	ActLocally     Step = "act_locally"
+	ConfirmFirst   Step = "confirm_first"
 	Restart        Step = "restart"
 	Upgrade        Step = "upgrade"
 	FreeSpace      Step = "free_space"
@@ -35,6 +36,7 @@ const (
 	NewPin         Step = "new_pin"
 	NewJournal     Step = "new_journal"
 	NewProfile     Step = "new_profile"
+	KeepIdentities Step = "keep_identities"
 	SetRecipient   Step = "set_recipient"
 	GrantProfile   Step = "grant_profile"
 	RaiseQuota     Step = "raise_quota"
@@ -58,14 +60,16 @@ const (
 	RepeatRekey       Step = "repeat_rekey"
 	RepeatArchive     Step = "repeat_archive"
 	DiscardArchive    Step = "discard_archive"
+	GiveUpPools       Step = "give_up_pools"
 	Confirm           Step = "confirm"
 )
 
 var sentences = map[Step]string{
 	Recover:        "an admin must run `provisioner recover`",
 	Reconcile:      "an admin must run `provisioner reconcile`, which says how to go on",
-	Approve:        "have the other admins run `provisioner approvals approve`",
+	Approve:        "have the other admins run `provisioner approvals approve`, or if too few are left `provisioner approvals unlock`",
 	ActLocally:     "run the command on the vault's machine with --data",
+	ConfirmFirst:   "do the steps of `provisioner reconcile` that need no approval, have the admins approve its --confirm with --data, and then ask again",
 	Restart:        "start the process again",
 	Upgrade:        "upgrade provisioner",
 	FreeSpace:      "make room on the disk, then repeat the request",
@@ -84,6 +88,7 @@ var sentences = map[Step]string{
 	NewPin:         "get the present signer.pub from an admin",
 	NewJournal:     "keep the journal, and go on with a new --journal",
 	NewProfile:     "have an admin add a new profile, and grant that",
+	KeepIdentities: "add the station's earlier identity to its --identity file, on a line of its own",
 	SetRecipient:   "give the right --identity, or have an admin run `provisioner access set` with its --recipient",
 	GrantProfile:   "have an admin run `provisioner access set` with --profile",
 	RaiseQuota:     "have an admin raise the quota",
@@ -97,14 +102,15 @@ var sentences = map[Step]string{
 		"and add again callers, recipients and quotas; `provisioner access list` shows what the vault has",
 	RepeatRevocations: "revoke again the keys, batches, stations and pools that were revoked",
 	RepeatBlocklists:  "add again the blocklists",
-	RepeatCorrections: "repeat the corrections of tag ids, with `provisioner correct`",
+	RepeatCorrections: "repeat the corrections of tag ids with `provisioner correct`, once their receipts are back",
 	RepeatImports:     "import with --in-use the suppliers' files that were imported since, and the batches that were pulled in the clear",
 	RepeatProfiles:    "add again the profiles without a shared key; the others come back with their batches",
 	RepeatRule:        "set the rule of approvals again, if it was changed: `provisioner approvals list` shows it",
 	RepeatSigner:      "if the signer was replaced, replace it again, with --stolen if it was, and give everyone the new signer.pub",
 	RepeatRekey:       "if the vault had got a new identity, run `provisioner rekey` again",
-	RepeatArchive:     "if the vault kept an archive and `provisioner archive show` finds none, start one in a new folder",
+	RepeatArchive:     "if the vault kept an archive and `provisioner archive show` finds none, start one in a new folder, and erase the old one, which would pass for whole",
 	DiscardArchive:    "mount the disk of the archive that was given up, so that the vault can end it, or erase that archive",
+	GiveUpPools:       "if a station may have drawn a supplier's keys since, and can't hand them back, revoke that supplier's pool",
 	Confirm:           "last, run `provisioner reconcile --confirm`",
 }
 

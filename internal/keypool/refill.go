@@ -1,6 +1,7 @@
 package keypool
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"runtime"
@@ -18,7 +19,8 @@ var errPoolFull = errors.New("the pool is full")
 // database is logged and tried again. It is a variable for the tests.
 var waitLimit = time.Minute
 
-// Refill keeps the pool of generated keys at target until ctx is done. It looks
+// Refill keeps the pool of generated keys at target until ctx is done. Call
+// [vault.Vault.BeginRefill] first, before any request is served. Refill looks
 // at the vault a few times a second, and so also sees other replicas' work.
 func (f Filler) Refill(ctx context.Context, target int, log logrus.FieldLogger) {
 	var trouble string
@@ -47,6 +49,7 @@ func (f Filler) topUp(ctx context.Context, target int, log logrus.FieldLogger) e
 	if err := errors.Join(err, status.Hold, status.Alarm); err != nil {
 		return err
 	}
+	target = min(target, cmp.Or(status.RefillLimit, target))
 	missing := target - status.Available(vault.Generated)
 	if missing <= 0 {
 		return nil

@@ -36,6 +36,7 @@ type background struct {
 	refusedInARow int
 	warnedOf      string
 	notTakenBack  map[string]bool // forgotten batches that the vault refused
+	opens         map[string]bool // batches that are sealed to one of the station's identities
 
 	mu sync.Mutex
 	// confirmed means that the stock may be used.
@@ -48,7 +49,7 @@ type background struct {
 
 func newBackground(s Station) *background {
 	return &background{Station: s, hurried: make(chan struct{}, 1), roundOver: make(chan struct{}),
-		confirmed: s.Journal.Confirmed(), notTakenBack: map[string]bool{}}
+		confirmed: s.Journal.Confirmed(), notTakenBack: map[string]bool{}, opens: map[string]bool{}}
 }
 
 // start runs the first round, and the later ones in a goroutine. That ends with

@@ -1,14 +1,17 @@
 package station
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/api/client"
 	"provisioner/internal/safetext"
 	"provisioner/internal/station/journal"
 	"provisioner/perm"
+	"provisioner/vault"
 )
 
 // openBatches keeps the last few batches that were used, decrypted and in memory
@@ -41,7 +44,10 @@ func (o *openBatches) get(batchID string) (*openBatch, error) {
 		return nil, err
 	}
 	manifest, rows, err := sealed.OpenRows(signer, o.receiver.Identities...)
-	if err != nil {
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return nil, advice.With(fmt.Errorf("can't open batch %s of the journal: %w. If the station has a new identity, start it while the vault answers; or",
+			batchID, vault.ErrWrongIdentity), advice.KeepIdentities)
+	} else if err != nil {
 		return nil, fmt.Errorf("can't open batch %s of the journal: %w", batchID, err)
 	}
 	b := &openBatch{manifest, rows, map[perm.Key]bool{}}

@@ -106,7 +106,7 @@ func (b *background) noteWhereabouts(ctx context.Context, r journal.Receipt) err
 // stops the line, since each is a tag that the readers won't accept.
 func (b *background) setAside(list []journal.Receipt, refusal error) error {
 	for i, r := range list {
-		if r.Refusal == "" && isProgrammed(r) {
+		if r.Refusal == "" && !r.Again && isProgrammed(r) {
 			b.refusedInARow++
 		}
 		list[i].Refusal = refusal.Error()

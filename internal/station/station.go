@@ -29,7 +29,7 @@ import (
 // Station is the settings of one run.
 type Station struct {
 	Journal *journal.Journal
-	// Vault must not retry by itself: the station does that.
+	// Vault must be set up by [OpenJournal]. The station does most retrying itself.
 	Vault    *client.Client
 	Receiver client.Receiver
 	Encoder  encoder.Encoder

@@ -112,7 +112,18 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 	if !open {
 		return nil
 	}
-	pulled, err := b.Vault.Pull(ctx, b.Receiver, vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile})
+	request := vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile}
+	if newest := b.Journal.Newest(); newest != "" {
+		last, err := b.Journal.Sealed(newest)
+		if err != nil {
+			return err
+		}
+		request.Last = &last
+	}
+	pulled, err := b.Vault.Pull(ctx, b.Receiver, request)
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return b.giveUpOrder(ctx)
+	}
 	var status vault.Batch
 	if err == nil {
 		status, err = b.Vault.Status(ctx, pulled.Manifest.ID)
@@ -125,6 +136,7 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 	case status.LastReported > 0:
 		return b.dropAll()
 	}
+	b.opens[status.ID] = true
 	if err := b.Journal.AddSigner(pulled.Signer); err != nil {
 		return err
 	}
@@ -162,6 +174,9 @@ func (b *background) checkStock(ctx context.Context) error {
 			err = b.dropAll()
 		case status.Revoked > 0:
 			err = b.drop(stock.Batch, revokedIn(status), "they were revoked")
+		}
+		if err == nil {
+			err = b.checkOpens(ctx, stock.Batch)
 		}
 		if err != nil {
 			return err

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/station/encoder"
 	"provisioner/internal/station/journal"
+	"provisioner/vault"
 )
 
 // program is the job of `station run`.
@@ -82,7 +84,9 @@ func (r *run) resume(ctx context.Context, tag encoder.Tag, bound journal.Binding
 // write is the one place where keys leave for a tag. The journal has bound them.
 func (r *run) write(tag encoder.Tag, bound journal.Binding) (Line, error) {
 	keys, err := r.keysOf(bound)
-	if err != nil {
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return sealedAway(tag), nil
+	} else if err != nil {
 		return refuse(tag, "the station is stopping"), err
 	}
 	tap, err := tag.Program(keys)
@@ -113,7 +117,9 @@ func (r *run) reset(_ context.Context, tag encoder.Tag, bound journal.Binding) (
 		return refuse(tag, "it is not of profile "+r.Kind.Profile), nil
 	}
 	keys, err := r.keysOf(bound)
-	if err == nil && bound.State != journal.Resetting {
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return sealedAway(tag), nil
+	} else if err == nil && bound.State != journal.Resetting {
 		err = r.Journal.Advance(bound.TagID, journal.Resetting)
 	}
 	if err != nil {
@@ -129,6 +135,11 @@ func (r *run) reset(_ context.Context, tag encoder.Tag, bound journal.Binding) (
 		return torn(bound, errNotRecorded), err
 	}
 	return Line{Result: WasReset, KeyID: bound.KeyID()}, nil
+}
+
+// sealedAway refuses a tag whose batch the station can no longer open. The line goes on.
+func sealedAway(tag encoder.Tag) Line {
+	return refuse(tag, "its keys are sealed to another identity: "+advice.KeepIdentities.Sentence())
 }
 
 func isUnfit(err error) bool {

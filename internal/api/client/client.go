@@ -33,6 +33,9 @@ type Client struct {
 
 	// RetryFor is how long to retry a failing request that is safe to repeat.
 	RetryFor time.Duration
+	// WaitOutLimits retries a request that is over the rate limit even past RetryFor, for
+	// a caller that would otherwise begin a task of many requests anew at each refusal.
+	WaitOutLimits bool
 	// Retrying, if set, is called with the error before the first retry, and again
 	// whenever the kind of error changes.
 	Retrying func(error)
@@ -69,6 +72,7 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 // Request is a call of the API.
 type Request struct {
 	method, path, idempotencyKey string
+	lastBatch                    string
 	body                         []byte
 	// resumable marks an answer that never changes, so a broken download can go on
 	// at the byte offset from.
@@ -125,6 +129,9 @@ func (c *Client) send(ctx context.Context, r Request) (*http.Response, error) {
 	}
 	if r.idempotencyKey != "" {
 		req.Header.Set("Idempotency-Key", r.idempotencyKey)
+	}
+	if r.lastBatch != "" {
+		req.Header.Set(schema.LastBatchHeader, r.lastBatch)
 	}
 	if r.from > 0 {
 		req.Header.Set("Range", fmt.Sprintf("bytes=%d-", r.from))

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"encoding/base64"
 	"net/http"
 
 	"provisioner/batch"
@@ -27,4 +28,13 @@ func (c *Client) HandBack(ctx context.Context, from Receiver, sealed batch.Seale
 	}
 	request := schema.HandBack{Manifest: string(sealed.Manifest), Signature: string(sealed.Signature), Keys: sealed.Keys, FileKey: fileKey}
 	return decode[vault.Batch](c.persist(ctx, Send(http.MethodPost, "/v1/hand-backs", request)))
+}
+
+// Sample returns an empty age file, sealed as the vault would now seal this station's batches.
+func (c *Client) Sample(ctx context.Context) ([]byte, error) {
+	r, err := decode[vault.SignedRecipient](c.persist(ctx, Get("/v1/hand-backs/recipient", nil)))
+	if err != nil {
+		return nil, err
+	}
+	return base64.StdEncoding.DecodeString(r.Sample)
 }

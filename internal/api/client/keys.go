@@ -39,7 +39,7 @@ func (c *Client) Draw(ctx context.Context, r vault.Request) (text []byte, unveri
 		return nil, batch.Manifest{}, err
 	}
 	issue := Send(http.MethodPost, "/v1/batches", schema.BatchRequest{Count: r.Count, Source: r.Source, Profile: r.Profile})
-	issue.idempotencyKey = r.ID
+	issue.idempotencyKey, issue.lastBatch = r.ID, schema.PackLastBatch(r.Last)
 	text, err = c.persist(ctx, issue)
 	unverified, err = decode[batch.Manifest](text, err)
 	return text, unverified, err

@@ -23,7 +23,8 @@ var errTooLarge = errors.New("the request is too large for the link")
 // pauses until it has the whole answer. It gives up when RetryFor has passed
 // without progress.
 func (c *Client) persist(ctx context.Context, r Request) ([]byte, error) {
-	deadline, told := time.Now().Add(c.RetryFor), ""
+	start := time.Now()
+	deadline, told := start.Add(c.RetryFor), ""
 	var data []byte
 	var furthest int
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, 2*time.Second) {
@@ -43,6 +44,8 @@ func (c *Client) persist(ctx context.Context, r Request) ([]byte, error) {
 		case r.resumable && len(data) > furthest && MayPass(err):
 			furthest, deadline, pause = len(data), time.Now().Add(c.RetryFor), 0
 			continue
+		case c.WaitOutLimits && isOverLimit(err) && time.Since(start) < limitPatience:
+			deadline = time.Now().Add(max(time.Until(deadline), time.Second))
 		case !MayPass(err) || !time.Now().Before(deadline):
 			return nil, err
 		}
@@ -51,7 +54,7 @@ func (c *Client) persist(ctx context.Context, r Request) ([]byte, error) {
 		if p, refused := errors.AsType[*schema.Problem](err); refused {
 			kind, pause = p.Code, max(pause, time.Second) // as Retry-After asks
 		}
-		if kind != told && c.Retrying != nil {
+		if kind != told && c.Retrying != nil && c.RetryFor > 0 {
 			told = kind
 			c.Retrying(err)
 		}
@@ -60,6 +63,14 @@ func (c *Client) persist(ctx context.Context, r Request) ([]byte, error) {
 		case <-ctx.Done():
 		}
 	}
+}
+
+// limitPatience bounds [Client.WaitOutLimits].
+const limitPatience = time.Minute
+
+func isOverLimit(err error) bool {
+	p, refused := errors.AsType[*schema.Problem](err)
+	return refused && p.Status == http.StatusTooManyRequests
 }
 
 // MayPass reports whether a failure may be temporary, and so is worth a retry. A

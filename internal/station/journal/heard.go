@@ -15,6 +15,9 @@ type Heard struct {
 	// Lost is set from when the vault is found to have lost changes, until the
 	// station has made up for them.
 	Lost bool `json:"lost,omitempty"`
+	// History is the vault's [vault.Batch.History] when the station last compared its
+	// batches with the vault's.
+	History string `json:"history,omitempty"`
 }
 
 // IsAfter reports whether a batch's status is an earlier one than was heard.
@@ -29,14 +32,19 @@ func (j *Journal) Heard() Heard { return j.current().Heard }
 func (j *Journal) Hear(status vault.Batch) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	j.head.Heard = Heard{status.ID, status.Unreported, status.Revoked, status.LastReported, j.head.Heard.Lost}
+	j.head.Heard = Heard{status.ID, status.Unreported, status.Revoked, status.LastReported, j.head.Heard.Lost, j.head.Heard.History}
 }
 
-// SetLost stores whether the station has to make up for what the vault lost. The
-// last answer says nothing any more in either case.
-func (j *Journal) SetLost(lost bool) error {
+// NoteLoss stores that the station has to make up for what the vault lost.
+func (j *Journal) NoteLoss() error { return j.setHeard(Heard{Lost: true}) }
+
+// NoteMadeUp stores that it has, as of a history of the vault. Like NoteLoss it forgets
+// the vault's last status, which no longer applies.
+func (j *Journal) NoteMadeUp(history string) error { return j.setHeard(Heard{History: history}) }
+
+func (j *Journal) setHeard(h Heard) error {
 	return j.update(func(t *txn) error {
-		t.head.Heard = Heard{Lost: lost}
+		t.head.Heard = h
 		return nil
 	})
 }

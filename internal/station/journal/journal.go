@@ -23,6 +23,8 @@ import (
 	"slices"
 	"sync"
 
+	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
@@ -40,6 +42,8 @@ type head struct {
 
 	Stock []Stock `json:"stock"`
 	Order *Order  `json:"order,omitempty"`
+	// Newest is the batch that came last. A journal of an earlier release has none.
+	Newest string `json:"newest,omitempty"`
 
 	// Bound counts the rows that were ever bound, and Anchor identifies the mark.
 	Bound  int    `json:"bound"`
@@ -72,12 +76,15 @@ var errInUse = errors.New("another station is running on this journal: stop it, 
 // makes it if need be. If the journal turns out to be a copy, Open drops its stock,
 // and says how many rows that was.
 func Open(dir, signer string) (j *Journal, dropped int, err error) {
-	return OpenFollowing(dir, signer, func() (handover.History, error) { return nil, nil })
+	return OpenFollowing(dir, signer, Witness{
+		Signers: func() (handover.History, error) { return nil, nil },
+		Owns:    func(string, batch.Sealed) (bool, error) { return false, nil },
+	})
 }
 
 // OpenFollowing is [Open] for a vault whose signer may have been replaced. If the
-// journal doesn't know the signer, history must show that it follows one that it does.
-func OpenFollowing(dir, signer string, history func() (handover.History, error)) (j *Journal, dropped int, err error) {
+// journal doesn't know the signer, the witness must show that the vault is the same.
+func OpenFollowing(dir, signer string, w Witness) (j *Journal, dropped int, err error) {
 	if err := safefile.Dir(dir); err != nil {
 		return nil, 0, fmt.Errorf("can't make the journal's folder: %w", err)
 	}
@@ -89,7 +96,7 @@ func OpenFollowing(dir, signer string, history func() (handover.History, error))
 		return nil, 0, explain(dir, err)
 	}
 	if !slices.Contains(j.head.Signers, signer) {
-		err = j.follow(signer, history)
+		err = j.follow(signer, w)
 	}
 	if err == nil {
 		dropped, err = j.checkMark()
@@ -153,7 +160,7 @@ func explain(dir string, err error) error {
 	case errors.Is(err, storage.ErrMissing):
 		return fmt.Errorf("there is no journal in %s: give the folder that `provisioner station run` had", dir)
 	case errors.Is(err, storage.ErrDamaged):
-		return fmt.Errorf("the journal in %s is damaged: keep it, and go on with a new --journal, which gives no key out again", dir)
+		return advice.With(fmt.Errorf("the journal in %s is damaged. A new one gives no key out again", dir), advice.NewJournal)
 	}
 	return err
 }

@@ -190,7 +190,7 @@ func TestRefusesAJournalThatIsNotItsOwn(t *testing.T) {
 	for _, size := range []int64{9000, 0} {
 		testbed.Must(t, os.Truncate(string(database(j.dir)), size))
 		_, _, err = Open(j.dir, "signer")
-		wantError(t, err, "is damaged: keep it")
+		wantError(t, err, "keep the journal")
 	}
 	_, err = ReadStatus(t.TempDir())
 	wantError(t, err, "there is no journal")

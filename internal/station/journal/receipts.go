@@ -1,9 +1,7 @@
 package journal
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
 	"provisioner/internal/storage"
 	"provisioner/vault"
@@ -16,6 +14,8 @@ type Receipt struct {
 	// Number gives the order in which to send receipts. The vault must hear that a
 	// tag was reset before it accepts the tag's next keys.
 	Number int `json:"number"`
+	// Again marks a receipt that is sent again, for a vault that may have lost it.
+	Again bool `json:"again,omitempty"`
 	// Refusal is the vault's reason, if it has refused the receipt.
 	Refusal string `json:"refusal,omitempty"`
 }
@@ -77,27 +77,4 @@ func (j *Journal) Requeue() error {
 		t.head.Unsent += len(again)
 		return nil
 	})
-}
-
-// ResendAll queues each tag's latest receipt again, for a vault that has lost some.
-// It keeps their order, in which those of one batch stand together.
-func (j *Journal) ResendAll() error {
-	all, err := view(j, func(r storage.Reader) ([]Binding, error) { return tags.first(r, math.MaxInt) })
-	if err != nil {
-		return err
-	}
-	slices.SortFunc(all, func(a, b Binding) int { return cmp.Compare(a.Receipt, b.Receipt) })
-	for part := range slices.Chunk(all, 10_000) {
-		err := j.update(func(t *txn) error {
-			for _, b := range part {
-				// A tag that is reset last reported that it was resetting.
-				t.queueReceipt(b, cmp.Or(transitions[b.State].receipt, vault.Reset))
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -16,6 +16,7 @@ const (
 	heads      collection[head]         = "head"       // headKey
 	batches    collection[batch.Sealed] = "batches"    // the batch's id
 	tags       collection[Binding]      = "tags"       // the tag's id, in its one spelling
+	replaced   collection[Binding]      = "replaced"   // the number of its last receipt; a tag that was reset got new keys
 	unfinished collection[string]       = "unfinished" // the same, for tags that are begun or resetting
 	outbox     collection[Receipt]      = "outbox"     // the receipt's number
 	refused    collection[Receipt]      = "refused"    // the same, for those that the vault refused

@@ -57,6 +57,9 @@ func (j *Journal) Sealed(batchID string) (batch.Sealed, error) {
 	return view(j, func(r storage.Reader) (batch.Sealed, error) { return batches.need(r, batchID) })
 }
 
+// Newest returns the id of the batch that came last, or "" if that isn't known.
+func (j *Journal) Newest() string { return j.current().Newest }
+
 // Order is a request for a batch. It is recorded before it is sent, so that after
 // a crash the same request fetches the same batch, and none is left unclaimed.
 type Order struct {
@@ -98,7 +101,7 @@ func (j *Journal) AddStock(batchID string, sealed batch.Sealed, revoked func(pla
 		if order == nil {
 			return nil // it went with the rest of the stock
 		}
-		t.head.Order = nil
+		t.head.Order, t.head.Newest = nil, batchID
 		t.head.Stock = append(t.head.Stock, Stock{Kind: order.Kind, Batch: batchID, Rows: order.Rows})
 		t.dropRows(batchID, revoked)
 		batches.put(t, batchID, sealed)

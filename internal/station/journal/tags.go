@@ -100,6 +100,9 @@ func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 		} else if s == nil {
 			return ErrNoStock
 		}
+		if old.State == Reset {
+			replaced.put(t, ordinal(old.Receipt), old) // a restored vault must hear of that reset again
+		}
 		b = Binding{TagID: tagID, State: old.State, Profile: s.Profile, Batch: batchID, Place: s.take()}
 		t.head.Bound++
 		t.forgetEmptyStock()

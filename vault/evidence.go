@@ -1,0 +1,159 @@
+package vault
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"provisioner/batch"
+	"provisioner/internal/storage"
+	"provisioner/vault/internal/timeline"
+)
+
+// The sources of evidence that a database is old: this replica's high-water mark, the
+// database server's lineage, and a station's batch. The archive's are in archiver.go
+// and leftarchive.go. None of them decides anything.
+
+// noticeRollback compares the database with its server's lineage and with a mark, and
+// reports whether that changed the timeline. It also checks a vault that is on hold
+// already, because an old copy that was put back may date from an earlier hold.
+func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
+	lineage, err := t.reader.Lineage()
+	if err != nil {
+		return false, err
+	}
+	recorded := t.head.Lineage
+	var change string
+	change, t.head.Lineage = lineage.Since(recorded)
+	// A database that is being built or migrated is meant to be a copy. Record its
+	// lineage, so that it isn't mistaken for a failover. Skip the high-water mark
+	// too: until a migration ends, that belongs to the old database.
+	if t.building || t.head.Migrating {
+		return false, nil
+	}
+	byMark, err := t.compareMark(mark)
+	if err != nil {
+		return false, err
+	}
+	var byServer bool
+	if change != "" && !lineage.FailedOver(recorded) {
+		byServer, err = t.observe(timeline.Evidence{Kind: timeline.Copied, Cause: change}, time.Time{})
+	} else {
+		byServer, err = t.noticeFailover(lineage, recorded, mark, seen)
+	}
+	if !byMark && !byServer {
+		t.sighted.Store(&sighting{t.head.position(), t.head.Lineage})
+	}
+	return byMark || byServer, err
+}
+
+func (t *txn) compareMark(mark markState) (changed bool, err error) {
+	e := timeline.Evidence{Kind: timeline.Copied, Cause: "its high-water mark is missing or damaged, so the database may be an old copy"}
+	if !mark.lost {
+		if passed, err := t.hasPassed(mark.position); passed || err != nil {
+			return false, err
+		}
+		e = timeline.Evidence{Kind: timeline.CommitsLost, Cause: "the database is older than its high-water mark: an old copy was put back, or its last commits were lost"}
+		// Another replica may have recovered a shared database. A bbolt file in a later
+		// epoch comes from elsewhere, such as from the vault whose backup was restored here.
+		if t.mark.shared {
+			e.Commit = &timeline.LostCommit{Epoch: mark.epoch()}
+		}
+	}
+	// Raise the commit number past the mark, so that the mark moves on to this commit.
+	// Any other copy that is put back later lacks this commit, and is detected.
+	t.head.Commit = max(t.head.Commit, mark.commit)
+	return t.observe(e, mark.raised.time())
+}
+
+// hasPassed reports whether the database's history includes a position.
+func (t *txn) hasPassed(p position) (bool, error) {
+	now := t.head.position()
+	switch {
+	case now.commit < p.commit:
+		return false, nil
+	case p.entryHash == "":
+		return true, nil
+	case now.entry == p.entry:
+		return now.entryHash == p.entryHash, nil
+	}
+	e, _, err := entries.get(t, ordinal(p.entry))
+	return e.Hash == p.entryHash, err
+}
+
+// sighting is the database as this process last read it. Unlike the mark it includes
+// other replicas' commits. Those may never have been acknowledged, so missing one is
+// a reason for doubt, and no proof of a loss.
+type sighting struct {
+	position
+	lineage storage.Lineage
+}
+
+// noticeFailover weighs a new timeline of the database server. It starts no new epoch,
+// since the other replicas must still compare their marks.
+func (t *txn) noticeFailover(lineage, recorded storage.Lineage, mark markState, seen *sighting) (changed bool, err error) {
+	f := timeline.Failover{Synchronous: recorded.Synchronous, Streamed: lineage.Streamed, Marked: mark.commit > 0}
+	disputed := false
+	if seen != nil && lineage.FailedOver(seen.lineage) {
+		passed, err := t.hasPassed(seen.position)
+		if err != nil {
+			return false, err
+		}
+		f.SawMore, f.Synchronous = !passed, f.Synchronous && seen.lineage.Synchronous
+		disputed = !passed || !seen.lineage.Synchronous
+	}
+	switch {
+	case lineage.FailedOver(recorded):
+		t.head.Failovers++
+	case disputed && t.head.Timeline.Intact:
+		// Another replica noticed the failover first, and knew less.
+	default:
+		return false, nil
+	}
+	return t.observe(f.Evidence(), time.Time{})
+}
+
+// forgottenBatch is the evidence of a batch that the vault signed, and doesn't know.
+func forgottenBatch(m batch.Manifest) timeline.Evidence {
+	return timeline.Evidence{
+		Kind: timeline.CommitsLost, Commit: &timeline.LostCommit{Time: m.Created, ByTime: true},
+		Cause: "station " + m.Station + " has a batch that the database lacks: an old copy was put back, or its last commits were lost",
+	}
+}
+
+// unheardOf stops a request whose station has shown a forgotten batch. The hold needs
+// a commit of its own, since the request is then refused.
+type unheardOf struct{ manifest batch.Manifest }
+
+func (*unheardOf) Error() string { return "the station's last batch is unknown" }
+
+// checkLastBatch returns an [*unheardOf] if a station's last batch shows a loss that
+// is news. It passes over whatever the vault did not sign for this station, so that no
+// station can stop the others with a lie.
+func (t *txn) checkLastBatch(last *batch.Sealed) error {
+	var claimed struct {
+		ID string `json:"id"`
+	}
+	if last == nil || json.Unmarshal(last.Manifest, &claimed) != nil || !isBatchID(claimed.ID) {
+		return nil
+	} else if _, known, err := batchIDs.get(t, claimed.ID); known || err != nil {
+		return err
+	}
+	_, m, err := t.recognise(*last)
+	switch {
+	case errors.Is(err, ErrInvalid) || errors.Is(err, ErrForbidden):
+		return nil
+	case err == nil && t.head.Timeline.IsNews(forgottenBatch(m)):
+		return &unheardOf{m}
+	}
+	return err
+}
+
+func (u *unheardOf) record(t *txn) error {
+	if _, known, err := batchIDs.get(t, u.manifest.ID); known || err != nil {
+		return cmp.Or(err, errNoCommit)
+	}
+	_, err := t.observe(forgottenBatch(u.manifest), u.manifest.Created)
+	return err
+}

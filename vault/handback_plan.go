@@ -1,0 +1,205 @@
+package vault
+
+import (
+	"slices"
+
+	"filippo.io/age"
+
+	"provisioner/batch"
+	"provisioner/internal/advice"
+	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/storage"
+	"provisioner/perm"
+)
+
+// handBackPlan is the slow part of a hand-back, which is done outside the update lock.
+type handBackPlan struct {
+	sealed   batch.Sealed
+	manifest batch.Manifest
+	shared   []perm.Key
+	// The batch's own keys get new lots. Those that the vault had in no batch leave
+	// their old ones.
+	lots      []sealedLot
+	sharedLot []sealedLot // if the vault has forgotten the profile too
+	shrunk    []shrunkLot
+	unknown   []storage.Fingerprint
+	// twice names the own keys that are in another batch too.
+	twice []IssuedKey
+}
+
+// shrunkLot is a lot without some keys that it had not issued.
+type shrunkLot struct {
+	before, after lot
+	file          []byte
+}
+
+func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, error) {
+	h := new(handBackPlan)
+	rows, err := t.openHandedBack(h, sealed, fileKey)
+	if err != nil {
+		return nil, err
+	}
+	if _, known, err := batchIDs.get(t, h.manifest.ID); known || err != nil {
+		return h, err
+	}
+	var keys []perm.Key
+	for i, row := range rows {
+		for s, slot := range h.manifest.Slots() {
+			if !slot.Shared {
+				keys = append(keys, row.Keys[s])
+			} else if i == 0 {
+				h.shared = append(h.shared, row.Keys[s])
+			}
+		}
+	}
+	own := len(keys)
+	if _, found, err := t.profileOf(h); err != nil {
+		return nil, err
+	} else if !found {
+		keys = append(keys, h.shared...)
+		h.sharedLot, err = t.keyring.sealLots(h.shared)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := t.planMoving(h, keys, own); err != nil {
+		return nil, err
+	}
+	h.lots, err = t.keyring.sealLots(keys[:own])
+	return h, err
+}
+
+func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
+	h.sealed, h.manifest, err = t.recognise(sealed)
+	if err != nil {
+		return nil, err
+	}
+	fileKey, err := envelope.Open(sealedKey, t.keyring.lotIdentity)
+	defer clear(fileKey)
+	if err != nil || len(fileKey) != envelope.FileKeySize {
+		return nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
+	}
+	signers, _, err := t.signerHistory()
+	if err != nil {
+		return nil, err
+	}
+	_, rows, err = h.sealed.OpenRows(signers.Named(h.sealed.Signature).Key, age.NewInjectedFileKeyIdentity(fileKey))
+	if err != nil {
+		return nil, refuse(ErrInvalid, "the file is not the manifest's, or its key doesn't open it: send the sealed file as it came")
+	}
+	return rows, nil
+}
+
+// profileOf returns a batch's profile. It counts as found if the batch has none.
+func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error) {
+	if h.manifest.Profile == nil {
+		return p, true, nil
+	}
+	p, found, err = profiles.get(t, h.manifest.Profile.Name)
+	if err != nil || !found {
+		return p, false, err
+	}
+	shared, err := t.sharedKeys(p)
+	if err == nil && (!p.Equal(*h.manifest.Profile) || !slices.Equal(shared, h.shared)) {
+		err = advice.With(refuse(ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys. "+
+			"To record the batch's tags, under a profile of another name", p.Name), advice.RecordAsInUse)
+	}
+	return p, true, err
+}
+
+// planMoving finds the keys that the vault has, and seals their lots without them. The
+// first own of keys are the rows' own, and the others are shared.
+//
+// A key is stored only once. So one that is in another batch stays there, and a random
+// stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
+func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
+	distinct, ranks, _ := rank(t.keyring.fingerprints(keys))
+	known, err := t.reader.Known(distinct)
+	if err != nil {
+		return err
+	}
+	h.unknown = those(distinct, func(r int) bool { return !known[r] })
+	wanted := map[perm.Key]int{}
+	for i, r := range ranks {
+		if known[r] {
+			wanted[keys[i]] = i
+		}
+	}
+	stored, err := t.locate(wanted, h.manifest.Source)
+	if err != nil {
+		return err
+	}
+	var issued []storedKey
+	var standIns []perm.Key
+	standIn := func() perm.Key {
+		standIns = append(standIns, perm.NewKey([16]byte(randomBytes(16))))
+		return standIns[len(standIns)-1]
+	}
+	for number, found := range byLot(stored) {
+		l, err := lots.need(t, ordinal(number))
+		if err != nil {
+			return err
+		}
+		var leaving []storedKey
+		for _, k := range found {
+			switch inBatch := k.place < l.Next && !l.isWithdrawn(k.place); {
+			case l.SharedBy != "" || inBatch && k.index >= own:
+				return advice.With(refuse(ErrConflict, "a key of this batch is a shared key of another profile, or the other way round, so the vault can't take it back"), advice.RecordAsInUse)
+			case inBatch:
+				issued, keys[k.index] = append(issued, k), standIn()
+			default:
+				leaving = append(leaving, k)
+			}
+		}
+		if len(leaving) > 0 {
+			shrunk, err := t.shrink(l, leaving, standIn)
+			if err != nil {
+				return err
+			}
+			h.shrunk = append(h.shrunk, shrunk)
+		}
+	}
+	h.unknown = append(h.unknown, t.keyring.fingerprints(standIns)...)
+	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
+	h.twice, err = t.nameIssued(issued, nil)
+	return err
+}
+
+// shrink takes keys that are in no batch out of a lot. Batches refer to the places before
+// l.Next, so a withdrawn key there leaves a stand-in behind.
+func (t *txn) shrink(l lot, leaving []storedKey, standIn func() perm.Key) (s shrunkLot, err error) {
+	keys, err := t.lotKeys(l.Number)
+	if err != nil {
+		return s, err
+	}
+	leaves := map[int]bool{}
+	var withdrawn []perm.Key
+	for _, k := range leaving {
+		leaves[k.place] = true
+		if k.place >= l.Next && l.isWithdrawn(k.place) {
+			withdrawn = append(withdrawn, k.key)
+		}
+	}
+	var kept []perm.Key
+	s.before, s.after = l, l
+	s.after.Withdrawn = nil
+	for place, k := range keys {
+		if leaves[place] && place >= l.Next {
+			continue
+		} else if leaves[place] {
+			k = standIn()
+		}
+		if l.isWithdrawn(place) {
+			s.after.Withdrawn = append(s.after.Withdrawn, len(kept))
+		}
+		kept = append(kept, k)
+	}
+	// A lot only counts its revoked keys. Those that leave are the blocklisted ones.
+	blocked, err := t.blockedAmong(withdrawn)
+	if err != nil {
+		return s, err
+	}
+	s.after.Count, s.after.Revoked = len(kept), min(max(l.Revoked-len(blocked), 0), len(s.after.Withdrawn))
+	s.file, err = t.keyring.sealLot(kept)
+	return s, err
+}

@@ -1,0 +1,45 @@
+// Package refusal has the kinds of error that a vault and its parts return. Package
+// vault exports the kinds, and says what each means.
+package refusal
+
+import (
+	"errors"
+	"fmt"
+
+	"provisioner/internal/storage"
+)
+
+// The kinds, for [errors.Is].
+var (
+	ErrInvalid         = errors.New("invalid request")
+	ErrUnauthenticated = errors.New("unknown or revoked token")
+	ErrForbidden       = errors.New("forbidden")
+	ErrNotFound        = errors.New("not found")
+	ErrConflict        = errors.New("conflict")
+	ErrRevoked         = errors.New("revoked")
+	ErrQuota           = errors.New("quota exceeded")
+	ErrPoolShort       = errors.New("pool short")
+	ErrHeld            = errors.New("vault held")
+	ErrWithheld        = errors.New("withheld")
+	ErrAlarm           = errors.New("source alarm")
+	ErrArchive         = New(storage.ErrUnavailable, "the archive can't be written")
+)
+
+// Error matches its kind under [errors.Is], but prints only its own text.
+type Error struct {
+	kind error
+	text string
+}
+
+func (r *Error) Error() string { return r.text }
+func (r *Error) Unwrap() error { return r.kind }
+
+// New returns a refusal of a kind. Its text names the cause, and holds no secret.
+func New(kind error, format string, args ...any) error {
+	return &Error{kind, fmt.Sprintf(format, args...)}
+}
+
+// Damaged says what is wrong with the stored records.
+func Damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", storage.ErrDamaged, fmt.Sprintf(format, args...))
+}

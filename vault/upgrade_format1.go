@@ -1,0 +1,79 @@
+package vault
+
+import (
+	"slices"
+
+	"provisioner/perm"
+	"provisioner/vetting"
+)
+
+// A vault of format 1 is converted when it is opened or restored. That takes
+// several commits of bounded size, and resumes after a crash. No other change
+// runs until it is done.
+
+// upgrade says how far the conversion has come.
+type upgrade struct {
+	Stage int `json:"stage"` // an index into upgradeStages
+	// After is the last key that the stage has dealt with.
+	After string `json:"after,omitempty"`
+}
+
+// upgradeStages lists the parts of the conversion. Each call does one commit's
+// share, from the record after a key, and returns the key to go on after, or ""
+// if the stage is done.
+var upgradeStages = []func(t *txn, after string) (string, error){
+	(*txn).beginUpgrade, (*txn).dropTags, (*txn).pageReceipts, (*txn).rollUpCounters,
+}
+
+const format1HeadKey = "head"
+
+// upgradeStep does one commit's share of the conversion.
+func (t *txn) upgradeStep() (err error) {
+	u := t.head.Upgrade
+	u.After, err = upgradeStages[u.Stage](t, u.After)
+	if u.After == "" {
+		u.Stage++
+	}
+	if u.Stage == len(upgradeStages) {
+		t.head.Upgrade = nil
+	}
+	return err
+}
+
+func (t *txn) beginUpgrade(string) (string, error) { return "", t.gradePools() }
+
+// gradePools assigns a grade to each lot that has available keys. Format 1 stored
+// only a policy's name and horizon with a lot, so the full rules are looked up in
+// the hourly counters.
+func (t *txn) gradePools() error {
+	used := map[string][]vetting.Policy{} // by source
+	err := counters.each(t, everything, func(_ string, c Counter) error {
+		if !slices.Contains(used[c.Source], c.Policy) {
+			used[c.Source] = append(used[c.Source], c.Policy)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return pool.each(t, everything, func(oldKey string, number int) error {
+		l, err := lots.need(t, ordinal(number))
+		if err != nil {
+			return err
+		}
+		// Unless exactly one policy matches, assume that the keys passed only the
+		// cycle test.
+		rules := vetting.Policy{Name: l.Policy, Bits: perm.Bits128, Horizon: l.Horizon}
+		same := slices.DeleteFunc(slices.Clone(used[l.Source]), func(p vetting.Policy) bool { return p.Name != l.Policy || p.Horizon != l.Horizon })
+		if len(same) == 1 {
+			rules = same[0]
+		}
+		err = t.changeSource(l.Source, func(s *sourceRecord) {
+			l.Grade = s.gradeOf(rules)
+			s.Grades[l.Grade].Available += l.remaining()
+		})
+		pool.remove(t, oldKey)
+		t.saveLot(l)
+		return err
+	})
+}
