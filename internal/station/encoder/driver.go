@@ -20,6 +20,7 @@ import (
 // No error quotes the driver's output, which may echo a key.
 type driver struct {
 	*process
+	censor  *censor
 	timeout time.Duration
 	broken  error
 	// ended is set once the driver has closed its output or its input.
@@ -27,13 +28,15 @@ type driver struct {
 }
 
 // StartDriver has the shell start a command. The driver has timeout to finish
-// each tag, and log gets the lines of its standard error, with secrets redacted.
+// each tag, and log gets the lines of its standard error, with all blanked that
+// could be part of a key.
 func StartDriver(command string, timeout time.Duration, log func(line string)) (Encoder, error) {
-	p, err := startProcess(command, func(line string) { log(safetext.Printable(line)) })
+	c := new(censor)
+	p, err := startProcess(command, func(line string) { log(c.clear(line)) })
 	if err != nil {
 		return nil, fmt.Errorf("can't start the driver: %w", err)
 	}
-	return &driver{process: p, timeout: timeout}, nil
+	return &driver{process: p, censor: c, timeout: timeout}, nil
 }
 
 // event is a line from the driver.
@@ -82,6 +85,9 @@ func (d *driver) Next(ctx context.Context) (Tag, error) {
 		return nil, err
 	} else if e.Event != "tag" {
 		return nil, d.giveUp(`it sent another event where {"event":"tag","tag_id":…} was due`)
+	} else if !d.censor.clearID(e.TagID) {
+		// Ids are shown, and stored in the journal and the vault.
+		return nil, d.giveUp("it gave a tag_id that holds part of a key, where the tag's UID or TID was due")
 	}
 	return &driverTag{d, e.TagID}, nil
 }
@@ -145,10 +151,12 @@ func (t *driverTag) Refuse(why string) {
 }
 
 func (t *driverTag) Program(k Keys) (string, error) {
+	t.driver.censor.expect(k)
 	return "", t.order(answer{KeyID: k.Row.ID, Keys: slotKeys{&k}}, "programmed")
 }
 
 func (t *driverTag) Reset(k Keys) error {
+	t.driver.censor.expect(k)
 	return t.order(answer{KeyID: k.Row.ID, Reset: slotKeys{&k}}, "reset")
 }
 
