@@ -3,8 +3,6 @@ package spreadsheet
 import (
 	"regexp"
 	"strings"
-
-	"github.com/xuri/excelize/v2"
 )
 
 // A workbook stores a number and, apart from it, a format. The id 04123456 may be
@@ -24,30 +22,16 @@ var (
 // exactDigits is how many digits of a number a spreadsheet keeps.
 const exactDigits = 15
 
-// readNumbers replaces the numbers in a row by the text that they show as, where
-// that says more. It lists in Numeric those that may not be what was typed.
-func readNumbers(book *excelize.File, sheet string, row *Row) {
-	for column, stored := range row.Cells {
-		if !storedNumber.MatchString(stored) {
-			continue
-		}
-		cell, _ := excelize.CoordinatesToCellName(column+1, row.Line)
-		kind, err := book.GetCellType(sheet, cell)
-		if err == nil && kind != excelize.CellTypeNumber && kind != excelize.CellTypeUnset {
-			continue
-		}
-		shown, err := book.GetCellValue(sheet, cell)
-		shown = Clean(shown)
-		switch {
-		case err == nil && shown != stored && len(stored) <= exactDigits && idFormat.MatchString(shown) && significant(shown) == strings.TrimLeft(stored, "0"):
-			row.Cells[column] = shown
-		case err == nil && shown != "" && !amountFormat.MatchString(shown):
-			// A date or a time, which the spreadsheet has parsed and written anew.
-			row.Cells[column], row.Numeric = shown, append(row.Numeric, column)
-		case !shortInteger.MatchString(stored):
-			row.Numeric = append(row.Numeric, column)
-		}
+// readNumber returns the text that a number shows as where that says more, and
+// otherwise the number as it is stored. It is doubtful if it may not be what was typed.
+func readNumber(stored, shown string) (text string, doubtful bool) {
+	switch {
+	case shown != stored && len(stored) <= exactDigits && idFormat.MatchString(shown) && significant(shown) == strings.TrimLeft(stored, "0"):
+		return shown, false
+	case shown != "" && !amountFormat.MatchString(shown):
+		return shown, true // a date or a time, which the spreadsheet has parsed and written anew
 	}
+	return stored, !shortInteger.MatchString(stored)
 }
 
 // significant returns the digits of a text, without leading zeros.
