@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test lint compat compat-baseline portability bench bench-large crash-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test lint compat compat-baseline portability bench bench-large crash-test memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -72,6 +72,9 @@ bench-large:
 crash-test:
 	$(GO) test ./e2e -run 'TestKilled' -count 1 -v -timeout 30m -kills 200 -station-kills 1000 -failovers 20
 	$(GO) test ./vault -run TestSimulation -count 1 -v -timeout 60m -faults 10000
+
+memory-test:
+	$(GO) test ./e2e -run TestMemory -count 1 -v -timeout 60m -memory
 
 # The last release of format 1.
 FORMAT_1 = 5509806

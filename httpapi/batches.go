@@ -82,7 +82,7 @@ func (s *Server) addBatchRoutes() {
 
 	handle(s, route{id: "keys", pattern: "GET /v1/batches/{id}/keys", summary: "The keys, as an age file for the station", rule: stations, answer: bytesAs(octets)}, s.download)
 
-	handle(s, route{id: "report", pattern: "POST /v1/batches/{id}/receipts", summary: "Report what became of keys, all or none", rule: stations, maxBody: 4 << 20},
+	handle(s, route{id: "report", pattern: "POST /v1/batches/{id}/receipts", summary: "Report what became of keys, all or none", rule: stations, body: listBounds},
 		func(ctx context.Context, by vault.Caller, in *receiptsInput) (*body[vault.Batch], error) {
 			receipts := make([]vault.Receipt, len(in.Body.Receipts))
 			for i, r := range in.Body.Receipts {
@@ -91,7 +91,7 @@ func (s *Server) addBatchRoutes() {
 			return answer(s.vault.Report(ctx, by, in.ID, receipts))
 		})
 
-	handle(s, route{id: "correct", pattern: "POST /v1/corrections", summary: "Correct the tag ids of receipts, all or none", rule: adminTasks, maxBody: 4 << 20},
+	handle(s, route{id: "correct", pattern: "POST /v1/corrections", summary: "Correct the tag ids of receipts, all or none", rule: adminTasks, body: listBounds},
 		func(ctx context.Context, by vault.Caller, in *body[schema.Corrections]) (*body[schema.Corrected], error) {
 			corrections := make([]vault.Correction, len(in.Body.Corrections))
 			for i, c := range in.Body.Corrections {

@@ -10,7 +10,7 @@ import (
 )
 
 func (s *Server) addBlocklistRoutes() {
-	handle(s, route{id: "block", pattern: "POST /v1/blocklists", summary: "Refuse keys for good, and withdraw them from the pools", rule: adminTasks, maxBody: 4 << 20},
+	handle(s, route{id: "block", pattern: "POST /v1/blocklists", summary: "Refuse keys for good, and withdraw them from the pools", rule: adminTasks, body: blocklistBounds},
 		func(ctx context.Context, by vault.Caller, in *body[schema.BlockRequest]) (*body[schema.Blocked], error) {
 			keys, whole := rawkeys.Parse(in.Body.Keys)
 			if !whole {

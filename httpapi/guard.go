@@ -12,10 +12,11 @@ import (
 )
 
 // guard is the middleware before every route. It sets the time limits, and admits
-// or refuses the caller before any of the body is read.
+// or refuses the caller before any of the body is read. Then it bounds the body.
 func (s *Server) guard(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		rule := s.rules[routeOf(r)]
+		route := routeOf(r)
+		rule := s.rules[route]
 		r, served := visitOf(r.Context()).pace(r, rule.long)
 		defer served()
 		if err := s.admit(r, rule); err != nil {
@@ -25,6 +26,12 @@ func (s *Server) guard(next http.Handler) http.Handler {
 		// curl -d labels any body as a form, so read such a body as JSON.
 		if !rule.public && r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" {
 			r.Header.Set("Content-Type", "application/json")
+		}
+		release, err := s.takeIn(r, s.bodies[route], rule.long)
+		defer release()
+		if err != nil {
+			s.fail(w, r, err)
+			return
 		}
 		next.ServeHTTP(w, r)
 	})

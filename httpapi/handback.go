@@ -14,7 +14,7 @@ func (s *Server) addHandBackRoutes() {
 			return answer(s.vault.HandBackRecipient(ctx, by))
 		})
 
-	handle(s, route{id: "hand-back", pattern: "POST /v1/hand-backs", summary: "Make the vault know a forgotten batch again", rule: stations, maxBody: 128 << 20},
+	handle(s, route{id: "hand-back", pattern: "POST /v1/hand-backs", summary: "Make the vault know a forgotten batch again", rule: stations, body: bounds{bytes: 128 << 20}},
 		func(ctx context.Context, by vault.Caller, in *body[schema.HandBack]) (*body[vault.Batch], error) {
 			sealed := batch.Sealed{Manifest: []byte(in.Body.Manifest), Signature: []byte(in.Body.Signature), Keys: in.Body.Keys}
 			return answer(s.vault.HandBack(ctx, by, sealed, in.Body.FileKey))

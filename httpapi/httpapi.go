@@ -42,7 +42,9 @@ type Server struct {
 	mux     *chi.Mux
 	guarded chi.Router
 	api     huma.API
-	rules   map[string]rule // by "METHOD /pattern"
+	rules   map[string]rule   // by "METHOD /pattern"
+	bodies  map[string]bounds // likewise
+	budget  *budget
 	metrics *metrics
 	pages   *dashboard.Dashboard
 
@@ -58,7 +60,7 @@ func New(v *vault.Vault, opts Options) *Server {
 		opts.Log = silent
 	}
 	s := &Server{
-		vault: v, log: opts.Log, mux: chi.NewRouter(), rules: map[string]rule{},
+		vault: v, log: opts.Log, mux: chi.NewRouter(), rules: map[string]rule{}, bodies: map[string]bounds{}, budget: newBudget(),
 		metrics: newMetrics(v, opts.PoolTarget), pages: dashboard.New(v, opts.PoolTarget),
 		callerLimit: newLimiter(opts.RateLimit), addressLimit: newLimiter(opts.RateLimit),
 	}

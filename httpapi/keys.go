@@ -51,9 +51,9 @@ func (in *vetInput) Resolve(c huma.Context) []error {
 func (s *Server) addKeyRoutes() {
 	events := jsonAs[schema.Event](s, jsonLines)
 	handle(s, route{id: "generate", pattern: "POST /v1/generate", summary: "Add generated keys to the pool", rule: adminTasks, answer: events}, s.generate)
-	handle(s, route{id: "import", pattern: "POST /v1/imports", summary: "Vet and store someone else's keys", rule: adminTasks, maxBody: 192 << 20, mayWait: true, answer: events}, s.importKeys)
+	handle(s, route{id: "import", pattern: "POST /v1/imports", summary: "Vet and store someone else's keys", rule: adminTasks, body: importBounds, mayWait: true, answer: events}, s.importKeys)
 	handle(s, route{
-		id: "vet", pattern: "POST /v1/vet", summary: "Vet a key file, and store nothing", rule: adminTasks, maxBody: 64 << 20,
+		id: "vet", pattern: "POST /v1/vet", summary: "Vet a key file, and store nothing", rule: adminTasks, body: keyFileBounds,
 		answer: jsonAs[verdicts.Result](s, jsonLines),
 	}, s.vetFile)
 }
@@ -108,6 +108,7 @@ func (s *Server) importKeys(_ context.Context, by vault.Caller, in *body[schema.
 	if !whole || !wholeList {
 		return nil, badRequest(errors.New("keys and blocklist must have 16 bytes for each key"))
 	}
+	in.Body.Keys, in.Body.Blocklist = nil, nil // vetting needs the memory
 	public, err := schema.UnpackPublic(len(keys), in.Body.Public)
 	if err := cmp.Or(err, vetting.CheckFiles(in.Body.Files, len(keys))); err != nil {
 		return nil, badRequest(err)
@@ -141,6 +142,12 @@ func (s *Server) importKeys(_ context.Context, by vault.Caller, in *body[schema.
 // The most problems and notes that an answer about a key file lists.
 const maxProblems, maxNotes = 100, 10
 
+// roomFor returns the memory in which the keys of a file must be read and vetted.
+// Raw keys, the densest form, just fit. The rest is for keys that were compressed.
+func roomFor(size int) int {
+	return size/16*keyfile.KeyCost + min(1<<20+256*size, 64<<20)
+}
+
 func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*huma.StreamResponse, error) {
 	policy, err := policyOf(schema.PolicyChoice{Policy: in.Policy, Horizon: in.Horizon})
 	if err != nil {
@@ -148,7 +155,7 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 	}
 	var problems, notes []string
 	set := keyfile.Set{
-		Width: policy.Bits, Format: in.Format, IgnoreCheckValues: in.IgnoreKCV, Shared: in.Shared, Columns: in.columns,
+		Width: policy.Bits, Format: in.Format, IgnoreCheckValues: in.IgnoreKCV, Shared: in.Shared, Columns: in.columns, Room: roomFor(len(in.RawBody)),
 		Identities: func() ([]age.Identity, error) {
 			return nil, errors.New("the server opens no encrypted file: use `provisioner vet --identity`")
 		},
@@ -162,6 +169,7 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 		},
 	}
 	set.Read("body", bytes.NewReader(in.RawBody))
+	in.RawBody = nil // vetting needs the memory
 	if set.Problems > 0 {
 		return nil, badRequest(fmt.Errorf("%s, and nothing was vetted: %s", safetext.Plural(set.Problems, "problem"), strings.Join(problems, "; ")))
 	}

@@ -72,6 +72,17 @@ func (b *pacedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// suspendPace stops the clock of a request's body until resume is called, so that
+// the time for which the server makes a client wait isn't held against it.
+func suspendPace(r *http.Request) (resume func()) {
+	since := time.Now()
+	return func() {
+		if b, paced := r.Body.(*pacedBody); paced {
+			b.start = b.start.Add(time.Since(since))
+		}
+	}
+}
+
 // allowWrite gives the client time to accept the next part of the answer.
 func (v *visit) allowWrite() {
 	if !v.long {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"reflect"
 	"strconv"
 	"strings"
 
@@ -41,15 +42,12 @@ var (
 // document.
 func (r rule) who() string { return strings.Join(r.action.Roles, ", ") }
 
-// maxBody is the limit where a route sets no other.
-const maxBody = 16 << 10
-
 // route describes an operation of the API.
 type route struct {
 	id, pattern, summary string
 	rule                 rule
 	status               int
-	maxBody              int64
+	body                 bounds
 	// mayWait marks a change that answers 202 while it waits for approval.
 	mayWait bool
 	// answer describes the response for the OpenAPI document, where the handler
@@ -63,7 +61,7 @@ func handle[In, Out any](s *Server, r route, handler func(context.Context, vault
 	method, path, _ := strings.Cut(r.pattern, " ")
 	op := huma.Operation{
 		OperationID: r.id, Method: method, Path: path, Summary: r.summary, DefaultStatus: max(r.status, http.StatusOK),
-		MaxBodyBytes: max(r.maxBody, maxBody), BodyReadTimeout: -1, // see pacedBody
+		MaxBodyBytes: max(r.body.bytes, maxBody), BodyReadTimeout: -1, // see pacedBody
 		Responses: s.problemResponses(),
 	}
 	if !r.rule.public {
@@ -75,9 +73,13 @@ func handle[In, Out any](s *Server, r route, handler func(context.Context, vault
 	if r.mayWait {
 		op.Responses["202"] = &huma.Response{Description: "Not done yet: it waits for approval.", Content: jsonAs[schema.Waiting](s, "application/json")}
 	}
-	s.rules[r.pattern] = r.rule
+	s.rules[r.pattern], s.bodies[r.pattern] = r.rule, r.body
 	huma.Register(s.api, op, func(ctx context.Context, in *In) (*Out, error) {
-		out, err := handler(ctx, visitOf(ctx).caller, in)
+		v := visitOf(ctx)
+		if err := v.aside.restore(reflect.ValueOf(in)); err != nil {
+			return nil, s.problemOf(ctx, err)
+		}
+		out, err := handler(ctx, v.caller, in)
 		if waiting := waitingIn(err); waiting != nil {
 			return nil, waiting
 		} else if err != nil {

@@ -24,6 +24,7 @@ type visit struct {
 	local  bool         // the request came through [Server.Local]
 	long   bool         // the route is a long task
 	caller vault.Caller // has a name once the caller is known
+	aside  aside        // the long parts of the body, until the handler gets them
 
 	status  int
 	code    string // of the problem, if there was one

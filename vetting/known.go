@@ -114,10 +114,21 @@ func (s knownSet) has(b [16]byte) bool {
 // tool may give, as a vault's blocklists do.
 type blocklist map[perm.Key]bool
 
-func newBlocklist(keys []perm.Key) blocklist {
-	set := make(blocklist, len(keys))
-	for _, k := range keys {
-		set[anyOrder(k)] = true
+// newBlocklist returns a list that is good for looking up the vetted keys. It takes
+// the memory of the shorter of the two.
+func newBlocklist(blocked, vetted []perm.Key) blocklist {
+	set := make(blocklist, min(len(blocked), len(vetted)))
+	keepAll := len(blocked) <= len(vetted)
+	if !keepAll {
+		for _, k := range vetted {
+			set[anyOrder(k)] = false
+		}
+	}
+	for _, k := range blocked {
+		k = anyOrder(k)
+		if _, wanted := set[k]; wanted || keepAll {
+			set[k] = true
+		}
 	}
 	return set
 }

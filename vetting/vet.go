@@ -80,7 +80,7 @@ func (p Policy) inspect(ctx context.Context, keys []perm.Key, opts Options) (*ru
 		return nil, err
 	}
 	r := &run{policy: p.completed(), opts: opts, keys: keys, verdicts: make([]Verdict, len(keys))}
-	blocked := newBlocklist(opts.Blocklist)
+	blocked := newBlocklist(opts.Blocklist, keys)
 	return r, r.inParallel(ctx, len(keys), chunk, func(_ context.Context, from, to int) error {
 		for i := from; i < to; i++ {
 			k := keys[i]

@@ -69,6 +69,7 @@ func (o *serveOptions) serve(ctx context.Context) error {
 	if o.api.PoolTarget < 0 || o.api.RateLimit < 0 {
 		return errors.New("--pool and --rate-limit can't be negative: 0 turns them off")
 	}
+	followMemoryCap()
 	// With a live heap of a few megabytes, garbage would be collected every few
 	// milliseconds. The ballast counts as live, and is never touched.
 	defer runtime.KeepAlive(make([]byte, 16<<20))

@@ -3,6 +3,7 @@ package schema
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"strings"
 )
 
@@ -27,6 +28,9 @@ func PackPublic(n int, public func(key int) []string) []byte {
 	return packed
 }
 
+// The limits of one key's public fields.
+const maxPublicFields, maxPublicLine = 256, 64 << 10
+
 // UnpackPublic undoes [PackPublic].
 func UnpackPublic(n int, packed []byte) (func(key int) []string, error) {
 	if len(packed) == 0 {
@@ -37,6 +41,9 @@ func UnpackPublic(n int, packed []byte) (func(key int) []string, error) {
 	}
 	starts := make([]int, 1, n+1)
 	for line := range bytes.Lines(packed) {
+		if len(line) > maxPublicLine || bytes.Count(line, []byte("\t")) >= maxPublicFields {
+			return nil, fmt.Errorf("a line of public has over %d fields or %d bytes: send only a key's ids", maxPublicFields, maxPublicLine)
+		}
 		starts = append(starts, starts[len(starts)-1]+len(line))
 	}
 	return func(key int) []string {

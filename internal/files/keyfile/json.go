@@ -42,7 +42,14 @@ type jsonReader struct {
 	inList  bool            // the value being read is in one of many records
 	refused bool            // the user has been told to choose among columns
 	broken  bool            // a part of the file could not be parsed
+
+	// These count against Set.Room: the fields of the records that are still being
+	// read, and what is remembered of paths and of records without keys.
+	held, kept int
 }
+
+// What the reader's own data counts for in Set.Room, without its text.
+const fieldCost, pathCost, lineCost = 192, 640, 24
 
 type field struct {
 	path, value string
@@ -90,6 +97,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 			return nil
 		}
 		var fields []field
+		j.held = 0
 		line := j.line()
 		if err == nil {
 			err = j.value(token, "", 0, &fields)
@@ -102,7 +110,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 				err = j.addRecord(j.siblings("", ""), record{line: line, fields: fields})
 			}
 		}
-		if errors.Is(err, errTooMany) {
+		if errors.Is(err, errTooMany) || errors.Is(err, errNoRoom) {
 			return err
 		} else if err != nil {
 			j.broken = true
@@ -129,6 +137,10 @@ func (j *jsonReader) explain(err error) error {
 // value reads the value that starts with token into the fields of its record.
 func (j *jsonReader) value(token json.Token, path string, depth int, fields *[]field) error {
 	f := field{path: path, line: j.line()}
+	j.held += fieldCost + len(path)
+	if !j.hasRoom(j.held + j.kept) {
+		return errNoRoom
+	}
 	switch token := token.(type) {
 	case json.Delim:
 		if depth >= maxDepth {
@@ -179,6 +191,8 @@ func (j *jsonReader) array(f field, depth int, fields *[]field) error {
 	defer func() { j.inList = inList }()
 
 	outer := sync.OnceValue(func() []string { return j.idsAmong(*fields) })
+	held := j.held
+	defer func() { j.held = held }()
 	var bytes []string
 	var waiting []record // while the array may still prove short
 	for {
@@ -207,7 +221,7 @@ func (j *jsonReader) array(f field, depth int, fields *[]field) error {
 			if err := j.addRecords(group, waiting); err != nil {
 				return err
 			}
-			waiting = waiting[:0]
+			waiting, j.held = waiting[:0], held
 		}
 	}
 	if bytes != nil {

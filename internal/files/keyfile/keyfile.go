@@ -7,6 +7,7 @@
 package keyfile
 
 import (
+	"errors"
 	"fmt"
 	"io"
 
@@ -59,6 +60,8 @@ type Set struct {
 	TagColumn         string // the heading of the tags' ids, where that is not a usual one
 	Encoding          string
 	IgnoreCheckValues bool
+	// Room, unless it is 0, is about the most bytes that reading and vetting may take.
+	Room int
 	// Transport opens encrypted PSKC files.
 	Transport pskc.Transport
 	// Identities is called when an age file turns up.
@@ -134,6 +137,16 @@ type entry struct {
 
 var errTooMany = fmt.Errorf("there are more than %d keys, the most for one run: split the input", vetting.MaxKeys)
 
+// KeyCost is what a key counts for in [Set.Room], without its label.
+const KeyCost = 128
+
+var errNoRoom = errors.New("the file holds too much for its size to be vetted here: split it, or use `provisioner vet`")
+
+// hasRoom reports whether the keys so far, and some bytes more, fit in Room.
+func (s *Set) hasRoom(more int) bool {
+	return s.Room == 0 || len(s.Keys)*KeyCost+len(s.fields)+more <= s.Room
+}
+
 // add reads an entry's value. Only an error that ends the run is returned.
 func (s *Set) add(e entry) error {
 	if k, ok := parseKey(s.Width, e.value); ok {
@@ -146,6 +159,8 @@ func (s *Set) add(e entry) error {
 func (s *Set) addKey(e entry, k perm.Key) error {
 	if len(s.Keys) == vetting.MaxKeys {
 		return errTooMany
+	} else if !s.hasRoom(0) {
+		return errNoRoom
 	}
 	s.releaseHeld(e.column)
 	index := s.indexFor(e, k)

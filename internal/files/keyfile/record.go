@@ -50,6 +50,7 @@ type record struct {
 
 func (j *jsonReader) siblings(path, array string) *siblings {
 	if j.paths[path] == nil {
+		j.kept += pathCost + len(path)
 		j.paths[path] = &siblings{
 			array: array, says: meaningOf(array),
 			blank: map[string]int{}, otherData: map[string]bool{}, chosen: map[string]bool{},
@@ -88,6 +89,7 @@ func (j *jsonReader) addRecord(group *siblings, r record) error {
 	switch {
 	case len(p.keys) == 0 && (r.slot == "" || len(j.Columns) == 0):
 		group.keyless = append(group.keyless, r.line)
+		j.kept += lineCost
 	case len(p.keys) > 0 && !group.haveKeys:
 		group.haveKeys, group.keyName = true, shape[p.keys[0]].name
 		j.compareParts(group, r.line)
@@ -174,6 +176,7 @@ func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p pl
 		}
 		if c.look == otherLength && len(p.keys) > 0 {
 			group.otherData[r.fields[i].path] = true
+			j.kept += lineCost + len(r.fields[i].path)
 		}
 	}
 	return p
@@ -212,6 +215,7 @@ func (j *jsonReader) followKeyPaths(group *siblings, r record, columns []column,
 			all = append(all, i)
 		case columns[i].namesKey() && group.blank[f.path] == 0:
 			group.blank[f.path] = f.line
+			j.kept += lineCost + len(f.path)
 		}
 		if isKey && !known && len(group.keyPaths) < maxColumns {
 			group.keyPaths = append(group.keyPaths, f.path)

@@ -10,7 +10,11 @@ import (
 const (
 	maxDepth   = 32
 	maxElement = 1 << 20 // bytes in one child of the KeyContainer
+	// A Key element with a secret has over minKeySize bytes. An empty one takes as much
+	// memory, so a file may have only spareKeys more than its size accounts for.
+	minKeySize, spareKeys = 96, 10_000
 
+	errHollow       refusal = "the PSKC file has thousands of Key elements without secrets: ask the supplier for the keys themselves"
 	errTooLarge     refusal = "the PSKC file is over 1 GiB, or has over 2,000,000 keys: have it split"
 	errLargeElement refusal = "an element of the PSKC file is over 1 MiB: ask for a file with only serial numbers and keys"
 	errDeep         refusal = "the XML is nested more than 32 deep, and PSKC never is: check that it is the right file"

@@ -154,6 +154,9 @@ func (doc *document) readChild(d *xml.Decoder, start xml.StartElement, tokens *b
 		if err := d.DecodeElement(&p, &start); err != nil {
 			return err
 		}
+		if int64(len(doc.keys)+len(p.Keys)) > spareKeys+tokens.source.read/minKeySize {
+			return errHollow
+		}
 		return doc.addPackage(p, tokens.keyLines)
 	case "Device":
 		return errDraft
