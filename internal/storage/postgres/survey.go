@@ -70,11 +70,12 @@ func (p server) survey(ctx context.Context) (s survey, err error) {
 		}
 		return tx.QueryRow(ctx, findSchema).Scan(&s.schema, &s.lockKey, &backend, &standby)
 	})
-	if err != nil {
+	switch {
+	case err != nil:
 		return s, err
-	} else if standby {
+	case standby:
 		return s, errStandby
-	} else if s.schema == "" {
+	case s.schema == "":
 		return s, errors.New("the role can use no schema on its search path: create one for it")
 	}
 	// A pooler gives its clients a made-up process id, which differs from the
