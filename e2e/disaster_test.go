@@ -20,7 +20,7 @@ func TestKilledWithItsDataFolder(t *testing.T) {
 	s.env = append(s.env, "PROVISIONER_IDENTITY=vault.key")
 	s.run("archive set archive")
 	s.run("backup --out 0.backup")
-	srv := s.serve(busy)
+	srv := s.serve(busy + " --keep-pool") // so that only a restore could retire keys
 	f := startFactory(t, s.stations(8), srv)
 	random, backups := rand.New(rand.NewPCG(4, 4)), 1
 	for i := range *kills / 2 {

@@ -69,5 +69,44 @@ func TestAStationFollowsItsVaultsSigner(t *testing.T) {
 
 	other := newSite(t, "")
 	s.write("pin.pub", other.read("vault/signer.pub"))
-	s.fails(program, "another signer")
+	s.fails(program, "check that signer.pub is this vault's")
+	other.add("line", "station")
+	s.write("line.token", other.read("line.token"))
+	s.fails(strings.Replace(program, srv.as("line"), other.serve("--pool 0").as("line"), 1), "another signer")
+}
+
+func TestAStationOutlivesALostSignerAndANewIdentity(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "")
+	s.add("line", "station")
+	s.add("readers", "backend")
+	s.run("backup --out early.backup")
+	s.run("signer replace")
+	srv := s.serve("--pool 100 --horizon 17")
+	program := func(identity string) string {
+		return "station run --simulate --journal journal --stock 6 --count 2 --signer pin.pub --identity " + identity + srv.as("line")
+	}
+	s.write("pin.pub", s.read("vault/signer.pub"))
+	s.run(program("line.key")) // so the journal knows only the signer that is about to be lost
+
+	srv.stop()
+	s.env = append(s.env, "PROVISIONER_DATA=restored", "PROVISIONER_IDENTITY=vault/identity.txt")
+	s.run("restore early.backup")
+	s.run("signer replace")
+	s.write("pin.pub", s.read("restored/signer.pub"))
+	srv = s.serve("--pool 100 --horizon 17")
+	s.run(program("line.key"))
+	s.run("reconcile --confirm")
+
+	recipient := s.run("keygen --out new.key")
+	s.fails(program("new.key"), "access set")
+	if status := s.run("station status --journal journal --format json"); strings.Contains(status, `"stock": 0`) {
+		t.Error("a wrong identity cost the stock")
+	}
+	s.run("access set line --recipient " + recipient)
+	s.run(program("new.key"))
+	if rows := strings.Fields(s.run("export --out - --identity readers.key --signer pin.pub" + srv.as("readers"))); len(rows) != 1+6 {
+		t.Errorf("the export has %d lines", len(rows))
+	}
+	s.verify()
 }

@@ -40,7 +40,7 @@ func TestConformance(t *testing.T) {
 			"refused corrections": testRefusedCorrections, "correct after restore": testCorrectAfterRestore,
 			"profile rows": testProfileRows, "profile grants": testProfileGrants, "shared key": testSharedKey, "shared key's policy": testSharedKeyPolicy,
 			"profiles last": testProfilesLast, "import tags": testImportTags, "refused tags": testRefusedTags, "tag history": testTagHistory,
-			"audit log": testAuditLog, "listing": testListing, "alarm": testAlarm,
+			"refilled keys": testRefilledKeysEndWithTheirServer, "audit log": testAuditLog, "listing": testListing, "alarm": testAlarm,
 			"hand-back": testHandBack, "hand-back of a profile": testHandBackOfAForgottenProfile, "hand-back and signers": testHandBackUnderAStolenSigner,
 
 			"shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,

@@ -25,16 +25,11 @@
 // supplier programmed can be imported with their keys ([Delivery.Tags]), and
 // [Vault.Tag] gives any tag's history.
 //
-// A database can go back in time, through a restore or a failover, and would then
-// offer keys that were already issued. A vault that notices this goes on hold and
-// issues nothing. [Vault.Recover] retires all available keys and lifts the hold.
-// Exports, suppliers' keys and shared keys then stay withheld until an admin has
-// repeated the lost revocations and imports, and confirms that with
-// [Vault.Reconcile].
-//
-// A PostgreSQL failover is no hold unless a commit is known to be lost
-// (failover.go). And with [Vault.SetArchive], a bbolt vault keeps every commit on
-// a second disk, from which [RestoreArchived] loses nothing (archiver.go).
+// A database can go back in time, through a restore, a snapshot or a failover, and
+// would then offer keys that were already issued. Package timeline decides, from the
+// evidence, what may still run. [Vault.Recover] lifts a hold, and [Vault.Reconcile]
+// releases what was withheld. With [Vault.SetArchive], a bbolt vault keeps every commit
+// on a second disk, from which [RestoreArchived] loses nothing.
 //
 // The database is bbolt or PostgreSQL, and collection.go lists its records.
 // Changes run one at a time, even across replicas, but those of stations and
@@ -45,8 +40,9 @@
 // A tag's own key leaves for one station, in one batch, once. txn.issue (issue.go)
 // is the only function that gives keys to a station, and it answers a repeated
 // request with the same batch. lot.take (lot.go) only moves forwards.
-// txn.noticeRollback (hold.go) detects an old database, and txn.startAfresh
-// (hold.go) retires its keys.
+// txn.noticeRollback (evidence.go) detects an old database, txn.takeEffect
+// (recovery.go) retires its keys, and [Vault.BeginRefill] drops those that a
+// snapshot could bring back unnoticed.
 //
 // Only a key that passed its policy is issued. [Vault.Stock] (stock.go) takes a
 // [vetting.Screening], which only vetting can fill. [Vault.Import] vets for

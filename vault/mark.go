@@ -157,7 +157,7 @@ func (m *mark) raise(to position, now time.Time, flush bool) error {
 	}
 	err := m.save(raised, old, flush)
 	if err != nil {
-		err = advice.With(fmt.Errorf("%w: can't write the high-water mark: %w. If the disk is sound", ErrUnavailable, err), advice.FreeSpace)
+		err = advice.With(fmt.Errorf("%w: can't write the high-water mark: %w", ErrUnavailable, err), advice.FreeSpace)
 	} else {
 		m.atLeast(raised)
 	}

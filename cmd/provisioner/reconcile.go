@@ -83,5 +83,5 @@ func describeWithheld(r vault.Reconciliation) string {
 }
 
 // withheldWarning is printed after a restore or a recovery.
-const withheldWarning = "warning: later batches may be missing, with their receipts, and so may later revocations. " +
+const withheldWarning = "warning: any later batches are missing, with their receipts, and so are later revocations. " +
 	"Exports and suppliers' keys are withheld: run `provisioner reconcile`, which says how to go on."

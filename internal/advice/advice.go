@@ -72,7 +72,7 @@ var sentences = map[Step]string{
 	ConfirmFirst:   "do the steps of `provisioner reconcile` that need no approval, have the admins approve its --confirm with --data, and then ask again",
 	Restart:        "start the process again",
 	Upgrade:        "upgrade provisioner",
-	FreeSpace:      "make room on the disk, then repeat the request",
+	FreeSpace:      "check the disk's free space and health, then repeat the request",
 	StopOtherCopy:  "stop one of the two",
 	PutBackPin:     "if the database is surely this vault's, put back the folder's earlier pin, signer.pub.ID, as signer.pub",
 	MendArchive:    "mend or mount the archive's disk",

@@ -16,6 +16,9 @@ func OpenJournal(ctx context.Context, dir string, vault *client.Client, as clien
 	return journal.OpenFollowing(dir, as.Signer.String(), journal.Witness{
 		Signers: func() (handover.History, error) { return vault.Signers(ctx, as.Signer) },
 		Owns: func(batchID string, sealed batch.Sealed) (bool, error) {
+			if err := vault.CheckPin(ctx, as.Signer); err != nil {
+				return false, err // the vault's word says nothing of a signer that is not its own
+			}
 			_, err := vault.Status(ctx, batchID)
 			if isUnknownBatch(err) {
 				_, err = vault.HandBack(ctx, as, sealed)

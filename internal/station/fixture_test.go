@@ -40,6 +40,8 @@ type fixture struct {
 	connect func(name string, role vault.Role) *client.Client
 	// away makes the server answer as a proxy does whose vault is down.
 	away atomic.Bool
+	// requests counts them, and limited is how many more are refused as over the rate limit.
+	requests, limited atomic.Int64
 
 	mu       sync.Mutex
 	warnings []string
@@ -59,7 +61,11 @@ func newFixture(t *testing.T, keys int) *fixture {
 
 	api := httpapi.New(f.vault, httpapi.Options{})
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if f.away.Load() {
+		f.requests.Add(1)
+		if f.limited.Add(-1) >= 0 {
+			w.WriteHeader(http.StatusTooManyRequests)
+			return
+		} else if f.away.Load() {
 			w.WriteHeader(http.StatusBadGateway)
 			return
 		}

@@ -289,6 +289,37 @@ func TestResendMakesUpForReceiptsThatTheVaultLost(t *testing.T) {
 	}
 }
 
+func TestMakingUpTakesFewRequestsAndOutlastsTheRateLimit(t *testing.T) {
+	f := newFixture(t, 100)
+	f.Stock = 2
+	f.must(f.run(numbered("tag", 40)...))
+	j, _, err := OpenJournal(t.Context(), f.dir, f.Vault, f.Receiver)
+	f.must(err)
+	defer j.Close()
+	f.must(j.NoteLoss())
+
+	f.Journal = j
+	f.requests.Store(0)
+	f.limited.Store(1)
+	f.must(newBackground(f.Station).checkHistory(t.Context()))
+	if n := f.requests.Load(); n > 2 || j.Unsent() > 0 || j.Heard().Lost {
+		t.Errorf("it took %d requests, and queued %d receipts that the vault has", n, j.Unsent())
+	}
+}
+
+func TestAResetIsSentAgainAfterItsTagGotNewKeys(t *testing.T) {
+	f := newFixture(t, 20)
+	f.must(errors.Join(f.run("tag-1"), f.work(Station.Reset, f.belt("tag-1")), f.run("tag-1")))
+	j, _, err := journal.Open(f.dir, f.Receiver.Signer.String())
+	f.must(err)
+	defer j.Close()
+	f.must(errors.Join(j.ResendAll(), j.ResendAll()))
+	queued, err := j.Outbox(10)
+	if err != nil || len(queued) != 2 || queued[0].Status != vault.Reset || queued[1].Status != vault.Programmed || j.Unsent() != 2 {
+		t.Errorf("got %+v, %v", queued, err)
+	}
+}
+
 func TestTheLastKeysOfAQuotaAreUsed(t *testing.T) {
 	f := newFixture(t, 40)
 	_, err := f.vault.ChangeGrant(t.Context(), vault.Local(), "line", func(g *vault.Grant) { g.Quota = new(7) })

@@ -5,6 +5,8 @@ import (
 	"encoding/base64"
 	"net/http"
 
+	"aead.dev/minisign"
+
 	"provisioner/batch"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/sealing/envelope"
@@ -14,7 +16,7 @@ import (
 // HandBack makes the vault know a batch again that it may have forgotten. The
 // station's identity stays here: the vault gets only that one file's key, sealed.
 func (c *Client) HandBack(ctx context.Context, from Receiver, sealed batch.Sealed) (vault.Batch, error) {
-	to, err := decode[vault.SignedRecipient](c.persist(ctx, Get("/v1/hand-backs/recipient", nil)))
+	to, err := c.recipient(ctx)
 	if err != nil {
 		return vault.Batch{}, err
 	}
@@ -32,9 +34,22 @@ func (c *Client) HandBack(ctx context.Context, from Receiver, sealed batch.Seale
 
 // Sample returns an empty age file, sealed as the vault would now seal this station's batches.
 func (c *Client) Sample(ctx context.Context) ([]byte, error) {
-	r, err := decode[vault.SignedRecipient](c.persist(ctx, Get("/v1/hand-backs/recipient", nil)))
+	r, err := c.recipient(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return base64.StdEncoding.DecodeString(r.Sample)
+}
+
+// CheckPin fails unless the vault signs as a station's pinned signer, or as a successor of that.
+func (c *Client) CheckPin(ctx context.Context, pinned minisign.PublicKey) error {
+	r, err := c.recipient(ctx)
+	if err == nil {
+		_, err = c.SignerOf(ctx, pinned, []byte(r.Signature))
+	}
+	return err
+}
+
+func (c *Client) recipient(ctx context.Context) (vault.SignedRecipient, error) {
+	return decode[vault.SignedRecipient](c.persist(ctx, Get("/v1/hand-backs/recipient", nil)))
 }

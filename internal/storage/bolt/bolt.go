@@ -254,7 +254,7 @@ func (s *store) transact(ctx context.Context, begin func(func(*bbolt.Tx) error) 
 	if err == nil || refused != nil || errors.Is(err, storage.ErrDamaged) {
 		return err
 	}
-	return advice.With(fmt.Errorf("%w: %w. If the disk is sound", storage.ErrUnavailable, err), advice.FreeSpace)
+	return advice.With(fmt.Errorf("%w: %w", storage.ErrUnavailable, err), advice.FreeSpace)
 }
 
 func (s *store) displaced() error {

@@ -113,10 +113,14 @@ func (t Timeline) IsNews(e Evidence) bool {
 }
 
 func (t *Timeline) suspect(e Evidence, now Moment) {
-	if t.State == Sound || t.Intact && (!e.Intact || e.Kind == FailedOver) {
+	switch {
+	case t.State == Sound:
 		t.enter(Suspect, e, now)
 		t.Intact = e.Intact
-	} else if t.State == Suspect && e.Kind == FailedOver {
+	case t.State == Suspect && t.Intact && !e.Intact:
+		t.Cause = e.Cause
+	}
+	if t.State == Suspect && e.Kind == FailedOver {
 		t.Kind = FailedOver // so that ending an archive no longer ends the doubt
 	}
 	if !e.Intact {
