@@ -128,18 +128,19 @@ func TestTheLargestImportFitsItsBounds(t *testing.T) {
 	}
 }
 
-func TestALargeBodyIsNotReadWithoutRoom(t *testing.T) {
-	f := newFixture(t, Options{})
-	release, err := f.budget.reserve(t.Context(), "another", bulkRoom, true)
-	testbed.Must(t, err)
-	defer release()
-	ctx, cancel := context.WithCancel(context.WithValue(t.Context(), visitKey{}, &visit{}))
-	cancel()
-	body := bytes.NewReader(make([]byte, 1<<20))
-	if _, err := f.takeIn(httptest.NewRequestWithContext(ctx, "POST", "/", body), importBounds, true); !errors.Is(err, errNoRoom) || body.Len() < 1<<20 {
-		t.Errorf("got %v, with %d bytes unread", err, body.Len())
-	}
-	f.want(f.issue("1", `{"count":1}`), http.StatusCreated, "")
+func TestOnlyALargeBodyWaitsForRoom(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &Server{budget: newBudget()}
+		_, err := s.budget.reserve(t.Context(), "another", bulkRoom, true)
+		testbed.Must(t, err)
+		ctx := context.WithValue(t.Context(), visitKey{}, &visit{})
+		for size, want := range map[int]error{maxBody: nil, maxBody + 1: errNoRoom} {
+			body := bytes.NewReader(make([]byte, size))
+			if _, err := s.takeIn(httptest.NewRequestWithContext(ctx, "POST", "/", body), importBounds, true); !errors.Is(err, want) || body.Len() < size {
+				t.Errorf("%d bytes: got %v, with %d unread", size, err, body.Len())
+			}
+		}
+	})
 }
 
 func TestSlowUploadsLeaveRoomForOtherStations(t *testing.T) {
