@@ -65,7 +65,7 @@ func TestNoSpellingOfAKeyPasses(t *testing.T) {
 		all := spellings(b[:])
 		all["a byte a line"], all["binary"] = each("key %x\n", b[:]), each("%08b ", b[:])
 		all["a path"] = fmt.Sprintf("/tmp/%x/%x.py", b[:8], b[8:])
-		all["another key"] = fmt.Sprint(testbed.Noise(16))
+		all["another key"] = each("%d ", testbed.Noise(16))
 		for name, text := range all {
 			// Beside the digits, a byte or two may look like a short word.
 			if left := remains(censorOf(key), "key "+text); len(left) > digitsPerTag+4 || len(left) > 6 && name != "a byte a line" {

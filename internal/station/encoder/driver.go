@@ -81,11 +81,12 @@ func (d *driver) Next(ctx context.Context) (Tag, error) {
 	}
 	e, err := d.receive(ctx)
 	d.ended = errors.Is(err, io.EOF)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	} else if e.Event != "tag" {
+	case e.Event != "tag":
 		return nil, d.giveUp(`it sent another event where {"event":"tag","tag_id":…} was due`)
-	} else if !d.censor.clearID(e.TagID) {
+	case !d.censor.clearID(e.TagID):
 		// Ids are shown, and stored in the journal and the vault.
 		return nil, d.giveUp("it gave a tag_id that holds part of a key, where the tag's UID or TID was due")
 	}
