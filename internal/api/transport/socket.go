@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"provisioner/internal/storage/safefile"
 )
 
 const socketName = "admin.sock"
@@ -33,7 +35,7 @@ func atSocket(dir string, use func(address string) error) error {
 func ListenSocket(dir string) (net.Listener, error) {
 	// Whoever connects is an admin, so shut other users out of the folder before
 	// the socket exists.
-	if err := os.Chmod(dir, 0o700); err != nil {
+	if err := safefile.Dir(dir); err != nil {
 		return nil, err
 	}
 	s := socket{path: filepath.Join(dir, socketName)}
@@ -46,7 +48,8 @@ func ListenSocket(dir string) (net.Listener, error) {
 		return nil, fmt.Errorf("can't open the admin socket: %w: use a data folder with a shorter path, on a local disk", err)
 	}
 	s.SetUnlinkOnClose(false)
-	return s, os.Chmod(s.path, 0o600)
+	_ = os.Chmod(s.path, 0o600) // where that is refused, the folder keeps others out
+	return s, nil
 }
 
 // socket removes its file by the real path when it closes, because the address

@@ -54,5 +54,6 @@ func MovePin(path string, from, to minisign.PublicKey) error {
 	if err := WritePin(path, to); err != nil {
 		return err
 	}
-	return os.Chmod(path, info.Mode().Perm())
+	_ = os.Chmod(path, info.Mode().Perm()) // some file systems refuse, and have one mode for all files
+	return nil
 }

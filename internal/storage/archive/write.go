@@ -24,9 +24,6 @@ type Writer struct {
 	cut          bool
 }
 
-// Begin is [BeginAfter] with no earlier series.
-func Begin(dir string, secret []byte) (*Writer, error) { return BeginAfter(dir, secret, "") }
-
 // BeginAfter starts a new series in a folder. Its name sorts after those in the
 // folder, and after earlier, which may be empty or on a disk that is not mounted.
 func BeginAfter(dir string, secret []byte, earlier string) (*Writer, error) {
