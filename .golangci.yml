@@ -42,6 +42,14 @@ linters:
             - provisioner/internal/sealing/envelope
           deny:
             - {pkg: provisioner/, desc: "stations import batch, so it brings no service code with it"}
+        chipspec:
+          list-mode: lax
+          files: ["${config-path}/internal/chipspec/**", "!$test"]
+          allow:
+            - provisioner/batch
+            - provisioner/internal/ndef
+          deny:
+            - {pkg: provisioner/, desc: "chipspec stands below vault, and talks to no chip"}
         chip:
           list-mode: lax
           files: ["${config-path}/internal/chip/**", "!$test"]
@@ -76,6 +84,7 @@ linters:
             - provisioner/vetting
             - provisioner/internal/advice
             - provisioner/internal/binomial
+            - provisioner/internal/chipspec
             - provisioner/internal/files
             - provisioner/internal/ndef
             - provisioner/internal/permissions

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"provisioner/batch"
-	"provisioner/internal/ndef"
+	"provisioner/internal/chipspec"
 	"provisioner/internal/safetext"
 )
 
@@ -17,28 +17,29 @@ const (
 	maxBatchKeys = 5 * MaxBatch
 )
 
-// ntag424Slots are the chip's five keys. Key 0 changes all the others. Key 1
-// encrypts the UID, so a reader needs it before it knows which tag it has.
-var ntag424Slots = []batch.Slot{{Name: "k0", Private: true}, {Name: "k1", Shared: true}, {Name: "k2"}, {Name: "k3"}, {Name: "k4"}}
-
 // completeProfile validates a profile, and fills in the slots of its chip.
 func completeProfile(p batch.Profile) (batch.Profile, error) {
 	if err := safetext.CheckName("a profile's name", p.Name); err != nil {
 		return p, invalid(err)
 	}
+	chip, known := chipspec.Named(p.Chip)
 	switch {
 	case p.Chip == "" && p.URL != "":
 		return p, refuse(ErrInvalid, "only a chip's profile has a URL: name the chip, or leave the URL out")
 	case p.Chip == "":
 		return p, checkSlots(p)
-	case p.Chip != batch.ChipNTAG424:
-		return p, refuse(ErrInvalid, "the only chip that is known is %s: for another, name its slots", batch.ChipNTAG424)
-	case len(p.Slots) > 0 && !slices.Equal(p.Slots, ntag424Slots):
+	case !known:
+		return p, refuse(ErrInvalid, "the only chip that is known is %s: for another, name its slots", strings.Join(chipspec.Names(), " or "))
+	case len(p.Slots) > 0 && !slices.Equal(p.Slots, chip.Slots):
 		return p, refuse(ErrInvalid, "a chip has its own slots: leave them out")
+	case chip.URL == nil && p.URL != "":
+		return p, refuse(ErrInvalid, "the %s shows no URL: leave it out", chip.Title)
 	}
-	p.Slots = slices.Clone(ntag424Slots)
-	_, err := ndef.Parse(p.URL)
-	return p, invalid(err)
+	p.Slots = slices.Clone(chip.Slots)
+	if chip.URL == nil {
+		return p, nil
+	}
+	return p, invalid(chip.URL.Check(p.URL))
 }
 
 var (

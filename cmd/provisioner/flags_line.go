@@ -56,7 +56,7 @@ func (l *lineFlags) checkRun() error {
 	case l.Stock < 1 || l.Stock > vault.MaxBatch:
 		return fmt.Errorf("--stock must be from 1 to %d", vault.MaxBatch)
 	case l.reader != "" && l.Kind.Profile == "":
-		return errors.New("--reader programs the NTAG 424 DNA, and needs a --profile that was added with --chip ntag424")
+		return fmt.Errorf("--reader programs the %s, and needs a --profile that was added with --chip %s", encoder.ReaderChip.Title, encoder.ReaderChip.Name)
 	case l.Kind.Source == vault.Generated:
 		l.Kind.Source = ""
 	}

@@ -1,8 +1,8 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -13,6 +13,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
+	"provisioner/internal/chipspec"
 	"provisioner/internal/output/statstext"
 	"provisioner/internal/safetext"
 	"provisioner/vault"
@@ -27,6 +28,26 @@ func profileCommand() *cobra.Command {
 
 var oneProfile = takes("one profile", 1, 1)
 
+// describeChips returns a paragraph of help for each known chip.
+func describeChips() (text string) {
+	for _, chip := range chipspec.All {
+		var slots []string
+		for _, slot := range chip.Slots {
+			slots = append(slots, slot.String())
+		}
+		list := slots[len(slots)-1]
+		if len(slots) > 1 {
+			list = strings.Join(slots[:len(slots)-1], ", ") + " and " + list
+		}
+		text += fmt.Sprintf("The chip %s has the slots %s.", chip.Name, list)
+		if chip.URL != nil {
+			text += " Its URL has\n" + chip.URL.Placeholders + "."
+		}
+		text += "\n\n"
+	}
+	return text
+}
+
 func profileAdd() *cobra.Command {
 	var (
 		policy  policyFlags
@@ -34,7 +55,7 @@ func profileAdd() *cobra.Command {
 		request schema.ProfileRequest
 	)
 	cmd := &cobra.Command{
-		Use:   "add NAME --slots LIST | --chip ntag424 --url URL",
+		Use:   "add NAME --slots LIST | --chip " + strings.Join(chipspec.Names(), "|") + " --url URL",
 		Short: "Add a profile",
 		Long: `A profile names a tag's slots, and never changes. A slot holds a key of the tag's
 own, unless it is marked:
@@ -42,16 +63,13 @@ own, unless it is marked:
   :shared   one key for all the profile's tags, drawn and vetted now
   :private  left out of exports, unless the backend was granted --private-slots
 
-The chip ntag424 has the slots k0:private, k1:shared, k2, k3 and k4. Its URL has
-{picc} for the encrypted UID and counter, and {mac} for the MAC.
-
-The policy is for the shared keys. Without it, that of a running server is used.`,
+` + describeChips() + `The policy is for the shared keys. Without it, that of a running server is used.`,
 		Example: `  provisioner profile add door --data vault --slots access,admin:private,fleet:shared
   provisioner profile add label --data vault --chip ntag424 --url 'https://example.com/t?p={picc}&c={mac}'`,
 		Args: oneProfile,
 	}
 	cmd.Flags().StringSliceVar(&slots, "slots", nil, "the slots' `names` with commas between them, each with :shared, :private, both or neither")
-	cmd.Flags().StringVar(&request.Chip, "chip", "", "a `chip` whose slots are known: ntag424")
+	cmd.Flags().StringVar(&request.Chip, "chip", "", "a `chip` whose slots are known: "+strings.Join(chipspec.Names(), ", "))
 	cmd.Flags().StringVar(&request.URL, "url", "", "the `URL` that the chip shows when it is tapped")
 	cmd.MarkFlagsOneRequired("slots", "chip")
 	cmd.MarkFlagsMutuallyExclusive("slots", "chip")
@@ -61,8 +79,8 @@ The policy is for the shared keys. Without it, that of a running server is used.
 		request.Slots, err = parseSlots(slots)
 		if err != nil {
 			return err
-		} else if request.Chip != "" && request.URL == "" {
-			return errors.New("a chip's profile needs --url, such as 'https://example.com/t?p={picc}&c={mac}'")
+		} else if chip, known := chipspec.Named(request.Chip); request.Chip != "" && request.URL == "" && (!known || chip.URL != nil) {
+			return fmt.Errorf("a chip's profile needs --url, such as '%s'", cmp.Or(chip.URL, chipspec.NTAG424.URL).Example)
 		}
 		if policy.given() {
 			p, err := policy.policy()

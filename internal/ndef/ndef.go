@@ -21,7 +21,9 @@ const (
 	MACLength = 16
 
 	picc, mac = "{picc}", "{mac}"
-	example   = "https://example.com/t?p=" + picc + "&c=" + mac
+
+	// Example is a template for messages and help.
+	Example = "https://example.com/t?p=" + picc + "&c=" + mac
 
 	// headerSize counts the bytes before the URL's text: two for the message's
 	// length, four for the record's header, and one for the URL's prefix.
@@ -65,7 +67,7 @@ var fill = strings.NewReplacer(picc, strings.Repeat("0", PICCLength), mac, strin
 func check(template string) error {
 	for _, placeholder := range []string{picc, mac} {
 		if n := strings.Count(template, placeholder); n != 1 {
-			return fmt.Errorf("the URL must have %s once, and has it %d times: write it like '%s', with the quotes", placeholder, n, example)
+			return fmt.Errorf("the URL must have %s once, and has it %d times: write it like '%s', with the quotes", placeholder, n, Example)
 		}
 	}
 	filled := fill(template)
@@ -79,7 +81,7 @@ func check(template string) error {
 	u, err := url.Parse(template)
 	switch {
 	case err != nil || u.Scheme == "" || u.Hostname() == "":
-		return fmt.Errorf("the URL must have a scheme and a host, and its placeholders after them: write it like '%s'", example)
+		return fmt.Errorf("the URL must have a scheme and a host, and its placeholders after them: write it like '%s'", Example)
 	case u.User != nil:
 		return errors.New("the URL has a user name or a password, and anyone can read a tag: leave it out")
 	}

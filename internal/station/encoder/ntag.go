@@ -8,8 +8,12 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/chip/ev2"
 	"provisioner/internal/chip/ntag424"
+	"provisioner/internal/chipspec"
 	"provisioner/internal/ndef"
 )
+
+// ReaderChip is the chip that a reader programs. Any other needs a driver.
+var ReaderChip = chipspec.NTAG424
 
 // NTAGs turns cards into Tags, if they are NTAG 424 DNA.
 type NTAGs struct {
@@ -22,8 +26,8 @@ type NTAGs struct {
 
 // Accepts is [Encoder.Accepts] for an encoder of these tags.
 func (*NTAGs) Accepts(p *batch.Profile) error {
-	if p == nil || p.Chip != batch.ChipNTAG424 {
-		return errors.New("a reader programs only the NTAG 424 DNA: name a --profile that was added with --chip ntag424, or use --driver")
+	if !chipspec.NTAG424.Matches(p) {
+		return fmt.Errorf("a reader programs only the %s: name a --profile that was added with --chip %s, or use --driver", ReaderChip.Title, ReaderChip.Name)
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/chip/softtag"
+	"provisioner/internal/chipspec"
 )
 
 // simulation presents new software tags without end.
@@ -52,7 +53,7 @@ func (s *simulation) Next(ctx context.Context) (Tag, error) {
 type simulatedTag struct{ *ntag }
 
 func (t simulatedTag) Program(k Keys) (string, error) {
-	if p := k.Manifest.Profile; p == nil || p.Chip != batch.ChipNTAG424 {
+	if !chipspec.NTAG424.Matches(k.Manifest.Profile) {
 		return "", nil
 	}
 	return t.program(k)
