@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test lint compat compat-baseline portability bench bench-large crash-test memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test lint compat compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -75,6 +75,13 @@ crash-test:
 
 memory-test:
 	$(GO) test ./e2e -run TestMemory -count 1 -v -timeout 60m -memory
+
+# A process has one hook for failing writes, so each store gets a process of its own.
+FAULTS ?= 10000
+
+simulation:
+	$(GO) test -c -o bin/simulation.test ./internal/simulation
+	printf '%s\n' bbolt PostgreSQL | xargs -P 2 -I STORE bin/simulation.test -test.run TestSimulation/STORE -test.v -faults $(FAULTS)
 
 # The last release of format 1.
 FORMAT_1 = 5509806
