@@ -58,7 +58,7 @@ func (a *admin) remember(step advice.Step, about string, repeat func() error) {
 
 // sitDown chooses who gives a step's commands, and where.
 func (a *admin) sitDown(w *world) {
-	a.user, a.local, a.at = pick(w.dice, a.people), w.dice.percent(40), pick(w.dice, w.replicas)
+	a.user, a.local, a.at = pick(w.dice, a.people), w.dice.percent(30), pick(w.dice, w.replicas)
 	if a.user.revoked {
 		a.user = a.people[0]
 	}
@@ -87,23 +87,49 @@ func (w *world) withData(what string, use func(*process) error) (err error) {
 	}
 	what = "--data on " + at.name + ": " + what
 	p := at.server
-	if p == nil || w.database != nil {
-		if p, err = w.open(at); err != nil {
-			return w.tried(what, err)
+	switch {
+	case w.database != nil:
+		// Connecting takes long, so the commands of one second share a process.
+		if at.command == nil {
+			at.command, err = w.open(at)
 		}
-		defer w.end(p)
+		p = at.command
+	case p == nil:
+		if p, err = w.open(at); err == nil {
+			defer w.end(p)
+		}
+	}
+	if err != nil {
+		return w.tried(what, err)
 	}
 	defer w.watch(p)
 	return w.tried(what, use(p))
 }
 
-// query asks the vault something.
+func (w *world) endCommands() {
+	for _, r := range those(w.replicas, func(r *replica) bool { return r.command != nil }) {
+		w.end(r.command)
+		r.command = nil
+	}
+}
+
+// query asks the vault something. It uses a running server, which is quickest.
 func query[T any](w *world, what, path string) (answer T, err error) {
-	err = w.asAdmin(what, func(c *client.Client) error {
+	ask := func(c *client.Client) error {
 		answer, err = client.Call[T](w.ctx, c, client.Get(path, nil))
 		return err
-	})
-	return answer, err
+	}
+	r := w.server()
+	if r == nil {
+		err = w.asAdmin(what, ask)
+		return answer, err
+	}
+	c := w.connect(r.server, "")
+	defer c.hangUp()
+	if ask(c.Client) != nil {
+		return answer, w.tried(what, err)
+	}
+	return answer, nil
 }
 
 // command is a change that an admin asks for.

@@ -137,7 +137,7 @@ func (d *database) putBack(i image) {
 
 // feedStandby lets an asynchronous standby receive the changes so far, now and then.
 func (w *world) feedStandby() {
-	if d := w.database; d != nil && w.dice.percent(50) && !w.SynchronousStandby {
+	if d := w.database; d != nil && w.dice.percent(35) && !w.SynchronousStandby {
 		d.standby = append(d.standby[max(len(d.standby)-2, 0):], d.takeImage())
 	}
 }

@@ -15,12 +15,13 @@ import (
 	"provisioner/vault"
 )
 
-const poolTarget = 16
+const poolTarget = 32
 
 // replica is a machine with a data folder.
 type replica struct {
 	name, dir string
 	server    *process // nil while it is stopped
+	command *process // one with --data that runs beside it, on PostgreSQL
 	// acted is when a change was last acknowledged from the folder.
 	acted time.Time
 }
@@ -73,27 +74,28 @@ func (w *world) start(r *replica) error {
 	}
 	var ctx context.Context
 	ctx, p.stop = context.WithCancel(w.ctx)
-	log := logrus.New()
-	log.SetOutput(io.Discard)
-	filler := keypool.Filler{Vault: p.vault, By: vault.Caller{Grant: vault.Grant{Name: permissions.Refill}}, Policy: quickPolicy()}
-	p.tasks.Go(func() { filler.Refill(ctx, poolTarget, log) })
-	synctest.Wait()
-	p.tasks.Go(func() { p.watch(ctx) })
+	p.tasks.Go(func() { p.tend(ctx) })
 	r.server = p
 	// Servers that woke at the same instant would race, and a seed would not replay.
 	time.Sleep(7 * time.Millisecond)
 	return nil
 }
 
-// watch is a server's look at the vault each second. Its errors are only for the log.
-func (p *process) watch(ctx context.Context) {
-	for pause := time.Millisecond; ; pause = time.Second {
+// tend is what a server does unasked: it reads the status, refills, and follows the
+// signer. Its refill gets one turn a second and not five, which would only take time.
+func (p *process) tend(ctx context.Context) {
+	log := logrus.New()
+	log.SetOutput(io.Discard)
+	filler := keypool.Filler{Vault: p.vault, By: vault.Caller{Grant: vault.Grant{Name: permissions.Refill}}, Policy: quickPolicy()}
+	for ctx.Err() == nil {
+		// The clock stands still until the refill has nothing more to do.
+		turn, end := context.WithTimeout(ctx, time.Millisecond)
+		filler.Refill(turn, poolTarget, log)
+		end()
+		_ = p.vault.FollowSigner(ctx) // a server only logs that
 		select {
 		case <-ctx.Done():
-			return
-		case <-time.After(pause):
-			_, _ = p.vault.Status(ctx)
-			_ = p.vault.FollowSigner(ctx)
+		case <-time.After(time.Second - 2*time.Millisecond):
 		}
 	}
 }
@@ -109,6 +111,7 @@ func (w *world) startAll() error {
 
 // kill ends a server, which can write nothing on its way out.
 func (w *world) kill(r *replica) {
+	w.endCommands()
 	if r.server == nil {
 		return
 	}

@@ -103,7 +103,6 @@ func (w *world) setUp() {
 	if w.Approvals {
 		w.must(w.carryOut(w.requiring(2)))
 	}
-	w.tick()
 	w.must(w.takeBackup())
 	w.tick()
 }
@@ -128,10 +127,12 @@ func (w *world) take(s step) {
 		w.tally["steps"]++
 		w.tick()
 	}
+	w.endCommands()
 }
 
 // tick lets a second pass, since the vault's times are whole seconds.
 func (w *world) tick() {
+	w.endCommands()
 	time.Sleep(time.Second)
 	synctest.Wait()
 	w.buryKilled()
