@@ -29,15 +29,27 @@ import (
 const jsonLines = "application/x-ndjson"
 
 type vetInput struct {
-	Policy    string   `query:"policy" doc:"default, strict or cycle-only."`
-	Horizon   int      `query:"horizon"`
-	Column    string   `query:"column" doc:"A column to read. It may be given again for each further one. Without it, every column of keys is read."`
-	Shared    []string `query:"shared_column,explode" doc:"A column with the same key in every row, which is vetted once; may be repeated."`
-	IgnoreKCV bool     `query:"ignore_kcv" doc:"Don't verify the file's key check values."`
-	Format    string   `query:"input_format" enum:"auto,lines,csv,tsv,xlsx,json,jsonl,pskc,raw"`
-	RawBody   []byte   `contentType:"application/octet-stream"`
+	Policy    string      `query:"policy" doc:"default, strict or cycle-only."`
+	Horizon   int         `query:"horizon"`
+	Column    string      `query:"column" doc:"A column to read. It may be given again for each further one. Without it, every column of keys is read."`
+	Shared    []string    `query:"shared_column,explode" doc:"A column with the same key in every row, which is vetted once; may be repeated."`
+	IgnoreKCV bool        `query:"ignore_kcv" doc:"Don't verify the file's key check values."`
+	Format    inputFormat `query:"input_format"`
+	RawBody   []byte      `contentType:"application/octet-stream"`
 
 	columns []string
+}
+
+// inputFormat is the name of a key file's format.
+type inputFormat string
+
+// Schema implements huma.SchemaProvider. It allows the formats that keyfile reads.
+func (inputFormat) Schema(huma.Registry) *huma.Schema {
+	s := &huma.Schema{Type: huma.TypeString}
+	for _, name := range keyfile.Formats() {
+		s.Enum = append(s.Enum, name)
+	}
+	return s
 }
 
 // Resolve implements huma.Resolver. It collects every column parameter. Column
@@ -154,8 +166,8 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 		return nil, badRequest(err)
 	}
 	var problems, notes []string
-	set := keyfile.Set{
-		Width: policy.Bits, Format: in.Format, IgnoreCheckValues: in.IgnoreKCV, Shared: in.Shared, Columns: in.columns, Room: roomFor(len(in.RawBody)),
+	set := keyfile.NewSet(keyfile.Options{
+		Width: policy.Bits, Format: string(in.Format), IgnoreCheckValues: in.IgnoreKCV, Shared: in.Shared, Columns: in.columns, Room: roomFor(len(in.RawBody)),
 		Identities: func() ([]age.Identity, error) {
 			return nil, errors.New("the server opens no encrypted file: use `provisioner vet --identity`")
 		},
@@ -167,7 +179,7 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 				problems = append(problems, text)
 			}
 		},
-	}
+	})
 	set.Read("body", bytes.NewReader(in.RawBody))
 	in.RawBody = nil // vetting needs the memory
 	if set.Problems > 0 {
@@ -183,7 +195,7 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 		for _, note := range notes {
 			c.AppendHeader("Provisioner-Note", mime.QEncoding.Encode("utf-8", safetext.Printable(note)))
 		}
-		visitOf(ctx).failure = verdicts.Write(c.BodyWriter(), "json", policy, verdicts.Locate(verdicts.Index(vetted, false), &set))
+		visitOf(ctx).failure = verdicts.Write(c.BodyWriter(), "json", policy, verdicts.Locate(verdicts.Index(vetted, false), set))
 	}}, err
 }
 

@@ -20,3 +20,14 @@ func TestVetRouteReadsColumns(t *testing.T) {
 		t.Errorf("note %q, and verdicts %s", note, w.Body)
 	}
 }
+
+func TestVetRouteTakesTheFormatsOfKeyFiles(t *testing.T) {
+	f := newFixture(t, Options{})
+	admin := f.grant("keys", vault.Admin)
+	const file = "C3473FBB8DB4C1E05F4C2D8B2BA6BD98\n"
+	f.want(f.call(admin, "POST /v1/vet?input_format=lines", file), http.StatusOK, `"line":1`)
+	f.want(f.call(admin, "POST /v1/vet?input_format=raw", file), http.StatusBadRequest, "16-byte record")
+	if w := f.call(admin, "POST /v1/vet?input_format=yaml", file); w.Code == http.StatusOK || !strings.Contains(w.Body.String(), "query.input_format") {
+		t.Errorf("an unknown format got %d: %s", w.Code, w.Body)
+	}
+}

@@ -42,7 +42,7 @@ func (in *input) addFlags(cmd *cobra.Command, identityUsage string) {
 // addFileFlags is for a command that reads keys and doesn't vet them.
 func (in *input) addFileFlags(cmd *cobra.Command, identityUsage string) {
 	f := cmd.Flags()
-	in.format = choiceFlag(cmd, "input-format", "the files' format", keyfile.Formats...)
+	in.format = choiceFlag(cmd, "input-format", "the files' format", keyfile.Formats()...)
 	f.StringArrayVar(&in.columns, "column", nil, "a column or JSON path to read keys from, by `name` or by number from 1; may be repeated")
 	f.StringVar(&in.encoding, "encoding", "", "the files' text `encoding`, such as windows-1251, where it is not detected")
 	f.StringArrayVar(&in.identityFiles, "identity", nil, identityUsage)
@@ -67,16 +67,16 @@ func (in *input) read(ctx context.Context, width perm.Width, paths []string) (se
 	if err != nil {
 		return nil, nil, err
 	}
-	blocked := &keyfile.Set{Width: width, Purpose: keyfile.ToBlock, Transport: transport, Identities: in.identities}
+	blocked := keyfile.NewSet(keyfile.Options{Width: width, Purpose: keyfile.ToBlock, Transport: transport, Identities: in.identities})
 	if err := readKeys(ctx, blocked, in.blocklists, nil); err != nil {
 		return nil, nil, err
 	} else if blocked.Problems > 0 {
 		return nil, nil, fmt.Errorf("the blocklist has %s, so nothing was vetted", safetext.Plural(blocked.Problems, "problem"))
 	}
-	set = &keyfile.Set{
+	set = keyfile.NewSet(keyfile.Options{
 		Width: width, Purpose: in.purpose, Format: in.format.value, Columns: withoutEmpty(in.columns), Encoding: in.encoding,
 		Shared: in.shared, TagColumn: in.tagColumn, IgnoreCheckValues: in.ignoreKCV, Transport: transport, Identities: in.identities,
-	}
+	})
 	var before func(path string)
 	if in.purpose == keyfile.ToVet {
 		before = func(path string) { in.useManifest(set, path) }

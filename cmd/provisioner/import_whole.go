@@ -17,10 +17,10 @@ func (in *input) refuseWeakAsAWhole(ctx context.Context, p vetting.Policy, chose
 	if len(chosen.Columns) == 0 || !p.Predictable {
 		return nil
 	}
-	whole := &keyfile.Set{
+	whole := keyfile.NewSet(keyfile.Options{
 		Width: chosen.Width, Format: chosen.Format, Encoding: chosen.Encoding, IgnoreCheckValues: true,
 		Transport: chosen.Transport, Identities: chosen.Identities, OnProblem: func(keyfile.Problem) {},
-	}
+	})
 	for _, path := range paths {
 		if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
 			say("note: %s can be read only once, so any other columns of keys were not vetted with these: run `provisioner vet` on all of it", path)

@@ -52,9 +52,9 @@ THE OUTPUT IS SECRET: any line of it gives away the key. Use a test key.`,
 		} else if runs < 1 || runs > 100_000 {
 			return errors.New("--runs must be from 1 to 100000")
 		}
-		set := &keyfile.Set{Width: perm.Bits128, Identities: func() ([]age.Identity, error) {
+		set := keyfile.NewSet(keyfile.Options{Width: perm.Bits128, Identities: func() ([]age.Identity, error) {
 			return nil, errors.New("the file is encrypted: decrypt one key into a pipe")
-		}}
+		}})
 		if err := readKeys(cmd.Context(), set, paths, nil); err != nil {
 			return err
 		} else if set.Problems > 0 || len(set.Keys) != 1 {

@@ -76,12 +76,8 @@ type checkedRow struct {
 	damaged bool  // the value is no check value at all
 }
 
-func (s *Set) verifiesCheckValues() bool {
-	return !s.IgnoreCheckValues && s.Purpose != ToBlock && s.Width == perm.Bits128
-}
-
-// verify compares a key with its check values.
-func (s *Set) verify(e entry, k perm.Key) {
+// verifyChecks compares a key with its check values.
+func verifyChecks(e entry, k perm.Key, r *report) {
 	for n, v := range e.checks {
 		if n == len(e.column.checks) {
 			e.column.checks = append(e.column.checks, &checkColumn{name: safeLabel(v.column)})
@@ -98,7 +94,7 @@ func (s *Set) verify(e entry, k perm.Key) {
 		row.line = int32(e.line)
 		c.waiting = append(c.waiting, row)
 		if c.settled || slices.Max(c.fits[:]) >= settlingFits {
-			s.settle(e.column, c)
+			c.settle(e.column, r)
 		}
 	}
 }
@@ -130,7 +126,7 @@ func (c *checkColumn) compare(k perm.Key, value string) (row checkedRow) {
 }
 
 // settle fixes the column's method, and reports the waiting rows that don't fit it.
-func (s *Set) settle(keys *keyColumn, c *checkColumn) {
+func (c *checkColumn) settle(keys *keyColumn, r *report) {
 	if !c.settled {
 		c.settled, c.method = true, slices.Index(c.fits[:], slices.Max(c.fits[:]))
 	}
@@ -147,24 +143,24 @@ func (s *Set) settle(keys *keyColumn, c *checkColumn) {
 			text = "doesn't match the key by " + checkMethods[c.method].name + ", as other rows' do: " +
 				"the key or the value is damaged, or from another row, so ask the supplier"
 		}
-		s.problemIn(keys, int(row.line), fmt.Sprintf("the check value in %q %s", c.name, text))
+		r.problemIn(keys, int(row.line), fmt.Sprintf("the check value in %q %s", c.name, text))
 	}
 	c.waiting = c.waiting[:0]
 }
 
-// endCheck reports what is left to say about a column of check values.
-func (s *Set) endCheck(keys *keyColumn, c *checkColumn) {
-	s.settle(keys, c)
+// end reports what is left to say about a column of check values.
+func (c *checkColumn) end(keys *keyColumn, r *report) {
+	c.settle(keys, r)
 	c.waiting = nil
 	if c.verified > 0 && c.fits[c.method] == 0 {
 		var names []string
 		for _, method := range checkMethods {
 			names = append(names, method.name)
 		}
-		s.problemIn(keys, 0, fmt.Sprintf("no check value in %q fits any method (%s): the rows may be out of step, or the keys reversed or under a transport key. "+
+		r.problemIn(keys, 0, fmt.Sprintf("no check value in %q fits any method (%s): the rows may be out of step, or the keys reversed or under a transport key. "+
 			"Ask the supplier, and if they use another method give --ignore-kcv", c.name, strings.Join(names, ", ")))
 	}
 	if blank := keys.keys - c.verified; blank > 0 {
-		s.note(c.firstBlank, fmt.Sprintf("%q has no check value for %s", c.name, safetext.Plural(blank, "key")))
+		r.note(c.firstBlank, fmt.Sprintf("%q has no check value for %s", c.name, safetext.Plural(blank, "key")))
 	}
 }

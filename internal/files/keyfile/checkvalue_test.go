@@ -20,7 +20,7 @@ var checkValueReadings = []reading{
 	{name: "one is wrong", content: "key,kcv\n<A>,B2906F\n<B>,1818A5\n", keys: "A@2:key B@3:key", said: `f:2: the check value in "kcv" doesn't match the key by AES of zeros`},
 	{name: "one method for a column", content: "key,kcv\n<A>,B2906E\n<B>,14D165\n<C>,C14E12\n", keys: "A@2:key B@3:key C@4:key", said: "f:2: .* by AES-CMAC"},
 	{name: "out of step", content: "key,kcv\n<A>,1818A5\n<B>,B2906E\n", keys: "A@2:key B@3:key", said: "f:2: .*match.*\nf:3: .*match.*\nf: no check value .* fits any method.*--ignore-kcv"},
-	{name: "ignored", set: Set{IgnoreCheckValues: true}, content: "key,kcv\n<A>,1818A5\n", keys: "A@2:key"},
+	{name: "ignored", set: Options{IgnoreCheckValues: true}, content: "key,kcv\n<A>,1818A5\n", keys: "A@2:key"},
 	{name: "in a blocklist", set: blocking, content: "key,kcv\n<A>,1818A5\n", keys: "A@2:key"},
 	{name: "scientific notation", content: "key,kcv\n<A>,1.2E+46\n<B>,1818A5\n", keys: "A@2:key B@3:key", said: "f:2: .*spreadsheet"},
 	{name: "blank", content: "key,kcv\n<A>,B2906E\n<B>,\n", keys: "A@2:key B@3:key", said: `f:3: note: "kcv" has no check value for 1 key`},

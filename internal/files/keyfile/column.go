@@ -1,7 +1,6 @@
 package keyfile
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -56,17 +55,6 @@ type column struct {
 	parent string // the path of the JSON object that has the field
 	look   look   // of its values
 	says   meaning
-}
-
-// describe makes a column. The name of a field's object counts too, as in
-// kcvs.k0 and wrapped_keys.k0.
-func (s *Set) describe(name, parent string, l look) column {
-	c := column{name: name, parent: parent, look: l, says: s.file.meanings.of(name)}
-	object := s.file.meanings.of(lastStep(parent))
-	c.says.wrapped = c.says.wrapped || object.wrapped && !c.says.id
-	c.says.check = c.says.check || object.check && !aboutTheCheck.MatchString(spreadsheet.Name(name))
-	c.says.other = c.says.other || c.says.wrapped || c.says.check
-	return c
 }
 
 func lastStep(path string) string { return path[strings.LastIndex(path, ".")+1:] }
@@ -148,41 +136,4 @@ func suspectColumns(columns []column) []int {
 		}
 	}
 	return nil
-}
-
-// mustChoose reports whether the user has to choose among some columns of keys.
-func (s *Set) mustChoose(keyColumns int) bool {
-	return keyColumns > 1 && s.Purpose == ToImport && len(s.Columns) == 0
-}
-
-func ambiguous(names []string) string {
-	return fmt.Sprintf("columns %s could each be the key: name each one to import with --column", listOf(names))
-}
-
-func noSuchColumn(wanted string, withKeys []string) string {
-	text := fmt.Sprintf("there is no column %q", safeLabel(wanted))
-	if len(withKeys) == 0 {
-		return text + ", and no other looks like keys: check the file, and the name or number after --column"
-	}
-	return text + ": give --column one of " + listOf(withKeys)
-}
-
-// listOf writes the first few of some columns' names.
-func listOf(names []string) string {
-	const most = 8
-	var list []string
-	for _, name := range names[:min(len(names), most)] {
-		if name == "" || strings.Trim(name, "0123456789") != "" || len(name) > 3 {
-			name = fmt.Sprintf("%q", safeLabel(name))
-		}
-		list = append(list, name)
-	}
-	if len(names) > most {
-		list = append(list, fmt.Sprintf("%d more", len(names)-most))
-	}
-	last := len(list) - 1
-	if last == 0 {
-		return list[0]
-	}
-	return strings.Join(list[:last], ", ") + " and " + list[last]
 }

@@ -26,7 +26,7 @@ var tableReadings = []reading{
 	{name: "two chosen", set: choosing("4", "K0", "k0"), content: threeKeys, keys: "A@2:k0(u1) C@2:k2(u1)", said: `f:1: note: column "k1" looks like keys too`},
 	{name: "one of two is unknown", set: choosing("k0", "k9"), content: threeKeys, said: `f:1: there is no column "k9": give --column one of "k0", "k1" and "k2"`},
 	{name: "import never guesses", set: importing, content: threeKeys, said: `f:1: columns "k0", "k1" and "k2" could each be the key`},
-	{name: "import of two", set: Set{Purpose: ToImport, Columns: []string{"k0", "k1"}}, content: "k0,k1\n<A>,<B>\n", keys: "A@2:k0 B@2:k1"},
+	{name: "import of two", set: Options{Purpose: ToImport, Columns: []string{"k0", "k1"}}, content: "k0,k1\n<A>,<B>\n", keys: "A@2:k0 B@2:k1"},
 	{name: "import beside a long key", set: importing, content: "key,session\n" + telegram + ",<A>\n", said: `f:1: columns "key" and "session" could each`},
 	{name: "a gap", content: "k0,k1\n<A>,\n<B>,<C>\n", keys: "A@2:k0 B@3:k0 C@3:k1", said: "f:2:k1: the key is missing"},
 	{name: "zeros saved as 0", content: "k0,k1,k2\n<A>,<B>,0\n", keys: "A@2:k0 B@2:k1", said: "f:2:k2: .*leading zeros"},
@@ -105,7 +105,7 @@ var jsonReadings = []reading{
 		keys: "A@1:key B@2:key", said: `f:1: note: column "telegram" is not read`,
 	},
 	{name: "Shift JIS", content: "[{\"label\":\"\x95\x5c\x8e\xa6\",\"key\":\"<A>\"}]", said: "f: note: .*\nf:1: the file's encoding .*--encoding shift_jis"},
-	{name: "Shift JIS, named", set: Set{Encoding: "shift_jis"}, content: "[{\"label\":\"\x95\x5c\x8e\xa6\",\"key\":\"<A>\"}]", keys: "A@1:key(表示)"},
+	{name: "Shift JIS, named", set: Options{Encoding: "shift_jis"}, content: "[{\"label\":\"\x95\x5c\x8e\xa6\",\"key\":\"<A>\"}]", keys: "A@1:key(表示)"},
 }
 
 func TestColumnsOfJSON(t *testing.T) { checkReadings(t, jsonReadings) }

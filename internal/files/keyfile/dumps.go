@@ -45,7 +45,7 @@ var simOutput = regexp.MustCompile(`(?im)^var_out:.*\beki\b`)
 
 // refuseBinaryDump returns an error if the whole of a short file is a tag dump,
 // or may be a file of 6-byte keys.
-func (s *Set) refuseBinaryDump(content []byte) error {
+func refuseBinaryDump(content []byte, purpose Purpose) error {
 	var what string
 	blocks, whole := rawkeys.Parse(content[:min(len(content), 16*maxClassicBlocks+1)])
 	switch {
@@ -61,11 +61,11 @@ func (s *Set) refuseBinaryDump(content []byte) error {
 	if len(content)%16 != 0 {
 		return errors.New(what + ". Check that it is the right file")
 	}
-	return errors.New(what + ". If it does hold raw 16-byte keys, give --input-format raw" + s.unlessBlocklistFlag())
+	return errors.New(what + ". If it does hold raw 16-byte keys, give --input-format raw" + unlessBlocklistFlag(purpose))
 }
 
-func (s *Set) unlessBlocklistFlag() string {
-	if s.Purpose == ToBlock {
+func unlessBlocklistFlag(purpose Purpose) string {
+	if purpose == ToBlock {
 		return ", or for --blocklist write them in hex"
 	}
 	return ""
@@ -73,14 +73,13 @@ func (s *Set) unlessBlocklistFlag() string {
 
 // refuseDumpedBlocks takes back the keys of a file if they are the blocks of a
 // dump, written as text. Proxmark's .eml files have one block a line, and no mark.
-func (s *Set) refuseDumpedBlocks() {
-	first := s.file.first
-	if !s.detects() || len(s.Columns) > 0 || s.Width != perm.Bits128 || !isClassicDump(s.Keys[first:]) {
+func refuseDumpedBlocks(p *part) {
+	if !p.opts.detects() || len(p.opts.Columns) > 0 || p.opts.Width != perm.Bits128 || !isClassicDump(p.collector.keys()) {
 		return
 	}
-	s.dropKeys()
-	s.file.columns = nil
-	s.problem(0, "the file is a MIFARE Classic dump: %s. If it does hold keys, name its format with --input-format", notKeysButMemory)
+	p.collector.dropKeys()
+	p.file.columns = nil
+	p.report.problem(0, "the file is a MIFARE Classic dump: %s. If it does hold keys, name its format with --input-format", notKeysButMemory)
 }
 
 const maxClassicBlocks = 256

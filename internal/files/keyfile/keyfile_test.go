@@ -34,7 +34,8 @@ const (
 var opener, _ = age.GenerateX25519Identity()
 
 // read gives the keys as "A@line(label)", and the problems as "line: text".
-func read(s Set, content string) (found, problems string) {
+func read(o Options, content string) (found, problems string) {
+	s := NewSet(o)
 	s.Width = cmp.Or(s.Width, perm.Bits128)
 	s.Identities = func() ([]age.Identity, error) { return []age.Identity{opener}, nil }
 	s.OnProblem = func(p Problem) {
@@ -136,7 +137,7 @@ func forms(t testing.TB) map[string]string {
 
 func TestEveryFormGivesTheSameKeys(t *testing.T) {
 	for content, want := range forms(t) {
-		if got, problems := read(Set{}, content); got != want || problems != "" {
+		if got, problems := read(Options{}, content); got != want || problems != "" {
 			t.Errorf("%.200q\ngot %s, want %s\n%s", content, got, want, problems)
 		}
 	}
@@ -144,18 +145,18 @@ func TestEveryFormGivesTheSameKeys(t *testing.T) {
 
 func TestOverrides(t *testing.T) {
 	for _, c := range []struct {
-		set           Set
+		set           Options
 		content, want string
 	}{
-		{Set{Columns: []string{"Nwk Key"}}, "id,app_key,nwk_key\na,<A>,<B>\n", "B@2(a)"},
-		{Set{Columns: []string{"2"}}, "<A>,<B>\n", "B@1"},
-		{Set{Columns: []string{"mac"}}, `[{"enc":"<A>","mac":"<B>"}]`, "B@1"},
-		{Set{Columns: []string{"keys"}}, `{"transport_key":"<A>","keys":["<B>"]}`, "B@1"},
-		{Set{Columns: []string{"uid"}}, "uid,name\n<A>,a\n", "A@2(a)"},
-		{Set{Format: "raw"}, "0123456789abcdef", "30313233343536373839616263646566@1"},
-		{Set{Encoding: "windows-1251"}, "id,key\n\xdf,<A>\n", "A@2(Я)"},
-		{Set{Width: perm.Bits48}, "index,key,tail\n7,42 42 43 01 71 62 62 37,144319\n", "4242430171626237@2(7)"},
-		{Set{Width: perm.Bits16}, "01233321\n00000000\n", "01233321@1 00000000@2"},
+		{Options{Columns: []string{"Nwk Key"}}, "id,app_key,nwk_key\na,<A>,<B>\n", "B@2(a)"},
+		{Options{Columns: []string{"2"}}, "<A>,<B>\n", "B@1"},
+		{Options{Columns: []string{"mac"}}, `[{"enc":"<A>","mac":"<B>"}]`, "B@1"},
+		{Options{Columns: []string{"keys"}}, `{"transport_key":"<A>","keys":["<B>"]}`, "B@1"},
+		{Options{Columns: []string{"uid"}}, "uid,name\n<A>,a\n", "A@2(a)"},
+		{Options{Format: "raw"}, "0123456789abcdef", "30313233343536373839616263646566@1"},
+		{Options{Encoding: "windows-1251"}, "id,key\n\xdf,<A>\n", "A@2(Я)"},
+		{Options{Width: perm.Bits48}, "index,key,tail\n7,42 42 43 01 71 62 62 37,144319\n", "4242430171626237@2(7)"},
+		{Options{Width: perm.Bits16}, "01233321\n00000000\n", "01233321@1 00000000@2"},
 	} {
 		if got, problems := read(c.set, c.content); got != c.want || problems != "" {
 			t.Errorf("%q: got %s, want %s\n%s", c.content, got, c.want, problems)
@@ -223,7 +224,7 @@ func TestNeverGuess(t *testing.T) {
 			return errors.Join(b.SetCellDefault("Sheet1", "A1", "12345678901234500000000000000000"), b.SetCellStr("Sheet1", "A2", keyB))
 		}): "^1: the key's cell is a number",
 	} {
-		if _, problems := read(Set{Purpose: ToImport}, content); !regexp.MustCompile(want).MatchString(problems) || keyPart.MatchString(problems) {
+		if _, problems := read(Options{Purpose: ToImport}, content); !regexp.MustCompile(want).MatchString(problems) || keyPart.MatchString(problems) {
 			t.Errorf("%.100q\ngot %.300swant %s", content, problems, want)
 		}
 	}
@@ -238,7 +239,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(r.content)
 	}
 	f.Fuzz(func(t *testing.T, content string) {
-		for _, options := range []Set{{}, importing, blocking, choosing("k1", "key")} {
+		for _, options := range []Options{{}, importing, blocking, choosing("k1", "key")} {
 			s, said := reading{set: options, content: content}.run()
 			for i := range s.Keys {
 				p := s.Place(i)

@@ -1,14 +1,13 @@
 package keyfile
 
 import (
-	"cmp"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
-	"fmt"
+	"regexp"
 	"slices"
+	"strconv"
 
-	"provisioner/internal/safetext"
 	"provisioner/perm"
 )
 
@@ -69,85 +68,14 @@ func isInstallCode(b []byte) bool {
 	return ^crc == binary.LittleEndian.Uint16(b[n:]) || n == 16 && ^crc == binary.BigEndian.Uint16(b[n:])
 }
 
-// heldProblems are the problems of a column that has so far held only values of
-// one other kind. If a key turns up they are slips, and each is reported.
-type heldProblems struct {
-	kind   otherKind
-	lines  []int32
-	texts  []string // for the first lines; the later ones share the last text
-	narrow bool     // the first value could be a key of 48 or 16 bits
-	mixed  bool     // the column has held something else too
-}
+// keyBlockHeader matches the start of a TR-31 key block. The digits are its length.
+var keyBlockHeader = regexp.MustCompile(`^[A-E](\d{4})[0-9A-Z]{11}`)
 
-// otherLengths counts the values that a blocklist passes over.
-type otherLengths struct {
-	count, firstLine int
-	firstKind        otherKind
-}
-
-// notAKey reports a value that isn't a key, now or when its column is known better.
-func (s *Set) notAKey(e entry, kind otherKind, text string) {
-	held := &e.column.held
-	switch {
-	case kind != "" && kind != keyBlocks && s.Purpose == ToBlock:
-		o := &s.file.otherLengths
-		o.count, o.firstLine, o.firstKind = o.count+1, cmp.Or(o.firstLine, e.line), cmp.Or(o.firstKind, kind)
-	case kind != "" && !held.mixed && kind == cmp.Or(held.kind, kind):
-		if held.kind == "" {
-			held.narrow = isNarrowKey(bare(e.value))
-		}
-		held.kind, held.lines = kind, append(held.lines, int32(e.line))
-		if len(held.texts) < sampleRows {
-			held.texts = append(held.texts, text)
-		}
-	default:
-		if kind != "" {
-			s.releaseHeld(e.column)
-		}
-		s.problemIn(e.column, e.line, text)
+func isKeyBlock(value string) bool {
+	m := keyBlockHeader.FindStringSubmatch(value)
+	if m == nil {
+		return false
 	}
-}
-
-// releaseHeld reports a column's held problems one by one, and holds no more.
-func (s *Set) releaseHeld(c *keyColumn) {
-	if c.held.mixed {
-		return
-	}
-	for i, line := range c.held.lines {
-		s.problemIn(c, int(line), c.held.texts[min(i, len(c.held.texts)-1)])
-	}
-	c.held = heldProblems{mixed: true}
-}
-
-// reportOtherKinds gives one message for each kind that filled whole columns.
-func (s *Set) reportOtherKinds() {
-	for _, c := range s.file.columns {
-		kind, count := c.held.kind, 0
-		if kind == "" {
-			continue
-		}
-		line, remedy := int(c.held.lines[0]), "check that it is the right file, and that nothing was cut"
-		if c.held.narrow {
-			remedy = "if they are the paper's narrower keys, give --bits"
-		}
-		var names []string
-		for _, same := range s.file.columns {
-			if same.held.kind == kind {
-				names, count, same.held = append(names, same.name), count+len(same.held.lines), heldProblems{}
-			}
-		}
-		what := "the file"
-		if len(s.Keys) > s.file.first {
-			what, remedy = "column "+listOf(names), "name the columns to read with --column"
-		}
-		s.problem(line, "%s holds %s (%s in all), and a key has 16 bytes: %s", what, kind, safetext.Count(count), remedy)
-	}
-
-	switch o := s.file.otherLengths; {
-	case o.count == 0:
-	case s.foundNothing():
-		s.problem(o.firstLine, "the list holds %s, and no key of 16 bytes: leave it out, since it blocks nothing", o.firstKind)
-	default:
-		s.note(o.firstLine, fmt.Sprintf("passed over %s of other lengths than 16 bytes, from this line on", safetext.Plural(o.count, "key")))
-	}
+	length, _ := strconv.Atoi(m[1])
+	return length == len(value) && length > 40
 }

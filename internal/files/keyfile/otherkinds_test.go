@@ -101,7 +101,7 @@ func TestOrdinaryFilesAreNoDumps(t *testing.T) {
 	if s, _ := (reading{content: strings.Repeat("000000000000FF078069000000000001\n", 64)}).run(); len(s.Keys) != 64 {
 		t.Error("equal keys are taken for a dump")
 	}
-	if s, _ := (reading{set: Set{Format: "lines"}, content: inLines(classicDump(64), 16)}).run(); len(s.Keys) != 64 {
+	if s, _ := (reading{set: Options{Format: "lines"}, content: inLines(classicDump(64), 16)}).run(); len(s.Keys) != 64 {
 		t.Error("a named format doesn't override")
 	}
 }

@@ -2,8 +2,6 @@ package keyfile
 
 import (
 	"fmt"
-	"sort"
-	"strings"
 
 	"provisioner/internal/safetext"
 )
@@ -30,17 +28,4 @@ func (p Place) String() string {
 		text += ":" + safetext.Escape(p.Column)
 	}
 	return text
-}
-
-// Place returns where Keys[i] came from.
-func (s *Set) Place(i int) Place {
-	f := s.files[sort.Search(len(s.files), func(n int) bool { return s.files[n].first > i })-1]
-	p := f.place(f.columns[s.columnNumbers[i]], int(s.lines[i]))
-
-	// A label must give away none of the keys in its row. They are within this
-	// many places of Keys[i].
-	reach := len(f.columns) - 1
-	label, _, _ := strings.Cut(s.fieldsOf(i), separator)
-	p.Label = safeLabel(label, s.Keys[max(i-reach, f.first):min(i+reach+1, f.end)]...)
-	return p
 }

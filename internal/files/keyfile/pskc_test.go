@@ -38,9 +38,9 @@ var (
 		{name: "all of another length", content: keyContainer("s1 1 <A>00", "s2 2 <B>00"), said: `f:2: the file holds 17-byte secrets \(2 in all\)`},
 		{name: "a declared code page", content: `<?xml version="1.0" encoding="windows-1251"?>` + keyContainer("\xdf 1 <A>"), keys: "A@2(Я)"},
 		{name: "signed", content: strings.Replace(keyContainer("s1 1 <A>"), "</KeyC", "<Signature/></KeyC", 1), keys: "A@2(s1)", said: "f: note: .*signature is not verified"},
-		{name: "not encrypted after all", set: Set{Transport: pskc.Transport{Passphrase: "p"}}, content: keyContainer("s1 1 <A>"), keys: "A@2(s1)", said: "f: note: the file is not encrypted"},
+		{name: "not encrypted after all", set: Options{Transport: pskc.Transport{Passphrase: "p"}}, content: keyContainer("s1 1 <A>"), keys: "A@2(s1)", said: "f: note: the file is not encrypted"},
 		{name: "encrypted", content: sealedPSKC, said: "f: .*pre-shared key: .*--transport-key-file"},
-		{name: "opened", set: Set{Transport: pskc.Transport{Key: []byte(raw("000102030405060708090A0B0C0D0E0F"))}}, content: sealedPSKC, keys: "00112233445566778899AABBCCDDEEFF@2(s1)"},
+		{name: "opened", set: Options{Transport: pskc.Transport{Key: []byte(raw("000102030405060708090A0B0C0D0E0F"))}}, content: sealedPSKC, keys: "00112233445566778899AABBCCDDEEFF@2(s1)"},
 		{name: "other XML", content: "<keys>\n<key><A></key>\n</keys>\n", said: "f: the file is XML, and not a PSKC"},
 	}
 )

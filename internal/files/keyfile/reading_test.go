@@ -15,7 +15,7 @@ import (
 // reading is a file, and all that must come of it.
 type reading struct {
 	name    string
-	set     Set
+	set     Options
 	content string // <A>, <B> and <C> stand for keys
 	keys    string // each as A@line:column(label)
 	said    string // a pattern for all problems and notes, a line each
@@ -27,7 +27,7 @@ var (
 )
 
 func (r reading) run() (s *Set, said string) {
-	s = &r.set
+	s = NewSet(r.set)
 	s.Width = cmp.Or(s.Width, perm.Bits128)
 	s.Identities = func() ([]age.Identity, error) { return nil, nil }
 	s.OnProblem = func(p Problem) {
@@ -59,9 +59,9 @@ func checkReadings(t *testing.T, readings []reading) {
 	}
 }
 
-func choosing(columns ...string) Set { return Set{Columns: columns} }
+func choosing(columns ...string) Options { return Options{Columns: columns} }
 
 var (
-	importing = Set{Purpose: ToImport}
-	blocking  = Set{Purpose: ToBlock}
+	importing = Options{Purpose: ToImport}
+	blocking  = Options{Purpose: ToBlock}
 )

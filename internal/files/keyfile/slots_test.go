@@ -28,10 +28,10 @@ func TestTagsAndSharedColumns(t *testing.T) {
 		{"a missing field", `[{"uid":"T1","access":"$0","fleet":"$1"},{"uid":"T2","fleet":"$1"}]`, "", "no key for access"},
 	} {
 		var got string
-		set := Set{
+		set := NewSet(Options{
 			Width: perm.Bits128, Purpose: ToImportTags, Columns: []string{"access", "fleet"}, Shared: []string{"fleet"}, TagColumn: c.tagColumn,
 			OnProblem: func(p Problem) { got += p.Text + "\n" },
-		}
+		})
 		set.Read("tags", strings.NewReader(strings.NewReplacer(pairs...).Replace(c.file)))
 		if set.Problems == 0 {
 			var tags []string

@@ -1,7 +1,6 @@
 package keyfile
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
@@ -20,6 +19,8 @@ const maxDepth = 32
 // past comments and code fences, so that those are reported as faults in JSON.
 var jsonStart = regexp.MustCompile(`^\s*(?:(?:#|//|\x60{3}).*\s+)*(\{\s*["}]|\[\s*["{\[\]])`)
 
+func isJSON(in *content, _ *Options) bool { return jsonStart.Match(in.head()) }
+
 func isJSONLines(start []byte) bool {
 	first, rest, _ := bytes.Cut(bytes.TrimSpace(start), []byte("\n"))
 	second, _, _ := bytes.Cut(bytes.TrimSpace(rest), []byte("\n"))
@@ -30,7 +31,8 @@ func isJSONLines(start []byte) bool {
 // jsonReader walks JSON of any shape. A record is an element of an array, or a
 // top-level value; its fields are the plain values within it, however nested.
 type jsonReader struct {
-	*Set
+	*part
+	in   *content
 	dec  *json.Decoder
 	line func() int
 	// Records at the same path are alike: if one has a key, all must.
@@ -38,17 +40,17 @@ type jsonReader struct {
 	// first is the first of them that had a key.
 	first *siblings
 
-	found   map[string]bool // those of Set.Columns that some record had
+	found   map[string]bool // those of Options.Columns that some record had
 	inList  bool            // the value being read is in one of many records
 	refused bool            // the user has been told to choose among columns
 	broken  bool            // a part of the file could not be parsed
 
-	// These count against Set.Room: the fields of the records that are still being
+	// These count against Options.Room: the fields of the records that are still being
 	// read, and what is remembered of paths and of records without keys.
 	held, kept int
 }
 
-// What the reader's own data counts for in Set.Room, without its text.
+// What the reader's own data counts for in Options.Room, without its text.
 const fieldCost, pathCost, lineCost = 192, 640, 24
 
 type field struct {
@@ -64,18 +66,30 @@ func (f field) name() string { return lastStep(f.path) }
 // parent is the path without the name.
 func (f field) parent() string { return f.path[:max(strings.LastIndex(f.path, "."), 0)] }
 
-func (s *Set) readJSON(text *bufio.Reader, lines bool) error {
-	j := &jsonReader{Set: s, paths: map[string]*siblings{}, found: map[string]bool{}, inList: lines}
-	defer j.requireChosen()
-	if !lines {
-		counter := &lineCounter{r: text}
-		j.line = func() int { return counter.lineAt(j.dec.InputOffset()) }
-		return j.document(counter, true)
+func newJSONReader(in *content, p *part) *jsonReader {
+	return &jsonReader{part: p, in: in, paths: map[string]*siblings{}, found: map[string]bool{}}
+}
+
+func readJSON(in *content, r *intake) error {
+	if isJSONLines(in.start) {
+		return readJSONLines(in, r)
 	}
-	for row, err := range spreadsheet.Lines(text) {
+	j := newJSONReader(in, r.part)
+	defer j.requireChosen()
+	counter := &lineCounter{r: in.reader}
+	j.line = func() int { return counter.lineAt(j.dec.InputOffset()) }
+	return j.document(counter, true)
+}
+
+// readJSONLines reads a document from each line, so that a broken line hides no other.
+func readJSONLines(in *content, r *intake) error {
+	j := newJSONReader(in, r.part)
+	j.inList = true
+	defer j.requireChosen()
+	for row, err := range spreadsheet.Lines(in.reader) {
 		if err != nil {
 			j.broken = true
-			s.problem(row.Line, "%v", err)
+			j.report.problem(row.Line, "%v", err)
 			break
 		}
 		j.line = func() int { return row.Line }
@@ -114,7 +128,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 			return err
 		} else if err != nil {
 			j.broken = true
-			j.problem(j.line(), "%v", j.explain(err))
+			j.report.problem(j.line(), "%v", j.explain(err))
 			return nil
 		}
 	}
@@ -124,7 +138,7 @@ func (j *jsonReader) document(r io.Reader, alone bool) error {
 func (j *jsonReader) explain(err error) error {
 	_, syntax := errors.AsType[*json.SyntaxError](err)
 	switch {
-	case syntax && j.file.notUTF8:
+	case syntax && j.in.notUTF8:
 		// In Shift JIS, Big5 and GBK, a character's second byte may be a backslash.
 		return errors.New("the file's encoding is not UTF-8, and as Windows-1252 it is not JSON: " +
 			"name the encoding, as in --encoding shift_jis, or save the file as UTF-8")
@@ -138,7 +152,7 @@ func (j *jsonReader) explain(err error) error {
 func (j *jsonReader) value(token json.Token, path string, depth int, fields *[]field) error {
 	f := field{path: path, line: j.line()}
 	j.held += fieldCost + len(path)
-	if !j.hasRoom(j.held + j.kept) {
+	if !j.collector.hasRoom(j.held + j.kept) {
 		return errNoRoom
 	}
 	switch token := token.(type) {
@@ -246,7 +260,7 @@ func (j *jsonReader) addRecords(group *siblings, records []record) error {
 // idsAmong returns the ids among the last fields before an array.
 func (j *jsonReader) idsAmong(fields []field) (public []string) {
 	for _, f := range fields[max(len(fields)-maxPublicFields, 0):] {
-		if j.file.meanings.of(f.name()).id {
+		if j.chooser.meanings.of(f.name()).id {
 			public = append(public, f.value)
 		}
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"slices"
 	"strconv"
@@ -15,26 +14,16 @@ import (
 	"provisioner/perm"
 )
 
-var (
-	xmlStart = regexp.MustCompile(`^\s*<(\?xml|!--|!DOCTYPE|[\w:.-]+(\s+[\w:.-]+\s*=|>\s*<))`)
-	// xmlEncoding is matched before a text is decoded, so it never finds UTF-16.
-	xmlEncoding = regexp.MustCompile(`^\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]+)`)
-)
+var xmlStart = regexp.MustCompile(`^\s*<(\?xml|!--|!DOCTYPE|[\w:.-]+(\s+[\w:.-]+\s*=|>\s*<))`)
 
-// declaredEncoding returns the code page that an XML file declares, or "".
-func declaredEncoding(start []byte) string {
-	m := xmlEncoding.FindSubmatch(start)
-	if m == nil || strings.HasPrefix(strings.ToLower(string(m[1])), "utf") {
-		return ""
-	}
-	return string(m[1])
-}
+func isXML(in *content, _ *Options) bool { return xmlStart.Match(in.head()) }
 
-func (s *Set) readPSKC(text io.Reader) error {
-	if s.Width != perm.Bits128 {
+func readPSKC(in *content, r *intake) error {
+	p := r.part
+	if p.opts.Width != perm.Bits128 {
 		return errors.New("PSKC is read for 128-bit keys only: leave out --bits")
 	}
-	container, err := pskc.Read(text, s.Transport)
+	container, err := pskc.Read(in.reader, p.opts.Transport)
 	switch {
 	case errors.Is(err, pskc.ErrNeedsKey):
 		return fmt.Errorf("%w: give the command --transport-key-file", err)
@@ -44,14 +33,14 @@ func (s *Set) readPSKC(text io.Reader) error {
 		return err
 	}
 	if container.Signed {
-		s.note(0, "the file's XML signature is not verified")
+		p.report.note(0, "the file's XML signature is not verified")
 	}
-	if !container.Encrypted && (s.Transport.Key != nil || s.Transport.Passphrase != "") {
-		s.note(0, "the file is not encrypted, so the transport key or passphrase vouches for nothing in it")
+	if !container.Encrypted && (p.opts.Transport.Key != nil || p.opts.Transport.Passphrase != "") {
+		p.report.note(0, "the file is not encrypted, so the transport key or passphrase vouches for nothing in it")
 	}
 
 	slots, names := slotsOf(container.Secrets)
-	into := s.chooseSlots(names)
+	into := chooseSlots(p, names)
 	for i, secret := range container.Secrets {
 		e := entry{
 			column: into[slots[i]], line: secret.Line, label: cmp.Or(secret.Serial, secret.ID),
@@ -60,12 +49,12 @@ func (s *Set) readPSKC(text io.Reader) error {
 		switch n := len(secret.Value); {
 		case e.column == nil:
 		case secret.Err != nil:
-			s.problemIn(e.column, e.line, secret.Err.Error())
+			p.report.problemIn(e.column, e.line, secret.Err.Error())
 		case n != 16:
 			kind := cmp.Or(kindsByLength[n], otherKind(fmt.Sprintf("%d-byte secrets", n)))
-			s.notAKey(e, kind, fmt.Sprintf("the secret of %q has %d bytes, and a key has 16: ask the supplier what it is", safeLabel(e.label), n))
+			p.collector.misfits.add(e, kind, fmt.Sprintf("the secret of %q has %d bytes, and a key has 16: ask the supplier what it is", safeLabel(e.label), n))
 		default:
-			if err := s.addKey(e, perm.NewKey([16]byte(secret.Value))); err != nil {
+			if err := p.collector.addKey(e, perm.NewKey([16]byte(secret.Value))); err != nil {
 				return err
 			}
 		}
@@ -129,16 +118,16 @@ func slotsByName(secrets []pskc.Secret, nameOf func(pskc.Secret) string, want in
 }
 
 // chooseSlots returns the column for each name, or nil for one that isn't read.
-func (s *Set) chooseSlots(names []string) []*keyColumn {
+func chooseSlots(p *part, names []string) []*keyColumn {
 	into, chosen := make([]*keyColumn, len(names)), make([]bool, len(names))
-	if s.mustChoose(len(names)) {
-		s.problem(0, "%s", ambiguous(names))
+	if p.opts.mustChoose(len(names)) {
+		p.report.problem(0, "%s", ambiguous(names))
 		return into
 	}
 	// With one key for each device there is nothing to choose, and --column may be
 	// meant for another file of the run.
-	all := len(s.Columns) == 0 || len(names) == 1
-	for _, wanted := range s.Columns {
+	all := len(p.opts.Columns) == 0 || len(names) == 1
+	for _, wanted := range p.opts.Columns {
 		i := slices.IndexFunc(names, func(name string) bool { return spreadsheet.Name(name) == spreadsheet.Name(wanted) })
 		if number, err := strconv.Atoi(wanted); i < 0 && err == nil && number <= len(names) {
 			i = number - 1
@@ -146,17 +135,17 @@ func (s *Set) chooseSlots(names []string) []*keyColumn {
 		if i >= 0 {
 			chosen[i] = true
 		} else if !all {
-			s.problem(0, "%s", noSuchColumn(wanted, names))
+			p.report.problem(0, "%s", noSuchColumn(wanted, names))
 			return into
 		}
 	}
 	for i, name := range names {
 		if all || chosen[i] {
-			into[i] = s.file.column(name)
+			into[i] = p.collector.column(name)
 		} else {
-			s.leaveUnread(0, name, column{look: keyLength})
+			p.chooser.leaveUnread(0, name, column{look: keyLength})
 		}
 	}
-	s.file.several = len(s.file.columns) > 1
+	p.file.several = len(p.file.columns) > 1
 	return into
 }

@@ -22,7 +22,7 @@ type siblings struct {
 	keyPaths  []string        // fields that held a key
 	blank     map[string]int  // fields that are named like keys and held none, with the first such line
 	otherData map[string]bool // fields that held long values, and no keys
-	chosen    map[string]bool // those of Set.Columns that some record had
+	chosen    map[string]bool // those of Options.Columns that some record had
 
 	// The plan is kept while the records keep their shape.
 	shape []column
@@ -73,7 +73,7 @@ func (r record) columnName(group *siblings, f field) string {
 func (j *jsonReader) columnsOf(fields []field) []column {
 	columns := make([]column, len(fields))
 	for i, f := range fields {
-		columns[i] = j.describe(f.name(), f.parent(), lookOf(j.Width, f.value))
+		columns[i] = j.chooser.describe(f.name(), f.parent(), lookOf(j.opts.Width, f.value))
 	}
 	return columns
 }
@@ -81,13 +81,13 @@ func (j *jsonReader) columnsOf(fields []field) []column {
 // addRecord reads the keys of one record.
 func (j *jsonReader) addRecord(group *siblings, r record) error {
 	shape := j.columnsOf(r.fields)
-	if !slices.Equal(shape, group.shape) || r.slot != "" && len(j.Columns) > 0 {
+	if !slices.Equal(shape, group.shape) || r.slot != "" && len(j.opts.Columns) > 0 {
 		group.shape, group.plan = shape, j.makePlan(group, r, slices.Clone(shape))
 	}
 	p := group.plan
 
 	switch {
-	case len(p.keys) == 0 && (r.slot == "" || len(j.Columns) == 0):
+	case len(p.keys) == 0 && (r.slot == "" || len(j.opts.Columns) == 0):
 		group.keyless = append(group.keyless, r.line)
 		j.kept += lineCost
 	case len(p.keys) > 0 && !group.haveKeys:
@@ -96,11 +96,11 @@ func (j *jsonReader) addRecord(group *siblings, r record) error {
 	}
 	if group.haveKeys {
 		for _, line := range group.keyless {
-			j.problem(line, "this record has no key of %s, and the others have: fill it in, or delete the record", digitsOf(j.Width))
+			j.report.problem(line, "this record has no key of %s, and the others have: fill it in, or delete the record", digitsOf(j.opts.Width))
 		}
 		group.keyless = nil
 	}
-	if j.mustChoose(len(p.keys)) {
+	if j.opts.mustChoose(len(p.keys)) {
 		j.refuseToChoose(r.line, pathsOf(r.fields, p.keys))
 		return nil
 	}
@@ -110,7 +110,7 @@ func (j *jsonReader) addRecord(group *siblings, r record) error {
 
 	public := append(valuesOf(r.fields, p.public), r.outer...)
 	for n, i := range p.keys {
-		e := entry{column: j.file.column(r.columnName(group, r.fields[i])), public: public}
+		e := entry{column: j.collector.column(r.columnName(group, r.fields[i])), public: public}
 		if p.byPath {
 			e.label = pathLabel(r.fields, p.keys, i)
 		} else if p.label >= 0 {
@@ -127,13 +127,13 @@ func (j *jsonReader) addRecord(group *siblings, r record) error {
 func (j *jsonReader) addField(e entry, fields []field, key int, checks []int) error {
 	e.line, e.value = fields[key].line, fields[key].value
 	if fields[key].number {
-		j.problemIn(e.column, e.line, "the key is a JSON number, which loses digits: write it as a string")
+		j.report.problemIn(e.column, e.line, "the key is a JSON number, which loses digits: write it as a string")
 		return nil
 	}
 	for _, i := range checks {
 		e.checks = append(e.checks, checkValue{fields[i].name(), fields[i].value})
 	}
-	return j.add(e)
+	return j.collector.add(e)
 }
 
 func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p plan) {
@@ -141,36 +141,36 @@ func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p pl
 		c := &columns[i]
 		switch {
 		case c.look == unlike:
-			c.look = lookOrRemains(j.Width, f.value)
+			c.look = lookOrRemains(j.opts.Width, f.value)
 		case group.otherData[f.path]:
 			c.look = otherLength // even if this one has a key's length by chance
 		}
 	}
 	if len(columns) == 1 && r.fields[0].path == "" && group.says.other {
-		columns[0] = j.describe(group.array, "", columns[0].look) // as in "uids": […]
+		columns[0] = j.chooser.describe(group.array, "", columns[0].look) // as in "uids": […]
 	} else if group.says.wrapped {
 		for i, c := range columns {
-			columns[i] = j.describe(c.name, group.array, c.look) // as in "wrapped_keys": [{"key": …}]
+			columns[i] = j.chooser.describe(c.name, group.array, c.look) // as in "wrapped_keys": [{"key": …}]
 		}
 	}
 
-	if len(j.Columns) > 0 {
+	if len(j.opts.Columns) > 0 {
 		p.keys, p.byPath = j.chosenFields(group, r, columns)
 	} else {
 		p.keys = j.keyFields(group, r, columns)
 	}
-	p.label, p.checks = labelColumn(columns, p.keys), j.pairChecks(r.line, columns, p.keys)
-	if j.Purpose == ToImportTags {
-		p.label = j.tagIDColumn(r.line, columns, p.keys)
+	p.label, p.checks = labelColumn(columns, p.keys), j.chooser.pairChecks(r.line, columns, p.keys)
+	if j.opts.Purpose == ToImportTags {
+		p.label = j.chooser.tagIDColumn(r.line, columns, p.keys)
 	}
-	j.noteIfWrapped(r.line, columns, p.keys, p.checks, func(i int) string {
+	j.chooser.noteIfWrapped(r.line, columns, p.keys, p.checks, func(i int) string {
 		return cmp.Or(r.fields[i].value, strconv.FormatBool(r.fields[i].flag))
 	})
 	for i, c := range columns {
 		if _, isKey := slices.BinarySearch(p.keys, i); isKey {
 			continue
 		}
-		j.leaveUnread(r.line, cmp.Or(r.columnName(group, r.fields[i]), group.array), c)
+		j.chooser.leaveUnread(r.line, cmp.Or(r.columnName(group, r.fields[i]), group.array), c)
 		if !c.isSecret() {
 			p.public = append(p.public, i)
 		}
@@ -189,7 +189,7 @@ func (j *jsonReader) keyFields(group *siblings, r record, columns []column) []in
 	aroundKeys := group == j.paths[""] && j.first != nil && !group.haveKeys
 	if keys == nil && !aroundKeys && !group.several {
 		keys = suspectColumns(columns)
-		if !slices.ContainsFunc(keys, func(i int) bool { return columns[i].keyLike() }) && j.Purpose == ToImport {
+		if !slices.ContainsFunc(keys, func(i int) bool { return columns[i].keyLike() }) && j.opts.Purpose == ToImport {
 			keys = keys[:min(len(keys), 1)] // there is nothing to choose among
 		}
 		return keys
@@ -221,17 +221,17 @@ func (j *jsonReader) followKeyPaths(group *siblings, r record, columns []column,
 			group.keyPaths = append(group.keyPaths, f.path)
 		}
 	}
-	if !group.several || j.Purpose != ToVet {
+	if !group.several || j.opts.Purpose != ToVet {
 		return all
 	}
 	j.file.several = true
 	for _, path := range group.keyPaths {
 		if line := group.blank[path]; line > 0 {
-			j.problemIn(j.file.column(path), line, "this is no key, and the field holds one in later records: fill it in, or delete the field")
+			j.report.problemIn(j.collector.column(path), line, "this is no key, and the field holds one in later records: fill it in, or delete the field")
 			delete(group.blank, path)
 		}
 		if !present[path] && len(all) > 0 {
-			j.noteOnce(r.line, fmt.Sprintf("not every record has the key %q, and this is the first without it", safeLabel(path)))
+			j.report.noteOnce(r.line, fmt.Sprintf("not every record has the key %q, and this is the first without it", safeLabel(path)))
 		}
 	}
 	return all
@@ -252,7 +252,7 @@ func (j *jsonReader) compareParts(group *siblings, line int) {
 		return
 	}
 	j.file.several = true
-	if j.mustChoose(2) {
+	if j.opts.mustChoose(2) {
 		j.refuseToChoose(line, []string{a, b})
 	}
 }
@@ -260,7 +260,7 @@ func (j *jsonReader) compareParts(group *siblings, line int) {
 // refuseToChoose reports once for a file that it has several columns of keys.
 func (j *jsonReader) refuseToChoose(line int, names []string) {
 	if !j.refused {
-		j.problem(line, "%s", ambiguous(names))
+		j.report.problem(line, "%s", ambiguous(names))
 	}
 	j.refused = true
 }

@@ -10,6 +10,12 @@ import (
 	"provisioner/perm"
 )
 
+// anyText makes lines the format of a text that matches no other, so that each
+// line gets a diagnosis of its own.
+func anyText(*content, *Options) bool { return true }
+
+func readLines(in *content, r *intake) error { return readTable(r.part, keyLines(in.reader), false) }
+
 // keyLines reads one key a line, as a table of one column. It drops comments,
 // and joins the lines of a C array.
 func keyLines(text *bufio.Reader) spreadsheet.Rows {

@@ -8,14 +8,14 @@ import (
 	"provisioner/internal/files/spreadsheet"
 )
 
-// chosenFields returns the fields of a JSON record that [Set.Columns] names.
+// chosenFields returns the fields of a JSON record that [Options.Columns] names.
 // byPath is set if there is one name, and several fields have it.
 //
 // A name is a field's own, or its whole path. Failing that it may be a part of
 // the path, so that app_key finds root_keys.app_key.key.
 func (j *jsonReader) chosenFields(group *siblings, r record, columns []column) (keys []int, byPath bool) {
 	var missing []string
-	for _, wanted := range j.Columns {
+	for _, wanted := range j.opts.Columns {
 		name := spreadsheet.Name(wanted)
 		is := func(text string) bool { return spreadsheet.Name(text) == name }
 		var exact, partial []int
@@ -27,7 +27,7 @@ func (j *jsonReader) chosenFields(group *siblings, r record, columns []column) (
 				partial = append(partial, i)
 			}
 		}
-		byPath = len(exact) > 1 && len(j.Columns) == 1
+		byPath = len(exact) > 1 && len(j.opts.Columns) == 1
 		if exact == nil {
 			exact = partial
 		}
@@ -38,7 +38,7 @@ func (j *jsonReader) chosenFields(group *siblings, r record, columns []column) (
 		}
 	}
 	if missing != nil && keys != nil && r.slot == "" {
-		j.noteOnce(r.line, "not every record has "+listOf(missing)+", and this is the first without")
+		j.report.noteOnce(r.line, "not every record has "+listOf(missing)+", and this is the first without")
 	}
 	slices.Sort(keys)
 	return slices.Compact(keys), byPath
@@ -57,14 +57,14 @@ func pathHas(path, name string) bool {
 	return false
 }
 
-// requireChosen reports each of [Set.Columns] that no record had.
+// requireChosen reports each of [Options.Columns] that no record had.
 func (j *jsonReader) requireChosen() {
-	for _, wanted := range j.Columns {
+	for _, wanted := range j.opts.Columns {
 		if !j.found[wanted] && !j.broken {
-			j.problem(0, "%s", noSuchColumn(wanted, j.file.unreadKeyColumns()))
+			j.report.problem(0, "%s", noSuchColumn(wanted, j.chooser.unreadKeyColumns()))
 		}
 	}
-	if len(j.Columns) > 0 && len(j.found) == 0 && !j.broken {
-		j.file.unread = nil // the problem has listed them
+	if len(j.opts.Columns) > 0 && len(j.found) == 0 && !j.broken {
+		j.chooser.unread = nil // the problem has listed them
 	}
 }

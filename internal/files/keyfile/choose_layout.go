@@ -27,8 +27,8 @@ type layout struct {
 
 // layOut finds the header and the columns in a table's first rows. It returns nil
 // if it has reported why it can't, or if there is nothing like a key.
-func (s *Set) layOut(sample []spreadsheet.Row, optional bool) *layout {
-	near := func(cell string) bool { return lookOf(s.Width, cell) != unlike }
+func (ch *chooser) layOut(sample []spreadsheet.Row, optional bool) *layout {
+	near := func(cell string) bool { return lookOf(ch.opts.Width, cell) != unlike }
 	l := &layout{firstRow: slices.IndexFunc(sample, func(r spreadsheet.Row) bool { return slices.ContainsFunc(r.Cells, near) })}
 	above := sample
 	if l.firstRow >= 0 {
@@ -39,7 +39,7 @@ func (s *Set) layOut(sample []spreadsheet.Row, optional bool) *layout {
 		width = max(width, len(row.Cells))
 	}
 
-	switch header := s.findHeader(above, width); {
+	switch header := ch.findHeader(above, width); {
 	case header >= 0:
 		l.header, l.certain, l.firstRow = sample[header], true, header+1
 	case l.firstRow < 0 && (width > 1 || optional):
@@ -50,17 +50,17 @@ func (s *Set) layOut(sample []spreadsheet.Row, optional bool) *layout {
 		l.header = sample[l.firstRow-1]
 	}
 
-	l.columns = s.columnsOf(l.header, sample[l.firstRow:], width)
+	l.columns = ch.columnsOf(l.header, sample[l.firstRow:], width)
 	line := cmp.Or(l.header.Line, sample[0].Line)
-	if !s.chooseKeys(l, line) {
+	if !ch.chooseKeys(l, line) {
 		return nil
 	}
 	if !l.certain && l.header.Cells != nil && !l.isTitle(l.header, sample[l.firstRow]) {
 		l.header = spreadsheet.Row{} // it is a row whose keys are damaged
 	}
-	s.chooseOthers(l, line)
+	ch.chooseOthers(l, line)
 	if l.firstRow < len(sample) {
-		s.noteIfWrapped(line, l.columns, l.keys, l.checks, sample[l.firstRow].Cell)
+		ch.noteIfWrapped(line, l.columns, l.keys, l.checks, sample[l.firstRow].Cell)
 	}
 	return l
 }
@@ -71,12 +71,12 @@ var numbered = regexp.MustCompile(`^\pL*[-_ ]?0\d+$|^\pL+-\d\d?$`)
 // findHeader returns the widest of the rows above the keys that name a column of
 // keys, or -1. A title may speak of keys too, so of two that are equally wide it
 // takes the one with the shorter words.
-func (s *Set) findHeader(above []spreadsheet.Row, width int) int {
+func (ch *chooser) findHeader(above []spreadsheet.Row, width int) int {
 	best := -1
 	length := func(i int) int { return len(strings.Join(above[i].Cells, "")) }
 	for i, row := range above {
 		chosen := func(name string) bool { return row.Column(spreadsheet.Name(name)) >= 0 }
-		names := slices.ContainsFunc(row.Cells, isKeyName) || slices.ContainsFunc(s.Columns, chosen) || chosen("k1") && chosen("k2")
+		names := slices.ContainsFunc(row.Cells, isKeyName) || slices.ContainsFunc(ch.opts.Columns, chosen) || chosen("k1") && chosen("k2")
 		if !names || len(row.Cells) < min(width, 2) || slices.ContainsFunc(row.Cells, numbered.MatchString) {
 			continue
 		}
@@ -88,17 +88,17 @@ func (s *Set) findHeader(above []spreadsheet.Row, width int) int {
 }
 
 // columnsOf describes each column by its heading and its values.
-func (s *Set) columnsOf(header spreadsheet.Row, rows []spreadsheet.Row, width int) []column {
+func (ch *chooser) columnsOf(header spreadsheet.Row, rows []spreadsheet.Row, width int) []column {
 	columns := make([]column, max(width, len(header.Cells)))
 	named := make([]bool, len(columns))
 	for i := range columns {
-		columns[i] = s.describe(header.Cell(i), "", unlike)
+		columns[i] = ch.describe(header.Cell(i), "", unlike)
 		named[i] = columns[i].namesKey()
 	}
 	counts := make([][keyLength + 1]int, len(columns))
-	for _, row := range s.withoutShifted(rows, named) {
+	for _, row := range ch.withoutShifted(rows, named) {
 		for i, cell := range row.Cells[:min(len(row.Cells), len(columns))] {
-			counts[i][lookOrRemains(s.Width, cell)]++
+			counts[i][lookOrRemains(ch.opts.Width, cell)]++
 		}
 	}
 	for i, count := range counts {
@@ -118,13 +118,13 @@ func (s *Set) columnsOf(header spreadsheet.Row, rows []spreadsheet.Row, width in
 // withoutShifted leaves out the rows whose keys stand in other columns than
 // usual, as they do after a comma that wasn't quoted. Such a row is reported when
 // it is read, and must not add a column of keys to the layout.
-func (s *Set) withoutShifted(rows []spreadsheet.Row, named []bool) (kept []spreadsheet.Row) {
+func (ch *chooser) withoutShifted(rows []spreadsheet.Row, named []bool) (kept []spreadsheet.Row) {
 	// A row's pattern has a byte for each cell up to its last key: 1 for a key.
 	patterns, times := make([]string, len(rows)), map[string]int{}
 	for n, row := range rows {
 		pattern := make([]byte, min(len(row.Cells), len(named)))
 		for i := range pattern {
-			if lookOf(s.Width, row.Cells[i]) != unlike {
+			if lookOf(ch.opts.Width, row.Cells[i]) != unlike {
 				pattern[i] = 1
 			}
 		}
@@ -173,15 +173,15 @@ func (l *layout) namesOf(columns []int) (names []string) {
 }
 
 // chooseKeys sets l.keys, and reports whether there are any to read.
-func (s *Set) chooseKeys(l *layout, line int) bool {
+func (ch *chooser) chooseKeys(l *layout, line int) bool {
 	found := keyColumns(l.columns)
-	for _, wanted := range s.Columns {
+	for _, wanted := range ch.opts.Columns {
 		i := l.header.Column(spreadsheet.Name(wanted))
 		if number, err := strconv.Atoi(wanted); err == nil {
 			i = number - 1
 		}
 		if i < 0 || i >= len(l.columns) {
-			s.problem(line, "%s", noSuchColumn(wanted, l.namesOf(where(l.columns, column.keyLike))))
+			ch.report.problem(line, "%s", noSuchColumn(wanted, l.namesOf(where(l.columns, column.keyLike))))
 			return false
 		}
 		l.keys = append(l.keys, i)
@@ -190,17 +190,17 @@ func (s *Set) chooseKeys(l *layout, line int) bool {
 	l.keys = slices.Compact(l.keys)
 
 	switch {
-	case len(s.Columns) == 0 && len(found) > maxColumns:
-		s.problem(line, "more than %d columns hold keys: put each key on a line of its own", maxColumns)
+	case len(ch.opts.Columns) == 0 && len(found) > maxColumns:
+		ch.report.problem(line, "more than %d columns hold keys: put each key on a line of its own", maxColumns)
 		return false
 	case len(found) > 1 && l.certain && found[len(found)-1] >= len(l.header.Cells) &&
 		slices.ContainsFunc(l.columns, func(c column) bool { return c.namesKey() && !c.keyLike() }):
-		s.problem(line, "the rows have more fields than the header, so the keys are not under their names: quote the fields that hold a separator, or complete the header")
+		ch.report.problem(line, "the rows have more fields than the header, so the keys are not under their names: quote the fields that hold a separator, or complete the header")
 		return false
-	case s.mustChoose(len(found)):
-		s.problem(line, "%s", ambiguous(l.namesOf(found)))
+	case ch.opts.mustChoose(len(found)):
+		ch.report.problem(line, "%s", ambiguous(l.namesOf(found)))
 		return false
-	case len(s.Columns) > 0:
+	case len(ch.opts.Columns) > 0:
 	case found != nil:
 		l.keys = found
 	case slices.ContainsFunc(l.columns, column.keyLike) || l.certain:
@@ -210,15 +210,14 @@ func (s *Set) chooseKeys(l *layout, line int) bool {
 	}
 	for i, c := range l.columns {
 		if c.look != unlike && !slices.Contains(l.keys, i) {
-			s.leaveUnread(line, l.nameOf(i), c)
+			ch.leaveUnread(line, l.nameOf(i), c)
 		}
 	}
-	s.file.several = len(l.keys) > 1
 	return len(l.keys) > 0
 }
 
 // chooseOthers finds the label, the check values and the public columns.
-func (s *Set) chooseOthers(l *layout, line int) {
+func (ch *chooser) chooseOthers(l *layout, line int) {
 	l.label = labelColumn(l.columns, l.keys)
 	if !l.certain && (l.label < 0 || len(l.keys) == 1) {
 		l.label = slices.IndexFunc(l.columns, func(c column) bool { return !c.keyLike() && !c.says.check })
@@ -226,10 +225,10 @@ func (s *Set) chooseOthers(l *layout, line int) {
 	if slices.Contains(l.keys, l.label) {
 		l.label = -1
 	}
-	if s.Purpose == ToImportTags {
-		l.label = s.tagIDColumn(line, l.columns, l.keys)
+	if ch.opts.Purpose == ToImportTags {
+		l.label = ch.tagIDColumn(line, l.columns, l.keys)
 	}
-	l.checks = s.pairChecks(line, l.columns, l.keys)
+	l.checks = ch.pairChecks(line, l.columns, l.keys)
 	for i, c := range l.columns {
 		l.secret = append(l.secret, c.isSecret() || slices.Contains(l.keys, i))
 	}

@@ -52,7 +52,7 @@ var explanations = map[whyUnread][2]string{
 const maxUnread = 1000
 
 // leaveUnread records that a column is not read, if anyone could expect it to be.
-func (s *Set) leaveUnread(line int, name string, c column) {
+func (ch *chooser) leaveUnread(line int, name string, c column) {
 	u := unreadColumn{line: line, name: name}
 	switch {
 	case c.look == unlike, c.says.check:
@@ -70,15 +70,14 @@ func (s *Set) leaveUnread(line int, name string, c column) {
 	default:
 		u.why = notChosen
 	}
-	f := s.file
-	if len(f.unread) < maxUnread && !slices.ContainsFunc(f.unread, func(old unreadColumn) bool { return old.name == name }) {
-		f.unread = append(f.unread, u)
+	if len(ch.unread) < maxUnread && !slices.ContainsFunc(ch.unread, func(old unreadColumn) bool { return old.name == name }) {
+		ch.unread = append(ch.unread, u)
 	}
 }
 
 // unreadKeyColumns returns the names of the unread columns that look like keys.
-func (f *file) unreadKeyColumns() (names []string) {
-	for _, u := range f.unread {
+func (ch *chooser) unreadKeyColumns() (names []string) {
+	for _, u := range ch.unread {
 		if u.why <= notChosen {
 			names = append(names, u.name)
 		}
@@ -87,12 +86,12 @@ func (f *file) unreadKeyColumns() (names []string) {
 }
 
 // reportUnread gives a note for each reason why columns were not read. If the
-// file gave nothing else, the first is its problem.
-func (s *Set) reportUnread() {
+// part gave no keys and had no problem, the first is its problem.
+func (ch *chooser) reportUnread(keys int) {
 	for why := range withoutKeys + 1 {
 		var names []string
 		line := 0
-		for _, u := range s.file.unread {
+		for _, u := range ch.unread {
 			if u.why == why {
 				names, line = append(names, u.name), cmp.Or(line, u.line)
 			}
@@ -104,10 +103,10 @@ func (s *Set) reportUnread() {
 		if len(names) > 1 {
 			text = "columns " + listOf(names) + explanations[why][1]
 		}
-		if why <= calledOther && s.foundNothing() {
-			s.problem(line, "%s", text)
+		if why <= calledOther && ch.report.foundNothing(keys) {
+			ch.report.problem(line, "%s", text)
 		} else {
-			s.note(line, text)
+			ch.report.note(line, text)
 		}
 	}
 }

@@ -4,11 +4,32 @@ import (
 	"errors"
 	"io"
 
+	"filippo.io/age"
+
 	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/sealing/identity"
 )
 
-func (s *Set) unseal(sealed io.Reader) (io.Reader, error) {
-	identities, err := s.Identities()
+// unwrap returns a file's content, decrypted if it is an age file. An age file
+// within that one is not opened.
+func unwrap(source io.Reader, identities func() ([]age.Identity, error)) (*content, error) {
+	in, err := newContent(source)
+	if err != nil {
+		return nil, err
+	}
+	sealed, isSealed := identity.AgeFile(in.reader)
+	if !isSealed {
+		return in, nil
+	}
+	plain, err := unseal(sealed, identities)
+	if err != nil {
+		return nil, err
+	}
+	return newContent(plain)
+}
+
+func unseal(sealed io.Reader, askForIdentities func() ([]age.Identity, error)) (io.Reader, error) {
+	identities, err := askForIdentities()
 	if err != nil {
 		return nil, err
 	} else if len(identities) == 0 {

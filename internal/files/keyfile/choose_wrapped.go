@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 
 	"provisioner/internal/files/spreadsheet"
 )
@@ -22,8 +21,8 @@ var (
 
 // noteIfWrapped says so if a row suggests that its keys are under a transport key.
 // Check values settle the question, so keys that have them get no note.
-func (s *Set) noteIfWrapped(line int, columns []column, keys []int, checks [][]int, value func(column int) string) {
-	if len(keys) == 0 || len(checks[0]) > 0 || len(s.Columns) > 0 {
+func (ch *chooser) noteIfWrapped(line int, columns []column, keys []int, checks [][]int, value func(column int) string) {
+	if len(keys) == 0 || len(checks[0]) > 0 || len(ch.opts.Columns) > 0 {
 		return
 	}
 	name := func(i int) string { return spreadsheet.Name(columns[i].name) }
@@ -32,20 +31,8 @@ func (s *Set) noteIfWrapped(line int, columns []column, keys []int, checks [][]i
 		_, isKey := slices.BinarySearch(keys, i)
 		if isKey && !hasMACKey && encName.MatchString(name(i)) ||
 			!isKey && wrappingField.MatchString(name(i)) && !negative.MatchString(spreadsheet.Name(value(i))) {
-			s.noteOnce(line, fmt.Sprintf("%q suggests that the keys are encrypted under a transport key, and they are read as they stand: "+
+			ch.report.noteOnce(line, fmt.Sprintf("%q suggests that the keys are encrypted under a transport key, and they are read as they stand: "+
 				"ask the supplier before you use them", safeLabel(c.name)))
 		}
 	}
-}
-
-// keyBlockHeader matches the start of a TR-31 key block. The digits are its length.
-var keyBlockHeader = regexp.MustCompile(`^[A-E](\d{4})[0-9A-Z]{11}`)
-
-func isKeyBlock(value string) bool {
-	m := keyBlockHeader.FindStringSubmatch(value)
-	if m == nil {
-		return false
-	}
-	length, _ := strconv.Atoi(m[1])
-	return length == len(value) && length > 40
 }

@@ -14,12 +14,12 @@ import (
 // addDocument reads a top-level value that is the only one in its file.
 func (j *jsonReader) addDocument(r record) error {
 	root := j.siblings("", "")
-	if j.first != nil && len(j.Columns) == 0 {
+	if j.first != nil && len(j.opts.Columns) == 0 {
 		return j.addRecord(root, r)
 	}
 	columns := j.columnsOf(r.fields)
 	keys := keyColumns(columns)
-	if len(j.Columns) > 0 {
+	if len(j.opts.Columns) > 0 {
 		keys, _ = j.chosenFields(root, r, columns)
 	} else if entries := entriesOf(columns); entries != nil {
 		return j.addMap(r, columns, entries, len(entries) > 1 && columns[entries[0]].name == columns[entries[1]].name)
@@ -33,14 +33,14 @@ func (j *jsonReader) addDocument(r record) error {
 		}
 	}
 	switch {
-	case j.mustChoose(len(names)):
+	case j.opts.mustChoose(len(names)):
 		j.refuseToChoose(r.line, names)
 		return nil
 	case len(names) > maxColumns:
 		return j.addMap(r, columns, keys, false)
 	case len(names) == len(keys):
 		return j.addRecord(root, r)
-	case len(j.Columns) == 0:
+	case len(j.opts.Columns) == 0:
 		keys = where(columns, func(c column) bool { return named[c.name] && !c.says.other })
 	}
 	j.file.several = j.file.several || len(names) > 1
@@ -86,14 +86,14 @@ func entriesOf(columns []column) []int {
 func (j *jsonReader) addMap(r record, columns []column, keys []int, ofRecords bool) error {
 	for i, c := range columns {
 		if _, read := slices.BinarySearch(keys, i); !read && c.keyLike() {
-			j.leaveUnread(r.fields[i].line, c.name, c)
+			j.chooser.leaveUnread(r.fields[i].line, c.name, c)
 		}
 	}
 	if ofRecords {
 		return j.addMappedRecords(r.fields, columns, keys)
 	}
 	for _, i := range keys {
-		e := entry{column: j.file.column(""), label: r.fields[i].path, public: []string{columns[i].name}}
+		e := entry{column: j.collector.column(""), label: r.fields[i].path, public: []string{columns[i].name}}
 		if err := j.addField(e, r.fields, i, nil); err != nil {
 			return err
 		}
@@ -115,7 +115,7 @@ func (j *jsonReader) addMappedRecords(fields []field, columns []column, keys []i
 			row[i].parent = "" // it is the label, and says nothing about the fields
 		}
 		if !slices.Equal(row, shape) || !slices.Equal(own, p.keys) {
-			shape, p = row, plan{keys: own, checks: j.pairChecks(fields[from].line, row, own)}
+			shape, p = row, plan{keys: own, checks: j.chooser.pairChecks(fields[from].line, row, own)}
 			p.public = slices.DeleteFunc(where(row, func(c column) bool { return !c.isSecret() }), func(i int) bool { return slices.Contains(own, i) })
 		}
 		public := append(valuesOf(fields[from:to], p.public), object)
@@ -125,7 +125,7 @@ func (j *jsonReader) addMappedRecords(fields []field, columns []column, keys []i
 			if isRoleName(object) {
 				name, j.file.several = object+"."+name, true
 			}
-			e := entry{column: j.file.column(name), label: strings.TrimSuffix(f.path, "."+f.name()), public: public}
+			e := entry{column: j.collector.column(name), label: strings.TrimSuffix(f.path, "."+f.name()), public: public}
 			if err := j.addField(e, fields[from:to], i, p.checks[n]); err != nil {
 				return err
 			}
