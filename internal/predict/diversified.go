@@ -4,10 +4,9 @@ import (
 	"bytes"
 	"crypto/aes"
 	"crypto/cipher"
-	"hash"
 	"slices"
 
-	"github.com/aead/cmac"
+	prf "github.com/tink-crypto/tink-go/v2/prf/subtle"
 )
 
 // findDiversified looks for keys that were made from their row under a master key
@@ -41,7 +40,7 @@ var exampleSystem = []byte("\x30\x42\xF5NXP Abu")
 
 type master struct {
 	cipher cipher.Block
-	cmac   hash.Hash
+	cmac   *prf.AESCMACPRF
 	// padded is the subkey that CMAC adds to a last block that it had to pad.
 	padded block
 }
@@ -49,9 +48,12 @@ type master struct {
 func newMaster(key [16]byte) master {
 	// Neither call fails with an AES key.
 	c, _ := aes.NewCipher(key[:])
-	mac, _ := cmac.New(c)
+	mac, _ := prf.NewAESCMACPRF(key[:])
+	m := master{cipher: c, cmac: mac}
 	// The CMAC of nothing is the encryption of that subkey and the padding.
-	return master{c, mac, decrypt(c, mac.Sum(nil)).xor(block{hi: 0x80 << 56})}
+	empty := m.sum(nil, nil).bytes()
+	m.padded = decrypt(c, empty[:]).xor(block{hi: 0x80 << 56})
+	return m
 }
 
 func (m master) explains(want matcher, forms messages) Cause {
@@ -87,10 +89,10 @@ func paddings(message []byte) [][16]byte {
 }
 
 func (m master) sum(prefix, message []byte) block {
-	m.cmac.Reset()
-	m.cmac.Write(prefix)
-	m.cmac.Write(message)
-	return blockOf(m.cmac.Sum(nil))
+	// Most messages fit here, which saves an allocation for each.
+	var room [64]byte
+	sum, _ := m.cmac.ComputePRF(append(append(room[:0], prefix...), message...), aes.BlockSize) // fails only for a longer output
+	return blockOf(sum)
 }
 
 // an10922 is NXP's diversification for AES-128: a CMAC of the byte 1 and the

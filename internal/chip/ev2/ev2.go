@@ -9,7 +9,7 @@ import (
 	"crypto/cipher"
 	"slices"
 
-	"github.com/aead/cmac"
+	prf "github.com/tink-crypto/tink-go/v2/prf/subtle"
 
 	"provisioner/perm"
 )
@@ -49,7 +49,10 @@ func decrypt(key perm.Key, iv [16]byte, sealed []byte) []byte {
 func Rotate(challenge []byte) []byte { return slices.Concat(challenge[1:], challenge[:1]) }
 
 func fullMAC(key perm.Key, parts ...[]byte) [16]byte {
-	sum, _ := cmac.Sum(slices.Concat(parts...), blockCipher(key), aes.BlockSize) // fails only for a wrong length
+	secret := key.RevealBytes()
+	// Both calls fail only for a wrong length.
+	cmac, _ := prf.NewAESCMACPRF(secret[:])
+	sum, _ := cmac.ComputePRF(slices.Concat(parts...), aes.BlockSize)
 	return [16]byte(sum)
 }
 

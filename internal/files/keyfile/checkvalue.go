@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/aead/cmac"
+	prf "github.com/tink-crypto/tink-go/v2/prf/subtle"
 
 	"provisioner/internal/safetext"
 	"provisioner/perm"
@@ -27,8 +27,8 @@ var checkMethods = [...]struct {
 }{
 	{"AES of zeros", func(key []byte) []byte { return encryptBlockOf(0, key) }},
 	{"AES-CMAC of zeros", func(key []byte) []byte {
-		block, _ := aes.NewCipher(key)
-		sum, _ := cmac.Sum(make([]byte, aes.BlockSize), block, aes.BlockSize)
+		cmac, _ := prf.NewAESCMACPRF(key)
+		sum, _ := cmac.ComputePRF(make([]byte, aes.BlockSize), aes.BlockSize)
 		return sum
 	}},
 	{"3DES of zeros", func(key []byte) []byte {
