@@ -28,16 +28,16 @@ func findBias(c *column) Cause {
 			for _, model := range biasModels {
 				evidence, loss := model.fit(&parts[i])
 				// An estimate is a little off, so exactly 16 lost bits may show as less.
-				if loss > rejectedLoss-0.25 && parts[i].keys >= min(2*fewestAlike, c.len()) && c.provesSet(parts[i].keys, evidence) {
+				if loss > rejectedLoss-0.25 && parts[i].keys >= min(2*minGroup, c.len()) && c.provesSet(parts[i].keys, evidence) {
 					return unevenDigits
 				}
-				note = note || loss > 0.75 && evidence >= hint
+				note = note || loss > 0.75 && evidence >= noteEvidence
 			}
 		}
 		switch {
 		case len(parts) > 1:
 		case note:
-			return noteOn(c.sample())
+			return noteForSmallLoss(c.sample())
 		case parts[0].lacks(0x00) || parts[0].lacks(0xFF):
 			return missingByte
 		default:
@@ -50,7 +50,7 @@ func findBias(c *column) Cause {
 // Vetting makes a byte of two equal digits up to a third rarer.
 func (h *histogram) lacks(value byte) bool {
 	expected := float64(h.keys) * 16 / 256 * 2 / 3
-	return expected/math.Ln2 >= hint && !slices.ContainsFunc(h.counts[:], func(counts [256]int) bool { return counts[value] > 0 })
+	return expected/math.Ln2 >= noteEvidence && !slices.ContainsFunc(h.counts[:], func(counts [256]int) bool { return counts[value] > 0 })
 }
 
 func joinPairs(parts []histogram) []histogram {

@@ -40,7 +40,7 @@ func (b block) push(unit uint64, width int) block {
 	return block{b.hi<<width | b.lo>>(64-width), b.lo<<width | unit}
 }
 
-// unit returns the i-th field of width bits, counted from the left. Of a whole
+// unit returns the i-th unit of width bits, counted from the left. Of a whole
 // key it returns the upper half.
 func (b block) unit(i, width int) uint64 {
 	width = min(width, 64)

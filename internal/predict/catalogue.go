@@ -7,43 +7,42 @@ import (
 	"sync"
 )
 
-// family is a numbered source of keys that can be listed: a generator with its
-// seeds, or a hash with its counters.
+// family makes keys from a seed. It is a generator with its usual idioms, or a hash of a counter.
 type family struct {
 	cause Cause
-	// keys yields the first n keys that a number gives, in each idiom.
-	keys func(number uint32, n int) iter.Seq[block]
+	// keys yields the first n keys that a seed gives, in each idiom.
+	keys func(seed uint32, n int) iter.Seq[block]
 }
 
-// catalogue lists the keys of some of a family's numbers. It holds only a hash of
-// each, so a match is checked by making the keys again.
+// catalogue lists the keys that a family makes from some seeds. It holds only
+// a hash of each, so a match is checked by making the keys again.
 type catalogue struct {
 	family
 	entries []entry
 }
 
 type entry struct {
-	number uint32
+	seed   uint32
 	keys   int // in each idiom
 	hashes []uint32
 }
 
-// listing asks for the first keys of some numbers.
-type listing struct {
-	numbers []uint32
-	keys    int
+// seedList asks for the first keys of some seeds.
+type seedList struct {
+	seeds []uint32
+	keys  int
 }
 
-func newCatalogue(f family, listings ...listing) *catalogue {
+func newCatalogue(f family, lists ...seedList) *catalogue {
 	c := &catalogue{family: f}
 	var hashes []uint32
-	for _, l := range listings {
-		for _, number := range l.numbers {
+	for _, l := range lists {
+		for _, seed := range l.seeds {
 			hashes = hashes[:0]
-			for key := range f.keys(number, l.keys) {
+			for key := range f.keys(seed, l.keys) {
 				hashes = append(hashes, hashOfBytes(key))
 			}
-			c.entries = append(c.entries, entry{number, l.keys, slices.Clone(hashes)})
+			c.entries = append(c.entries, entry{seed, l.keys, slices.Clone(hashes)})
 		}
 	}
 	return c
@@ -66,9 +65,9 @@ func hashOfBytes(b block) (hash uint32) {
 	return hash
 }
 
-// inBackground returns a function that makes some catalogues, side by side, when
+// onFirstUse returns a function that makes some catalogues, side by side, when
 // it is first called.
-func inBackground(makers ...func() *catalogue) func() []*catalogue {
+func onFirstUse(makers ...func() *catalogue) func() []*catalogue {
 	return sync.OnceValue(func() []*catalogue {
 		made := make([]*catalogue, len(makers))
 		var making sync.WaitGroup
@@ -80,12 +79,12 @@ func inBackground(makers ...func() *catalogue) func() []*catalogue {
 	})
 }
 
-// followers is how many of a number's keys are looked for once one has turned up.
-const followers = 64
+// keysPerSeed is how many of a seed's keys are looked for once one has turned up.
+const keysPerSeed = 64
 
-// hitsOf returns the column's keys that a family makes from a number.
-func (c *column) hitsOf(f family, number uint32) (hits []int32) {
-	for key := range f.keys(number, followers) {
+// hitsOf returns the column's keys that a family makes from a seed.
+func (c *column) hitsOf(f family, seed uint32) (hits []int32) {
+	for key := range f.keys(seed, keysPerSeed) {
 		if i, found := c.findInAnyOrder(key); found {
 			hits = append(hits, i)
 		}
@@ -103,10 +102,10 @@ func (c *column) findListed(catalogues []*catalogue) (r result) {
 		for _, e := range listed.entries {
 			for _, hash := range e.hashes {
 				if present.MayHave(uint64(hash)) && c.hasListed(listed.family, e, hash) {
-					r.add(listed.cause, c.hitsOf(listed.family, e.number)...)
+					r.add(listed.cause, c.hitsOf(listed.family, e.seed)...)
 				}
 			}
-			if r.settled() {
+			if r.rejectsColumn() {
 				return r
 			}
 		}
@@ -116,7 +115,7 @@ func (c *column) findListed(catalogues []*catalogue) (r result) {
 
 // hasListed reports whether the column has the key behind one of an entry's hashes.
 func (c *column) hasListed(f family, e entry, hash uint32) bool {
-	for key := range f.keys(e.number, e.keys) {
+	for key := range f.keys(e.seed, e.keys) {
 		if hashOfBytes(key) == hash {
 			_, found := c.findInAnyOrder(key)
 			return found
@@ -125,7 +124,8 @@ func (c *column) hasListed(f family, e entry, hash uint32) bool {
 	return false
 }
 
-func numbers(from, to, step uint32) (all []uint32) {
+// seedsFrom returns every step-th seed in a range, without its end.
+func seedsFrom(from, to, step uint32) (all []uint32) {
 	for n := from; n < to; n += step {
 		all = append(all, n)
 	}

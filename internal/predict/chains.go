@@ -10,7 +10,7 @@ import (
 // findChain looks for keys that are a hash of another key of the run: of one in
 // the same column, in any order, or of the same tag's key in the column before.
 func findChain(c *column) (r result) {
-	for i := 0; i < c.len() && !r.settled() && c.ctx.Err() == nil; i += max(c.len()/128, 1) {
+	for i := 0; i < c.len() && !r.rejectsColumn() && c.ctx.Err() == nil; i += max(c.len()/128, 1) {
 		for _, next := range successors(c.key(i)) {
 			if hit, found := c.find(next); found {
 				r.add(hashChain, c.index(i), hit)
@@ -44,7 +44,7 @@ func findKeyOffset(c *column) Cause {
 		for _, combine := range []func(block, block) block{block.xor, block.minus} {
 			offset := func(key int) block { return combine(c.key(key), reveal(c.run.Keys[c.index(key)-back-1])) }
 			// The other column's keys have their price too, which 64 bits more than cover.
-			if c.proves(relation{context: 1, bits: 128 - 64, holds: func(key int) bool {
+			if c.proves(relation{earlier: 1, bits: 128 - 64, holds: func(key int) bool {
 				inRow := c.index(key-1) > back && c.index(key)-c.index(key-1) > back+1
 				return inRow && offset(key) == offset(key-1) && offset(key) != block{}
 			}}) {

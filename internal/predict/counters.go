@@ -8,9 +8,9 @@ import (
 	"strconv"
 )
 
-// counting returns the family whose keys come from a counter. Its number is where
+// counterFamily returns the family whose keys come from a counter. Its seed is where
 // the counter starts.
-func counting(cause Cause, keysOf func(counter uint32, yield func(block) bool) bool) family {
+func counterFamily(cause Cause, keysOf func(counter uint32, yield func(block) bool) bool) family {
 	return family{cause, func(start uint32, n int) iter.Seq[block] {
 		return func(yield func(block) bool) {
 			for i := range uint32(n) {
@@ -54,19 +54,19 @@ func hashedInAnyForm(counter uint32, yield func(block) bool) bool {
 		hashed(digests, yield, fmt.Append(nil, counter)) && hashed(commonDigests, yield, messages...)
 }
 
-// A file has a run of counters, so it is enough to list some of the larger ones:
+// A file has consecutive counters, so it is enough to list some of the larger ones:
 // every 64th up to a million, and the round numbers at which people start.
 var counterCatalogues = func() func() []*catalogue {
 	var round []uint32
 	for _, power := range []uint32{1e4, 1e5, 1e6, 1e7, 1e8} {
-		round = append(round, numbers(power, 11*power, power)...)
+		round = append(round, seedsFrom(power, 11*power, power)...)
 	}
-	return inBackground(
+	return onFirstUse(
 		func() *catalogue {
-			return newCatalogue(counting(counterDigest, hashedDecimal), listing{numbers(0, 10_000, 1), 1}, listing{numbers(10_000, 1_000_000, followers), 1})
+			return newCatalogue(counterFamily(counterDigest, hashedDecimal), seedList{seedsFrom(0, 10_000, 1), 1}, seedList{seedsFrom(10_000, 1_000_000, keysPerSeed), 1})
 		},
 		func() *catalogue {
-			return newCatalogue(counting(counterDigest, hashedInAnyForm), listing{numbers(0, 128, 1), 1}, listing{numbers(128, 10_000, followers), 1}, listing{round, 2})
+			return newCatalogue(counterFamily(counterDigest, hashedInAnyForm), seedList{seedsFrom(0, 128, 1), 1}, seedList{seedsFrom(128, 10_000, keysPerSeed), 1}, seedList{round, 2})
 		})
 }()
 

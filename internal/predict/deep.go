@@ -10,16 +10,16 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-// search tries a range of a family's numbers.
+// search tries a range of a family's seeds.
 type search struct {
 	sieve
 	from, to uint64
 }
 
-// chunkSize is how many numbers a goroutine tries between looks at the context.
+// chunkSize is how many seeds a goroutine tries between looks at the context.
 const chunkSize = 1 << 16
 
-// deepSearches lists the likeliest numbers first: the clock's seconds, from the
+// deepSearches lists the likeliest seeds first: the clock's seconds, from the
 // latest year back to 2015. A run that finds a weak file then ends early.
 func deepSearches(now time.Time) (searches []search) {
 	const year = 482 * chunkSize
@@ -66,7 +66,7 @@ func (r *Run) searchDeep(ctx context.Context, searches []search, findings []Find
 	for _, s := range searches {
 		for first := s.from; first < s.to && ctx.Err() == nil && !d.finished(); first += chunkSize {
 			group.Go(func() error {
-				s.run(t, progression{uint32(first), 1, chunkSize}, d.reject)
+				s.run(t, seedRange{uint32(first), 1, chunkSize}, d.reject)
 				d.advance(s.cost * chunkSize / total)
 				return nil
 			})

@@ -38,18 +38,18 @@ func findFieldDigest(c *column) result {
 	})
 }
 
-// loneProof is the evidence that rejects one key for holding a field. It is less
+// singleKeyProof is the evidence that rejects one key for holding a field. It is less
 // than proof, as this is one test and its price has paid for the choice of key.
-const loneProof = 34
+const singleKeyProof = 34
 
 // findHeldField looks for keys that contain a public field. A long field is proof
 // in one key. A short one turns up by chance, and must do so in row after row.
 func findHeldField(c *column) (r result) {
 	var evidence float64
-	price, lonePrice := c.price(), math.Log2(float64(len(c.run.Keys)))+vettingPrice
-	for key := 0; key < c.len() && !r.settled() && (key%4096 != 0 || c.ctx.Err() == nil); key++ {
+	price, singleKeyPrice := c.price(), math.Log2(float64(len(c.run.Keys)))+vettingPrice
+	for key := 0; key < c.len() && !r.rejectsColumn() && (key%4096 != 0 || c.ctx.Err() == nil); key++ {
 		bits := heldBits(c.key(key), c.fields(key))
-		if bits-lonePrice >= loneProof {
+		if bits-singleKeyPrice >= singleKeyProof {
 			r.add(holdsField, c.index(key))
 		}
 		evidence = max(evidence+bits-price, 0)
@@ -101,7 +101,7 @@ func findSecretXORField(c *column) result {
 	// A field of 6 bytes or more has at most 22 places in a key, and a row has at
 	// most 17 fields.
 	const shortest, bits = 6, 6*8 - 9
-	follows := relation{context: 1, bits: bits, holds: func(key int) bool {
+	follows := relation{earlier: 1, bits: bits, holds: func(key int) bool {
 		before, now := c.fields(key-1), c.fields(key)
 		change := c.key(key).xor(c.key(key - 1))
 		forwards, backwards := change.bytes(), change.in(littleEndian128).bytes()

@@ -28,7 +28,7 @@ func findDiversified(c *column) (r result) {
 		m := newMaster(k.RevealBytes())
 		found := c.probe(max((c.len()-1)/(probes-1), 1), func(key int) Cause { return m.explains(rowOf(key).want, rowOf(key).forms) })
 		r.add(found.cause, found.hits...)
-		if r.settled() || c.ctx.Err() != nil {
+		if r.rejectsColumn() || c.ctx.Err() != nil {
 			break
 		}
 	}

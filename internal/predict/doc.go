@@ -1,8 +1,52 @@
 // Package predict finds keys that an outsider could compute: those that come from
 // a library's random generator, from a simple rule, or from public data.
 //
-// [Run.Examine] puts each column of keys through a list of tests, and the first
-// test that finds something names the [Cause]. There is a file for each family:
+// [Run.Examine] puts each column of keys through the list of tests in run.go, and
+// the first test that rejects the column names the [Cause].
+//
+// # Words
+//
+// What is examined:
+//
+//	run        all the keys that are vetted together
+//	column     keys that were made together, in their order
+//	joined     all of a file's columns as one, row by row
+//	field      a public value in a key's row, such as its UID
+//	master     a key that an outsider knows, under which a field may be encrypted
+//	block      a key as a 128-bit number
+//
+// How a supplier may have made the keys. Take srand(7), then rand() & 0xFF for each byte:
+//
+//	script     the supplier's program
+//	generator  the algorithm that it calls, here glibc's rand
+//	seed       the 32-bit number that starts a generator or a counter, here 7
+//	output     what one call of the generator returns
+//	unit       the bits of a key that come from one output, here a byte
+//	idiom      how a script turns outputs into a key, here by their low bytes
+//	order      a rearrangement of a key's digits, such as little-endian words
+//	packing    a width of unit and an order; with it a test reads the units back from a key
+//	stream     a column read as units, under one packing
+//
+// Tests of the first kind compute whole keys, and look for them in the column:
+//
+//	hit        a key of the column that a test computed
+//	family     a generator with its idioms, or a hash of a counter: it makes keys from a seed
+//	catalogue  the keys that a family makes from likely seeds, computed once
+//	target     one of a column's first keys, for which a seed is sought
+//	sieve      a cheap way to rule out seeds, by the first 24 bits of their keys
+//	lane       one of the 32 seeds that a sieve works on side by side
+//
+// Tests of the second kind need no seed. They weigh what the keys have in common:
+//
+//	relation   an equation between a key and earlier keys, which a generator makes true
+//	learn      to solve for a relation on some keys, before it is tried on the next ones
+//	evidence   b bits, for something that random keys show with a chance of 2^-b
+//	price      evidence taken off for each key used, since sound keys may be sorted or vetted
+//	proof      the evidence, after prices, that rejects a column
+//	loss       how many of a key's 128 bits are not random
+//	note       a finding that rejects nothing, such as a loss of under 16 bits
+//
+// # Where the tests are
 //
 //	lcg.go        linear congruential generators, in a single key
 //	seeds.go      small and customary seeds, in a single key
@@ -19,8 +63,9 @@
 //	clock.go      seeds from the clock
 //	deep.go       the searches that take minutes
 //
-// A test either computes a whole key, or weighs evidence in bits as evidence.go
-// describes. docs/predictable.md derives the false-alarm rate for both kinds.
+// Some tests are special cases of others, as findNamedLagged is of findAnyLagged, and
+// findStuckBits of findLowRank. The special one needs fewer keys, and names a cause
+// that the supplier can act on. docs/predictable.md derives the false-alarm rate.
 //
 // Nothing here runs in constant time, and nothing keeps or returns a seed, a
 // state or a key.

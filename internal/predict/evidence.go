@@ -14,8 +14,8 @@ const (
 	// 2^13 tests on each of 2^9 columns, at a false-alarm rate of 2^-32.
 	proof = 54
 
-	// hint is the evidence for a note.
-	hint = 32
+	// noteEvidence is the evidence for a note.
+	noteEvidence = 32
 
 	// rejectedLoss is the smallest loss, in bits, that rejects keys.
 	rejectedLoss = 16
@@ -39,23 +39,23 @@ func logGamma(x float64) float64 {
 
 // relation is something that a generator leaves between a key and those before it.
 type relation struct {
-	context int     // how many earlier keys it involves, or was learnt from
+	earlier int     // how many earlier keys it involves, or was learnt from
 	bits    float64 // the evidence from each key for which it holds
 	holds   func(key int) bool
 }
 
-// leastRelation is the fewest bits for each key that count as evidence of a
+// minRelationBits is the fewest bits for each key that count as evidence of a
 // generator. Less is worth only a note.
-const leastRelation = 24
+const minRelationBits = 24
 
 // provesAt reports whether a relation holds, from a key on, for so many keys in a
 // row that chance is ruled out.
 func (c *column) provesAt(first int, r relation) bool {
-	worthwhile := r.bits >= max(leastRelation, c.price()+1) // false for NaN too
+	worthwhile := r.bits >= max(minRelationBits, c.price()+1) // false for NaN too
 	if first >= c.len() || !worthwhile || !r.holds(first) {
 		return false
 	}
-	needed := int(math.Ceil((proof + float64(r.context)*c.price()) / (r.bits - c.price())))
+	needed := int(math.Ceil((proof + float64(r.earlier)*c.price()) / (r.bits - c.price())))
 	if first+needed > c.len() {
 		return false
 	}
@@ -70,13 +70,13 @@ func (c *column) provesAt(first int, r relation) bool {
 // provesLearnt is provesAt for a relation that was learnt from some keys. It is
 // tried on the keys that follow them.
 func (c *column) provesLearnt(from, keys int, r relation) bool {
-	r.context = keys
+	r.earlier = keys
 	return c.provesAt(from+keys, r)
 }
 
 // proves looks for a relation all along the column.
 func (c *column) proves(r relation) bool {
-	for key := r.context; key < c.len(); key += max(c.step(256), min(8*r.context, c.len()/64)) {
+	for key := r.earlier; key < c.len(); key += max(c.step(256), min(8*r.earlier, c.len()/64)) {
 		if c.provesAt(key, r) {
 			return true
 		}
@@ -88,10 +88,10 @@ func (c *column) proves(r relation) bool {
 // that many probes. A large column gets a probe every 1,024 keys.
 func (c *column) step(probes int) int { return min(max(c.len()/probes, 1), 1024) }
 
-// lessons returns the places at which a general test tries to learn a relation,
+// learningStarts returns the places at which a general test tries to learn a relation,
 // from that many consecutive keys. They are the column's start, its end, and evenly
 // spaced places between, so that a weak part is found beside a sound one.
-func (c *column) lessons(keys int) []int {
+func (c *column) learningStarts(keys int) []int {
 	room := c.len() - keys
 	if keys == 0 || room <= keys/8 {
 		return []int{0}

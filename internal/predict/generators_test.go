@@ -38,7 +38,7 @@ func TestRecordedOutputsAreNamed(t *testing.T) {
 		for name := range strings.FieldsSeq(names) {
 			keys := recorded(t, name)
 			expect(t, name, causeOf(t, runOf(keys)), want)
-			for _, need := range needs {
+			for _, need := range keysNeeded {
 				if need.cause == want && need.keys < len(keys) {
 					t.Errorf("%s has %d keys, and the summary says that %d are enough", name, len(keys), need.keys)
 				}
@@ -67,29 +67,29 @@ func TestOtherPackingsAndOrders(t *testing.T) {
 	}
 }
 
-func keysOf(f family, number uint32, n int) []block { return slices.Collect(f.keys(number, n))[:n] }
+func keysOf(f family, seed uint32, n int) []block { return slices.Collect(f.keys(seed, n))[:n] }
 
 func TestAWeakLotBesideASoundOne(t *testing.T) {
 	t.Parallel()
 	stream := func(generate func(uint32, []uint64), from idiom, n int) []block {
-		return keysOf(seeded(none, generate, 32, from), 271828182, n)
+		return keysOf(generatorFamily(none, generate, 32, from), 271828182, n)
 	}
 	for want, c := range map[Cause]struct {
 		weak []block
 		find func(*column) Cause
 	}{
-		glibcRand:       {stream(glibc, field(8, 0, 1), 40), findNamedLagged},
-		mersenneTwister: {stream(mt19937, field(32, 0, 1), 500), findTwister},
-		xorshift:        {stream(xorshift64, field(8, 0, 1), 500), findXorshift},
+		glibcRand:       {stream(glibc, bitsAt(8, 0, 1), 40), findNamedLagged},
+		mersenneTwister: {stream(mt19937, bitsAt(32, 0, 1), 500), findTwister},
+		xorshift:        {stream(xorshift64, bitsAt(8, 0, 1), 500), findXorshift},
 		mathRandom:      {recorded(t, "node-floor-byte"), findV8},
 	} {
 		expect(t, "weak first", c.find(columnOf(t, slices.Concat(c.weak, sound(1000)))), want)
 		expect(t, "weak last", c.find(columnOf(t, slices.Concat(sound(1000), c.weak))), want)
 	}
-	sorted := stream(glibc, field(8, 0, 1), 100)
+	sorted := stream(glibc, bitsAt(8, 0, 1), 100)
 	slices.SortFunc(sorted, compareBlocks)
 	expect(t, "sorted", findUnordered(columnOf(t, sorted)), glibcRand)
-	expect(t, "every other output", findNamedLagged(columnOf(t, stream(glibc, field(8, 0, 2), 20))), glibcRand)
+	expect(t, "every other output", findNamedLagged(columnOf(t, stream(glibc, bitsAt(8, 0, 2), 20))), glibcRand)
 }
 
 // A lattice can be too skewed to decode, so each model must find nearly all of its own keys.
@@ -113,7 +113,7 @@ func TestEveryLCGModelDecodes(t *testing.T) {
 				}
 			}
 			if found < 8 {
-				t.Errorf("%q modulo %d, reading %v: %d of 10 keys", m.cause, m.modulus, m.reading, found)
+				t.Errorf("%q modulo %d, reading %v: %d of 10 keys", m.cause, m.modulus, m.conversion, found)
 			}
 		}
 	}
@@ -247,7 +247,7 @@ func TestAnInterruptedSearchIsAnError(t *testing.T) {
 func BenchmarkSieves(b *testing.B) {
 	t := targetsOf(&column{run: runOf(sound(1)), keys: []int32{0}})
 	for name, s := range map[string]sieve{"glibc": glibcSieve, "go": goSieve, "twister": twisterSieve, "python": pythonSieve, "decimals": timestampSieve} {
-		b.Run(name, func(b *testing.B) { s.run(t, progression{1 << 30, 1, uint32(b.N)}, func(Cause, block) {}) })
+		b.Run(name, func(b *testing.B) { s.run(t, seedRange{1 << 30, 1, uint32(b.N)}, func(Cause, block) {}) })
 	}
 }
 

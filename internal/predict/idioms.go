@@ -24,8 +24,8 @@ func unitsOf(width, group int, unit func(outputs []uint64) uint64) idiom {
 	}
 }
 
-// field takes width bits of the first output of each group, from bit shift up.
-func field(width, shift, group int) idiom {
+// bitsAt takes width bits of the first output of each group, from bit shift up.
+func bitsAt(width, shift, group int) idiom {
 	return func(outputs []uint64) (key block, _ []uint64) {
 		n, mask := 128/width*group, uint64(1)<<width-1
 		if len(outputs) < n {
@@ -46,9 +46,9 @@ func plainIdioms(bits int) []idiom {
 		unitsOf(8, 1, func(out []uint64) uint64 { return out[0] >> (bits - 31) * 255 >> 31 }),
 	}
 	for width := 4; width <= max(bits, 32); width *= 2 {
-		all = append(all, field(width, 0, 1))
+		all = append(all, bitsAt(width, 0, 1))
 		if width < bits {
-			all = append(all, field(width, bits-width, 1))
+			all = append(all, bitsAt(width, bits-width, 1))
 		}
 	}
 	return all
@@ -57,7 +57,7 @@ func plainIdioms(bits int) []idiom {
 // floatIdioms scale a float that was made from two 32-bit outputs, the first of
 // which gave its top 27 bits.
 var floatIdioms = []idiom{
-	field(4, 28, 2), field(8, 24, 2), field(16, 16, 2),
+	bitsAt(4, 28, 2), bitsAt(8, 24, 2), bitsAt(16, 16, 2),
 	unitsOf(8, 2, func(out []uint64) uint64 { return out[0] * 255 >> 32 }),
 	unitsOf(32, 2, func(out []uint64) uint64 { return out[0]&^31 | out[1]>>27 }),
 }
@@ -76,7 +76,7 @@ func below(n uint64, bits, width int, unit func(uint64) uint64) idiom {
 func same(x uint64) uint64 { return x }
 
 var pythonIdioms = append([]idiom{
-	field(4, 28, 1), field(8, 24, 1), field(16, 16, 1), field(32, 0, 1), // getrandbits, randbytes
+	bitsAt(4, 28, 1), bitsAt(8, 24, 1), bitsAt(16, 16, 1), bitsAt(32, 0, 1), // getrandbits, randbytes
 	below(16, 5, 4, same), below(256, 9, 8, same), below(255, 8, 8, same), below(1<<16, 17, 16, same),
 	below(16, 5, 4, func(x uint64) uint64 { return (x + 10) % 16 }), // choice("abcdef0123456789")
 	below(22, 5, 4, func(x uint64) uint64 { return x - x/16*6 }),    // choice(string.hexdigits)
@@ -99,8 +99,8 @@ func belowPowerOfTwo(words int) idiom {
 	}
 }
 
-// seeded returns the family of a generator that needs at most perKey outputs for a key.
-func seeded(cause Cause, generate func(seed uint32, out []uint64), perKey int, idioms ...idiom) family {
+// generatorFamily returns the family of a generator that needs at most perKey outputs for a key.
+func generatorFamily(cause Cause, generate func(seed uint32, out []uint64), perKey int, idioms ...idiom) family {
 	return family{cause, func(seed uint32, n int) iter.Seq[block] {
 		return func(yield func(block) bool) {
 			outputs := make([]uint64, n*perKey)

@@ -90,7 +90,7 @@ var namedRecurrences = []struct {
 func findNamedLagged(c *column) Cause {
 	for _, named := range namedRecurrences {
 		for _, r := range []recurrence{named.recurrence, named.everyOther()} {
-			for _, c := range c.eitherWay() {
+			for _, c := range c.bothDirections() {
 				for _, p := range packings {
 					s := stream{column: c, packing: p}
 					if c.proves(r.on(s, r.carry())) || p.width == 8 && c.proves(r.modulo255(s)) {
@@ -111,9 +111,9 @@ const longestLag = 1279
 func findAnyLagged(c *column) Cause {
 	for _, p := range packings {
 		s := stream{column: c, packing: p}
-		context := min(s.keysFor(longestLag), c.len()/2)
-		for _, from := range c.lessons(2 * context) {
-			if s.provesLagged(from, context) {
+		earlier := min(s.keysFor(longestLag), c.len()/2)
+		for _, from := range c.learningStarts(2 * earlier) {
+			if s.provesLagged(from, earlier) {
 				return unknownLagged
 			}
 		}
@@ -121,9 +121,9 @@ func findAnyLagged(c *column) Cause {
 	return none
 }
 
-func (s stream) provesLagged(from, context int) bool {
-	units, bits := s.units(from, (context+1)*s.perKey()), s.usableBits()
-	n := context * s.perKey()
+func (s stream) provesLagged(from, earlier int) bool {
+	units, bits := s.units(from, (earlier+1)*s.perKey()), s.usableBits()
+	n := earlier * s.perKey()
 	// The earlier units go by their top bits, so that a second lag is looked up.
 	shift := max(bits-8, 0)
 	buckets := uint64(1) << (bits - shift)
@@ -141,7 +141,7 @@ func (s stream) provesLagged(from, context int) bool {
 					for long > short && i < len(units) && near(rest(i)-int64(units[i-long]), bits, 1) {
 						i++
 					}
-					if i == len(units) && s.provesLearnt(from, context+1, lagged(short, long, signs[0], signs[1]).on(s, 1)) {
+					if i == len(units) && s.provesLearnt(from, earlier+1, lagged(short, long, signs[0], signs[1]).on(s, 1)) {
 						return true
 					}
 				}

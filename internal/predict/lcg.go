@@ -54,8 +54,8 @@ func (g lcg) congruence(modulus uint64, stride int) congruence {
 	return c
 }
 
-// reading is how a script turns a generator's value into a unit below base.
-type reading struct {
+// conversion is how a script turns a generator's value into a unit below base.
+type conversion struct {
 	base uint64
 	how  scaling
 }
@@ -68,19 +68,19 @@ const (
 	remainder                // value mod base, for a prime modulus
 )
 
-// lcgModel recognises the keys of one generator and one reading, whatever the seed.
+// lcgModel recognises the keys of one generator and one conversion, whatever the seed.
 // The values behind a key are a point of a lattice, and the key's units say roughly
 // where. The nearest point gives the state, and the state must give the whole key.
 type lcgModel struct {
 	congruence
-	reading
+	conversion
 	width   int
 	inverse uint64 // of base, for a remainder
 	decoder decoder
 }
 
-func newLCGModel(c congruence, width int, r reading) lcgModel {
-	m := lcgModel{congruence: c, reading: r, width: width, inverse: 1}
+func newLCGModel(c congruence, width int, r conversion) lcgModel {
+	m := lcgModel{congruence: c, conversion: r, width: width, inverse: 1}
 	if r.how == remainder {
 		m.inverse = inverseMod(r.base, c.modulus)
 	}
@@ -171,26 +171,26 @@ var lcgModels = sync.OnceValue(func() map[int][]lcgModel {
 	return models
 })
 
-// byteMistakes are the readings of scripts that take 255 for the number of bytes.
-var byteMistakes = []reading{{255, scaled}, {255, rounded}}
+// base255Conversions are the conversions of scripts that take 255 for the number of bytes.
+var base255Conversions = []conversion{{255, scaled}, {255, rounded}}
 
 func primeModels(c congruence, width int) (models []lcgModel) {
 	base := uint64(1) << min(width, 31)
-	readings := []reading{{base, remainder}, {base, scaled}}
+	conversions := []conversion{{base, remainder}, {base, scaled}}
 	if width == 8 {
-		readings = append(append(readings, byteMistakes...), reading{255, remainder})
+		conversions = append(append(conversions, base255Conversions...), conversion{255, remainder})
 	}
-	for _, r := range readings {
+	for _, r := range conversions {
 		models = append(models, newLCGModel(c, width, r))
 	}
 	return models
 }
 
-// binaryModels serves a modulus that is a power of two. The state's lowest t bits
-// are then a generator of their own, and any field of the state is the top of those.
+// binaryModels returns the models for a modulus that is a power of two. The state's
+// lowest t bits are then a generator of their own, and any unit is the top of those.
 func (g lcg) binaryModels(width, stride int) (models []lcgModel) {
 	stateBits := bits.Len64(g.modulus) - 1
-	add := func(top int, r reading) {
+	add := func(top int, r conversion) {
 		if top >= 8 && top <= stateBits && r.base <= 1<<top {
 			models = append(models, newLCGModel(g.congruence(1<<top, stride), width, r))
 		}
@@ -198,14 +198,14 @@ func (g lcg) binaryModels(width, stride int) (models []lcgModel) {
 	tops := []int{width, 8 + width, 16 + width, 24 + width, g.shift + width, g.shift + 8 + width, g.top, stateBits}
 	slices.Sort(tops)
 	for _, top := range slices.Compact(tops) {
-		add(top, reading{1 << width, scaled})
+		add(top, conversion{1 << width, scaled})
 	}
 	if width == 8 {
-		for _, r := range byteMistakes {
+		for _, r := range base255Conversions {
 			add(g.top, r)
 		}
 	} else if width >= 16 {
-		add(g.top, reading{1 << (width - 1), scaled}) // an output of 15 or 31 bits, whole
+		add(g.top, conversion{1 << (width - 1), scaled}) // an output of 15 or 31 bits, whole
 	}
 	return models
 }

@@ -47,7 +47,7 @@ func findLongRegister(c *column) Cause {
 }
 
 func (s stream) provesRegister(n int) bool {
-	for _, from := range s.lessons(2 * s.keysFor(n)) {
+	for _, from := range s.learningStarts(2 * s.keysFor(n)) {
 		if s.provesRegisterAt(from, n) {
 			return true
 		}
@@ -59,7 +59,7 @@ func (s stream) provesRegisterAt(from, n int) bool {
 	units := s.units(from, n)
 	lags, length := shortestRegister(len(units), func(i int) uint64 { return units[i] >> 2 })
 	// The recurrence depends only on the first 2 × length bits, and any bits have
-	// one of half their length. It is news only if more bits follow it.
+	// one of half their length. It is evidence only if more bits follow it.
 	return length > 0 && 2*length+8 <= len(units) && s.provesLearnt(from, s.keysFor(2*length), s.xorRelation(lags))
 }
 
@@ -92,7 +92,7 @@ func findLinearSuccessor(c *column) Cause {
 	if c.len() < pairs {
 		return none
 	}
-	for _, from := range c.lessons(2 * pairs) {
+	for _, from := range c.learningStarts(2 * pairs) {
 		// Differences from the first pair cancel a constant.
 		pair := func(key int) (block, block) { return c.key(key - 1).xor(c.key(from)), c.key(key).xor(c.key(from + 1)) }
 		var seen span
@@ -114,14 +114,14 @@ const firstMiddleBit, middleBits = 44, 40
 
 var middle = block{1<<(64-firstMiddleBit) - 1, ^uint64(1<<(128-firstMiddleBit-middleBits) - 1)}
 
-// findLinearLane looks for one bit that follows a recurrence from key to key. The
+// findLinearBit looks for one bit that follows a recurrence from key to key. The
 // lowest bit does so in generators that end with a sum or a product, such as
 // xorshift128+ and xorshift64*, whatever else the script draws between two keys.
-func findLinearLane(c *column) Cause {
+func findLinearBit(c *column) Cause {
 	n := min(c.len(), shortRegister)
-	for _, from := range c.lessons(n) {
-		for lane := firstMiddleBit; lane < firstMiddleBit+middleBits; lane++ {
-			bit := func(i int) uint64 { return c.key(from+i).unit(lane, 1) }
+	for _, from := range c.learningStarts(n) {
+		for place := firstMiddleBit; place < firstMiddleBit+middleBits; place++ {
+			bit := func(i int) uint64 { return c.key(from+i).unit(place, 1) }
 			// At most 2^(2 × length + 1) sequences have a recurrence that short.
 			if _, length := shortestRegister(n, bit); n-2*length-1 >= proof && !isCounterBit(n, length, bit) {
 				return unknownLinear

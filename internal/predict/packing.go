@@ -24,7 +24,7 @@ var packings = func() (all []packing) {
 	return all
 }()
 
-// unitPackings has one packing for each way to order the units. It serves the
+// unitPackings has one packing for each way to order the units. It is for the
 // tests that don't care about the order of the bits within a unit.
 var unitPackings = func() (some []packing) {
 	for _, p := range packings {
@@ -87,7 +87,7 @@ func (s stream) keysFor(n int) int { return (n*s.width + 127) / 128 }
 // the key's units. A unit's test looks up to reach units back, and a random unit
 // passes it with a chance of 2^-bits.
 func (s stream) unitRelation(reach int, bits float64, holds func(n int) bool) relation {
-	return relation{context: s.keysFor(reach), bits: bits * float64(s.perKey()), holds: func(key int) bool {
+	return relation{earlier: s.keysFor(reach), bits: bits * float64(s.perKey()), holds: func(key int) bool {
 		for n := key * s.perKey(); n < (key+1)*s.perKey(); n++ {
 			if !holds(n) {
 				return false

@@ -2,9 +2,9 @@ package predict
 
 import "provisioner/internal/safetext"
 
-// needs has the keys that a column needs for a generator to be found in every
+// keysNeeded has the keys that a column needs for a generator to be found in every
 // usual idiom, whatever its seed. The tests hold recorded outputs to these figures.
-var needs = []struct {
+var keysNeeded = []struct {
 	cause Cause
 	name  string
 	keys  int
@@ -20,7 +20,7 @@ var needs = []struct {
 // NeedMoreThan names the generators that a column of so many keys may be too short
 // to show, each with the length that is enough.
 func NeedMoreThan(keys int) (names []string) {
-	for _, n := range needs {
+	for _, n := range keysNeeded {
 		if n.keys > keys {
 			names = append(names, n.name+" ("+safetext.Count(n.keys)+")")
 		}

@@ -81,7 +81,7 @@ func TestStructureAcrossAColumn(t *testing.T) {
 	expect(t, "no FF", findBias(columnOf(t, eachByte(700, func(x byte) byte { return x % 255 }))), missingByte)
 	expect(t, "too few keys to miss FF", findBias(columnOf(t, eachByte(100, func(x byte) byte { return x % 255 }))), none)
 	counter := series(400, func(i int, random func() block) block { return block{random().hi<<8 | uint64(i&0xFF), random().lo} })
-	expect(t, "a counter of one byte", findLinearLane(columnOf(t, counter)), none)
+	expect(t, "a counter of one byte", findLinearBit(columnOf(t, counter)), none)
 }
 
 func TestOneKeyDerivedFromItsRow(t *testing.T) {
@@ -153,7 +153,7 @@ func TestSortingIsNoEvidence(t *testing.T) {
 	const n = 1 << 18
 	keys := series(n, func(i int, random func() block) block { return block{uint64(i)<<46 | random().hi>>18, random().lo} })
 	c := columnOf(t, keys)
-	for name, find := range map[string]func(*column) Cause{"stuck bits": findStuckBits, "bias": findBias, "stride": findStride, "lanes": findLinearLane} {
+	for name, find := range map[string]func(*column) Cause{"stuck bits": findStuckBits, "bias": findBias, "stride": findStride, "lanes": findLinearBit} {
 		expect(t, name, find(c), none)
 	}
 	// Whoever orders n keys can make any relation of log2(n) bits hold.

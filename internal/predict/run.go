@@ -70,8 +70,8 @@ func (c *column) index(i int) int32 {
 
 func (c *column) key(i int) block { return reveal(c.run.Keys[c.index(i)]) }
 
-// eitherWay returns the column as it is, and with its newest key first.
-func (c *column) eitherWay() []*column {
+// bothDirections returns the column as it is, and with its newest key first.
+func (c *column) bothDirections() []*column {
 	return []*column{c, {run: c.run, ctx: c.ctx, keys: c.keys, backwards: true}}
 }
 
@@ -90,25 +90,27 @@ func (r *result) add(cause Cause, hits ...int32) {
 	}
 }
 
-// settled reports whether there are enough hits to reject the column.
-func (r *result) settled() bool { return len(r.hits) > 1 }
+// rejectsColumn reports whether there are enough hits to reject the column.
+func (r *result) rejectsColumn() bool { return len(r.hits) > 1 }
 
 type test struct {
 	run func(*column) result
-	// onRows marks the tests that read public fields. They see [Column.Keys], and
+	// readsFields marks the tests that read public fields. They see [Column.Keys], and
 	// the others see [Column.Plain].
-	onRows bool
-	// onStream marks the tests that are also run on a joined column.
-	onStream bool
+	readsFields bool
+	// alsoJoined marks the tests that are also run on a joined column.
+	alsoJoined bool
 }
 
-func onStream(find func(*column) Cause) test {
-	t := atLarge(find)
-	t.onStream = true
+// alsoJoined is wholeColumn for a test that is also run on a joined column.
+func alsoJoined(find func(*column) Cause) test {
+	t := wholeColumn(find)
+	t.alsoJoined = true
 	return t
 }
 
-func atLarge(find func(*column) Cause) test {
+// wholeColumn makes a test of a function that weighs evidence, and so has no hits.
+func wholeColumn(find func(*column) Cause) test {
 	return test{run: func(c *column) result { return result{cause: find(c)} }}
 }
 
@@ -117,36 +119,36 @@ func atLarge(find func(*column) Cause) test {
 // generators, which they would satisfy too.
 var (
 	derivedTests = []test{
-		{run: findHeldField, onRows: true},
-		{run: findFieldDigest, onRows: true},
-		{run: findDiversified, onRows: true},
+		{run: findHeldField, readsFields: true},
+		{run: findFieldDigest, readsFields: true},
+		{run: findDiversified, readsFields: true},
 	}
 	predictableTests = []test{
 		{run: findLCG},
 		{run: findSmallSeed},
 		{run: findCounterDigest},
 		{run: findChain},
-		{run: findSecretXORField, onRows: true},
-		atLarge(findKeyOffset),
-		atLarge(findStuckBits),
-		atLarge(findStride),
-		atLarge(findBias),
-		onStream(findNamedLagged),
-		onStream(findV8),
-		onStream(findXorshift),
-		onStream(findTwister),
-		onStream(findLongRegister),
-		atLarge(findUnordered),
-		atLarge(findClockSeeds(pythonSieve)),
-		atLarge(findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)),
-		atLarge(findGoNanoseconds),
-		atLarge(findLowRank),
-		atLarge(findSharedField),
-		atLarge(findShuffledDigits),
-		onStream(findLinearSuccessor),
-		onStream(findAnyLagged),
-		onStream(findAnyLCG),
-		onStream(findLinearLane),
+		{run: findSecretXORField, readsFields: true},
+		wholeColumn(findKeyOffset),
+		wholeColumn(findStuckBits),
+		wholeColumn(findStride),
+		wholeColumn(findBias),
+		alsoJoined(findNamedLagged),
+		alsoJoined(findV8),
+		alsoJoined(findXorshift),
+		alsoJoined(findTwister),
+		alsoJoined(findLongRegister),
+		wholeColumn(findUnordered),
+		wholeColumn(findClockSeeds(pythonSieve)),
+		wholeColumn(findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)),
+		wholeColumn(findGoNanoseconds),
+		wholeColumn(findLowRank),
+		wholeColumn(findSharedField),
+		wholeColumn(findShuffledDigits),
+		alsoJoined(findLinearSuccessor),
+		alsoJoined(findAnyLagged),
+		alsoJoined(findAnyLCG),
+		alsoJoined(findLinearBit),
 	}
 )
 
@@ -164,20 +166,20 @@ func (r *Run) Examine(ctx context.Context) ([]Finding, error) {
 func (r *Run) runTests(ctx context.Context) ([]Finding, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(r.Workers)
-	var cases []*inquiry
+	var lists []*testList
 	for i, c := range r.Columns {
 		if r.Derived && !c.Joined {
-			cases = append(cases, r.inquire(ctx, group, i, derivedTests))
+			lists = append(lists, r.startTests(ctx, group, i, derivedTests))
 		}
 		if r.Predictable {
-			cases = append(cases, r.inquire(ctx, group, i, predictableTests))
+			lists = append(lists, r.startTests(ctx, group, i, predictableTests))
 		}
 	}
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
 	var findings []Finding
-	for _, q := range cases {
+	for _, q := range lists {
 		for _, f := range q.findings {
 			if f.Cause != none {
 				findings = append(findings, f)
@@ -192,32 +194,32 @@ func (r *Run) runTests(ctx context.Context) ([]Finding, error) {
 
 func (f Finding) rejectsColumn() bool { return f.Cause != none && !f.Cause.IsNote() && f.Only == nil }
 
-// inquiry is one list of tests on one column. It has a finding for each test.
-type inquiry struct {
+// testList is one list of tests on one column. It has a finding for each test.
+type testList struct {
 	mu       sync.Mutex
 	findings []Finding
 }
 
-// settledBefore reports whether an earlier test has rejected the column.
-func (q *inquiry) settledBefore(test int) bool {
+// rejectedBefore reports whether an earlier test has rejected the column.
+func (q *testList) rejectedBefore(test int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	return slices.ContainsFunc(q.findings[:test], Finding.rejectsColumn)
 }
 
-func (r *Run) inquire(ctx context.Context, group *errgroup.Group, number int, tests []test) *inquiry {
-	q, of := &inquiry{findings: make([]Finding, len(tests))}, r.Columns[number]
+func (r *Run) startTests(ctx context.Context, group *errgroup.Group, number int, tests []test) *testList {
+	q, of := &testList{findings: make([]Finding, len(tests))}, r.Columns[number]
 	for i, t := range tests {
 		c := &column{run: r, ctx: ctx, keys: of.Plain}
-		if t.onRows {
+		if t.readsFields {
 			c.keys = of.Keys
 		}
-		if c.len() == 0 || t.onRows && r.Public == nil || of.Joined && !t.onStream {
+		if c.len() == 0 || t.readsFields && r.Public == nil || of.Joined && !t.alsoJoined {
 			continue
 		}
 		group.Go(func() error {
-			if ctx.Err() == nil && !q.settledBefore(i) {
-				f := c.judge(t.run(c))
+			if ctx.Err() == nil && !q.rejectedBefore(i) {
+				f := c.findingOf(t.run(c))
 				f.Column = number
 				q.mu.Lock()
 				defer q.mu.Unlock()
@@ -229,9 +231,9 @@ func (r *Run) inquire(ctx context.Context, group *errgroup.Group, number int, te
 	return q
 }
 
-// judge decides whether a result is about the column, or about one stray key. If
+// findingOf decides whether a result is about the column, or about one stray key. If
 // a generator explains the first key, its script made the rest too.
-func (c *column) judge(r result) Finding {
+func (c *column) findingOf(r result) Finding {
 	if len(r.hits) != 1 || r.cause.isGenerator() && r.hits[0] == c.index(0) {
 		return Finding{Cause: r.cause}
 	}
@@ -239,7 +241,7 @@ func (c *column) judge(r result) Finding {
 }
 
 // probe asks explain about every step-th key, and about the neighbours of a key
-// that it explains. It stops at two such keys, which settle the matter.
+// that it explains. It stops at two such keys, which reject the column.
 func (c *column) probe(step int, explain func(key int) Cause) (r result) {
 	try := func(key int) bool {
 		if key < 0 || key >= c.len() {
@@ -251,7 +253,7 @@ func (c *column) probe(step int, explain func(key int) Cause) (r result) {
 		}
 		return cause != none
 	}
-	for key := 0; key < c.len() && !r.settled() && c.ctx.Err() == nil; key += step {
+	for key := 0; key < c.len() && !r.rejectsColumn() && c.ctx.Err() == nil; key += step {
 		if try(key) && !try(key+1) {
 			try(key - 1)
 		}

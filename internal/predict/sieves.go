@@ -6,34 +6,35 @@ import (
 	"sync"
 )
 
-// sieve is a quick look at many numbers of some families.
+// sieve rules out seeds of some families cheaply. It computes only the first 24 bits
+// of the keys that a seed gives, and whole keys only if those match a target.
 type sieve struct {
 	families []family
-	// sift calls maybe for the numbers whose first key may be a target.
-	sift func(t targets, p progression, maybe func(number uint32))
-	// cost is about the nanoseconds that a number takes, for the progress bar.
+	// sift calls maybe for the seeds whose first key may be a target.
+	sift func(t targets, p seedRange, maybe func(seed uint32))
+	// cost is about the nanoseconds that a seed takes, for the progress bar.
 	cost float64
 }
 
-// progression is count numbers, from first on, that are step apart.
-type progression struct{ first, step, count uint32 }
+// seedRange is count seeds, from first on, that are step apart.
+type seedRange struct{ first, step, count uint32 }
 
-func (p progression) at(i uint32) uint32 { return p.first + i*p.step }
+func (p seedRange) at(i uint32) uint32 { return p.first + i*p.step }
 
 var (
 	glibcSieve     = sieve{[]family{glibcFamily}, siftGlibc, 130}
 	goSieve        = sieve{[]family{goFamily, goReadFamily}, siftGo, 70}
 	twisterSieve   = sieve{[]family{twisterFamily}, siftTwister, 130}
 	pythonSieve    = sieve{[]family{pythonFamily}, siftPython, 280}
-	timestampSieve = sieve{[]family{counting(timestampDigest, hashedDecimal)}, siftDecimals, 370}
-	counterSieve   = sieve{[]family{counting(counterDigest, hashedDecimal)}, siftDecimals, 370}
+	timestampSieve = sieve{[]family{counterFamily(timestampDigest, hashedDecimal)}, siftDecimals, 370}
+	counterSieve   = sieve{[]family{counterFamily(counterDigest, hashedDecimal)}, siftDecimals, 370}
 )
 
-// run calls found with the whole keys of the numbers that get through.
-func (s sieve) run(t targets, p progression, found func(Cause, block)) {
-	s.sift(t, p, func(number uint32) {
+// run calls found with the whole keys of the seeds that get through.
+func (s sieve) run(t targets, p seedRange, found func(Cause, block)) {
+	s.sift(t, p, func(seed uint32) {
 		for _, f := range s.families {
-			for key := range f.keys(number, 1) {
+			for key := range f.keys(seed, 1) {
 				if t.mayHave(key) {
 					found(f.cause, key)
 				}
@@ -42,7 +43,7 @@ func (s sieve) run(t targets, p progression, found func(Cause, block)) {
 	})
 }
 
-func siftDecimals(t targets, p progression, maybe func(uint32)) {
+func siftDecimals(t targets, p seedRange, maybe func(uint32)) {
 	text := make([]byte, 0, 10)
 	for i := range p.count {
 		for key := range commonDigests(strconv.AppendUint(text, uint64(p.at(i)), 10)) {
@@ -53,7 +54,7 @@ func siftDecimals(t targets, p progression, maybe func(uint32)) {
 	}
 }
 
-func siftGo(t targets, p progression, maybe func(uint32)) {
+func siftGo(t targets, p seedRange, maybe func(uint32)) {
 	out := make([]uint64, 6)
 	for i := range p.count {
 		goSource(p.at(i), out)
@@ -82,7 +83,7 @@ var glibcWeights = sync.OnceValue(func() (weights *[31][6]uint32) {
 	return weights
 })
 
-func siftGlibc(t targets, p progression, maybe func(uint32)) {
+func siftGlibc(t targets, p seedRange, maybe func(uint32)) {
 	weights, steps := glibcWeights(), glibcState(p.step)
 	var state [31]uint32
 	for i := range p.count {
@@ -106,8 +107,8 @@ func siftGlibc(t targets, p progression, maybe func(uint32)) {
 	}
 }
 
-// eachTwister seeds a twister for each number, and calls try with its first outputs.
-func (p progression) eachTwister(seed func([]lanes, lanes), words, outputs int, try func(seed uint32, out []uint64)) {
+// eachTwister starts a twister from each seed, and calls try with its first outputs.
+func (p seedRange) eachTwister(seed func([]lanes, lanes), words, outputs int, try func(seed uint32, out []uint64)) {
 	states, out := make([]lanes, words), make([]uint64, outputs)
 	var seeds lanes
 	for first := uint32(0); first < p.count; first += uint32(len(seeds)) {
@@ -122,7 +123,7 @@ func (p progression) eachTwister(seed func([]lanes, lanes), words, outputs int, 
 	}
 }
 
-func siftTwister(t targets, p progression, maybe func(uint32)) {
+func siftTwister(t targets, p seedRange, maybe func(uint32)) {
 	const outputs = 11 // for six floats
 	p.eachTwister(seedTwisters, 397+outputs, outputs, func(seed uint32, out []uint64) {
 		if t.hasLow(out, 0) || t.hasLow(out, 1) || t.hasTop(out, 32, 1) || t.hasTop(out, 32, 2) {
@@ -131,7 +132,7 @@ func siftTwister(t targets, p progression, maybe func(uint32)) {
 	})
 }
 
-func siftPython(t targets, p progression, maybe func(uint32)) {
+func siftPython(t targets, p seedRange, maybe func(uint32)) {
 	var kept [24]uint64
 	p.eachTwister(seedAsPython, 624, len(kept), func(seed uint32, out []uint64) {
 		// randint and choice keep the outputs whose top bit is zero.

@@ -9,8 +9,8 @@ import (
 	"provisioner/perm"
 )
 
-// fewestAlike is the smallest group of keys that can speak for a larger column.
-const fewestAlike = 4
+// minGroup is the smallest group of keys that can get a larger column rejected.
+const minGroup = 4
 
 // findStuckBits looks for neighbouring keys in which many bits never change. The
 // group grows from each probe for as long as 16 bits are stuck. With fewer, in
@@ -24,7 +24,7 @@ func findStuckBits(c *column) Cause {
 			if stuck < rejectedLoss {
 				break
 			}
-			if m >= min(fewestAlike, c.len()) && c.provesSet(m, stuckEvidence(stuck, m)) {
+			if m >= min(minGroup, c.len()) && c.provesSet(m, stuckEvidence(stuck, m)) {
 				return stuckBits
 			}
 		}
@@ -34,8 +34,8 @@ func findStuckBits(c *column) Cause {
 	for _, key := range sample {
 		varies = varies.or(key.xor(sample[0]))
 	}
-	if stuck := 128 - varies.ones(); stuck < rejectedLoss && stuckEvidence(stuck, len(sample)) >= hint {
-		return noteOn(sample)
+	if stuck := 128 - varies.ones(); stuck < rejectedLoss && stuckEvidence(stuck, len(sample)) >= noteEvidence {
+		return noteForSmallLoss(sample)
 	}
 	return none
 }
@@ -67,14 +67,14 @@ func findLowRank(c *column) Cause {
 	for _, key := range sample {
 		differences.add(block{}, key.xor(sample[0]))
 	}
-	if evidence(len(sample)-1, &differences) >= hint {
-		return noteOn(sample)
+	if evidence(len(sample)-1, &differences) >= noteEvidence {
+		return noteForSmallLoss(sample)
 	}
 	return none
 }
 
-// noteOn names a small loss of bits.
-func noteOn(sample []block) Cause {
+// noteForSmallLoss names a small loss of bits.
+func noteForSmallLoss(sample []block) Cause {
 	version4 := block{4 << 12, 2 << 62}
 	if slices.ContainsFunc(sample, func(b block) bool { return b.without(uuidBits).or(version4) != b }) {
 		return fewBitsLost
@@ -91,7 +91,7 @@ func (c *column) sample() (keys []block) {
 }
 
 // findSharedField looks for 4 bytes that many keys share, wherever those keys
-// stand: a weak lot that was shuffled into a sound one, or a field with few values.
+// stand: a weak lot that was shuffled into a sound one, or a part of the key with few values.
 func findSharedField(c *column) Cause {
 	sample := c.sample()
 	values := make([]block, len(sample))
@@ -100,7 +100,7 @@ func findSharedField(c *column) Cause {
 			raw := key.bytes()
 			values[i] = block{lo: uint64(binary.BigEndian.Uint32(raw[offset:]))}
 		}
-		if m := commonest(values); m >= 2*fewestAlike && c.provesSet(m, float64(32*(m-1))) {
+		if m := commonest(values); m >= 2*minGroup && c.provesSet(m, float64(32*(m-1))) {
 			return sharedField
 		}
 	}
@@ -115,7 +115,7 @@ func findShuffledDigits(c *column) Cause {
 		counts := perm.NewKey(key.bytes()).Counts()
 		sample[i] = blockOf(counts[:])
 	}
-	if m := commonest(sample); m >= fewestAlike && c.provesSet(m, float64(likeliestCounts*(m-1))) {
+	if m := commonest(sample); m >= minGroup && c.provesSet(m, float64(likeliestCounts*(m-1))) {
 		return shuffledDigits
 	}
 	return none
@@ -123,7 +123,7 @@ func findShuffledDigits(c *column) Cause {
 
 // findStride looks for keys that are start + i × stride, as 128-bit numbers, in any
 // order of rows. Once they are sorted, the gaps between them have at most three
-// lengths. It then looks for fields with a stride each, in the order of the rows.
+// lengths. It then looks for words with a stride each, in the order of the rows.
 func findStride(c *column) Cause {
 	sample := c.sample()
 	keys, gaps := make([]block, len(sample)), make([]block, len(sample))

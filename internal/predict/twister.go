@@ -32,11 +32,11 @@ func polynomialOf(generate func(out []uint64)) func() []int {
 // findTwister has two tests. Each also holds if a script uses only every second or
 // fourth output, as squaring a polynomial over GF(2) keeps its terms.
 func findTwister(c *column) Cause {
-	for _, c := range c.eitherWay() {
+	for _, c := range c.bothDirections() {
 		for _, p := range unitPackings {
 			s := stream{column: c, packing: p}
 			for _, t := range []twister{twister32, twister64} {
-				if p.width >= 16 && p.width <= 64 && s.provesTwist(t) ||
+				if p.width >= 16 && p.width <= 64 && s.provesWideTwister(t) ||
 					c.len() > s.keysFor(twisterBits) && c.proves(s.xorRelation(t.polynomial())) {
 					return mersenneTwister
 				}
@@ -49,7 +49,7 @@ func findTwister(c *column) Cause {
 	return none
 }
 
-// provesScaledTwister serves int(random() * 255). The top bit of such a byte is
+// provesScaledTwister looks for int(random() * 255). The top bit of such a byte is
 // nearly always the twister's, so the polynomial holds more often than not. It
 // looks at a middle bit, which pays no price.
 func (c *column) provesScaledTwister() bool {
@@ -71,11 +71,13 @@ func (c *column) provesScaledTwister() bool {
 	return won >= proof
 }
 
-// provesTwist serves wide units, from far fewer outputs than the polynomial needs.
+// provesWideTwister finds the twister in units of 16 bits or more, from far fewer
+// outputs than the polynomial needs.
+//
 // The XOR of an output with the one that is degree - middle places back is, but for
 // one bit, a linear function of the one degree - 1 places back. That function is
 // learnt, so it doesn't matter which bits the script kept.
-func (s stream) provesTwist(t twister) bool {
+func (s stream) provesWideTwister(t twister) bool {
 	pair := func(n int) (block, block) {
 		return block{lo: s.at(n - t.degree + 1)}, block{lo: s.at(n) ^ s.at(n-t.degree+t.middle)}
 	}
@@ -83,7 +85,7 @@ func (s stream) provesTwist(t twister) bool {
 	if s.len() <= keys {
 		return false
 	}
-	for _, from := range s.lessons(2 * keys) {
+	for _, from := range s.learningStarts(2 * keys) {
 		var seen span
 		for n := from*s.perKey() + t.degree; n < (from+keys)*s.perKey(); n++ {
 			seen.add(pair(n))

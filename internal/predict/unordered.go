@@ -14,18 +14,18 @@ func findUnordered(c *column) Cause {
 	}
 	for _, p := range packings {
 		s := stream{column: c, packing: p}
-		if p.width == 32 && c.len() > 156 && c.twiceIn(32, s.twisterSuccessors()) {
+		if p.width == 32 && c.len() > 156 && c.holdsForTwo(32, s.twisterSuccessors()) {
 			return mersenneTwister
 		}
-		if p.width <= 8 && c.twiceIn(6, s.hasGlibcPredecessor) {
+		if p.width <= 8 && c.holdsForTwo(6, s.hasGlibcPredecessor) {
 			return glibcRand
 		}
 	}
 	return none
 }
 
-// twiceIn reports whether a test holds for two of so many evenly spaced keys.
-func (c *column) twiceIn(probes int, holds func(key int) bool) bool {
+// holdsForTwo reports whether a test holds for two of so many evenly spaced keys.
+func (c *column) holdsForTwo(probes int, holds func(key int) bool) bool {
 	held := 0
 	for key := 0; key < c.len() && held < 2; key += max(c.len()/probes, 1) {
 		if holds(key) {

@@ -42,7 +42,7 @@ func findV8(c *column) Cause {
 	if c.len() < v8Keys {
 		return none
 	}
-	for _, from := range c.lessons(v8Keys) {
+	for _, from := range c.learningStarts(v8Keys) {
 		for _, calls := range v8Calls {
 			for first := range v8Batch {
 				if c.fitsV8(from, calls, first) {
