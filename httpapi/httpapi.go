@@ -46,7 +46,6 @@ type Server struct {
 	bodies  map[string]bounds // likewise
 	budget  *budget
 	metrics *metrics
-	pages   *dashboard.Dashboard
 
 	callerLimit, addressLimit *limiter
 	refusals                  streaks
@@ -61,7 +60,7 @@ func New(v *vault.Vault, opts Options) *Server {
 	}
 	s := &Server{
 		vault: v, log: opts.Log, mux: chi.NewRouter(), rules: map[string]rule{}, bodies: map[string]bounds{}, budget: newBudget(),
-		metrics: newMetrics(v, opts.PoolTarget), pages: dashboard.New(v, opts.PoolTarget),
+		metrics:     newMetrics(v, opts.PoolTarget),
 		callerLimit: newLimiter(opts.RateLimit), addressLimit: newLimiter(opts.RateLimit),
 	}
 	s.mux.Use(s.observe)
@@ -85,7 +84,7 @@ func New(v *vault.Vault, opts Options) *Server {
 	s.addBlocklistRoutes()
 	s.addHealthRoutes()
 	s.addOpenAPIRoute()
-	s.addPageRoutes()
+	s.addPageRoutes(dashboard.New(v, opts.PoolTarget))
 	return s
 }
 

@@ -16,21 +16,28 @@ import (
 // API.
 const sessionCookie = "provisioner_session"
 
-func (s *Server) addPageRoutes() {
-	s.handlePlain("GET /", anyone, s.showPage)
-	s.handlePlain("GET /tag", anyone, s.showTag)
+// auditorPages serves the dashboard to browsers, and keeps their sessions.
+type auditorPages struct {
+	server    *Server
+	dashboard *dashboard.Dashboard
+}
+
+func (s *Server) addPageRoutes(d *dashboard.Dashboard) {
+	a := &auditorPages{server: s, dashboard: d}
+	s.handlePlain("GET /", anyone, a.showPage)
+	s.handlePlain("GET /tag", anyone, a.showTag)
 	s.handlePlain("GET /style.css", anyone, dashboard.ServeStyle)
-	s.handlePlain("GET /tables/{name}", anyone, s.downloadTable)
-	s.handlePlain("POST /sign-in", anyone, s.sameOrigin(s.signIn))
-	s.handlePlain("POST /sign-out", anyone, s.sameOrigin(s.signOut))
+	s.handlePlain("GET /tables/{name}", anyone, a.downloadTable)
+	s.handlePlain("POST /sign-in", anyone, a.sameOrigin(a.signIn))
+	s.handlePlain("POST /sign-out", anyone, a.sameOrigin(a.signOut))
 }
 
 // sameOrigin refuses a form that another site posted, and limits the form's size.
-func (s *Server) sameOrigin(next http.HandlerFunc) http.HandlerFunc {
+func (a *auditorPages) sameOrigin(next http.HandlerFunc) http.HandlerFunc {
 	protection := http.NewCrossOriginProtection()
 	return func(w http.ResponseWriter, r *http.Request) {
 		if protection.Check(r) != nil {
-			s.fail(w, r, newProblem(http.StatusForbidden, "forbidden", "the form came from another site: use this server's own page"))
+			a.server.fail(w, r, newProblem(http.StatusForbidden, "forbidden", "the form came from another site: use this server's own page"))
 			return
 		}
 		r.Body = http.MaxBytesReader(w, r.Body, maxBody)
@@ -40,82 +47,82 @@ func (s *Server) sameOrigin(next http.HandlerFunc) http.HandlerFunc {
 
 // auditor returns the caller whose session cookie the request has, and the
 // session's secret.
-func (s *Server) auditor(r *http.Request) (vault.Caller, string, error) {
+func (a *auditorPages) auditor(r *http.Request) (vault.Caller, string, error) {
 	var secret string
 	if cookie, err := r.Cookie(sessionCookie); err == nil {
 		secret = cookie.Value
 	}
-	caller, err := s.vault.Session(r.Context(), secret)
+	caller, err := a.server.vault.Session(r.Context(), secret)
 	if err == nil {
-		err = s.identify(r, caller, nil)
+		err = a.server.identify(r, caller, nil)
 	}
 	return caller, secret, err
 }
 
-func (s *Server) showPage(w http.ResponseWriter, r *http.Request) {
-	s.signedIn(w, r, func(caller vault.Caller) error { return s.pages.Show(r.Context(), w, caller, r.URL.Query()) })
+func (a *auditorPages) showPage(w http.ResponseWriter, r *http.Request) {
+	a.signedIn(w, r, func(caller vault.Caller) error { return a.dashboard.Show(r.Context(), w, caller, r.URL.Query()) })
 }
 
-func (s *Server) showTag(w http.ResponseWriter, r *http.Request) {
-	s.signedIn(w, r, func(caller vault.Caller) error {
-		return s.pages.ShowTag(r.Context(), w, caller, r.URL.Query().Get("id"))
+func (a *auditorPages) showTag(w http.ResponseWriter, r *http.Request) {
+	a.signedIn(w, r, func(caller vault.Caller) error {
+		return a.dashboard.ShowTag(r.Context(), w, caller, r.URL.Query().Get("id"))
 	})
 }
 
 // signedIn shows a page to an auditor, and the sign-in form to anyone else.
-func (s *Server) signedIn(w http.ResponseWriter, r *http.Request, show func(vault.Caller) error) {
-	caller, _, err := s.auditor(r)
+func (a *auditorPages) signedIn(w http.ResponseWriter, r *http.Request, show func(vault.Caller) error) {
+	caller, _, err := a.auditor(r)
 	if errors.Is(err, vault.ErrUnauthenticated) {
 		err = dashboard.SignIn(w, http.StatusOK, "")
 	} else if err == nil {
 		err = show(caller)
 	}
 	if err != nil {
-		s.fail(w, r, err)
+		a.server.fail(w, r, err)
 	}
 }
 
-func (s *Server) downloadTable(w http.ResponseWriter, r *http.Request) {
-	_, _, err := s.auditor(r)
+func (a *auditorPages) downloadTable(w http.ResponseWriter, r *http.Request) {
+	_, _, err := a.auditor(r)
 	if err == nil {
-		err = s.pages.Download(r.Context(), w, chi.URLParam(r, "name"), r.URL.Query())
+		err = a.dashboard.Download(r.Context(), w, chi.URLParam(r, "name"), r.URL.Query())
 	}
 	v := visitOf(r.Context())
 	if err != nil && v.status != 0 {
 		v.failure = err
 		panic(http.ErrAbortHandler) // drop the connection, so that half a file doesn't look whole
 	} else if err != nil {
-		s.fail(w, r, err)
+		a.server.fail(w, r, err)
 	}
 }
 
-func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
-	caller, err := s.vault.Authenticate(r.Context(), strings.TrimSpace(r.PostFormValue("token")))
-	err = s.identify(r, caller, err)
+func (a *auditorPages) signIn(w http.ResponseWriter, r *http.Request) {
+	caller, err := a.server.vault.Authenticate(r.Context(), strings.TrimSpace(r.PostFormValue("token")))
+	err = a.server.identify(r, caller, err)
 	if err == nil {
 		err = visitOf(r.Context()).permit(auditors)
 	}
 	var secret string
 	if err == nil {
-		secret, err = s.vault.SignIn(r.Context(), caller)
+		secret, err = a.server.vault.SignIn(r.Context(), caller)
 	}
 	if err != nil {
-		p := s.problemOf(r.Context(), err)
+		p := a.server.problemOf(r.Context(), err)
 		if err := dashboard.SignIn(w, p.Status, p.Detail); err != nil {
-			s.fail(w, r, err)
+			a.server.fail(w, r, err)
 		}
 		return
 	}
 	goHome(w, r, &http.Cookie{Value: secret})
 }
 
-func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
-	caller, secret, err := s.auditor(r)
+func (a *auditorPages) signOut(w http.ResponseWriter, r *http.Request) {
+	caller, secret, err := a.auditor(r)
 	if err == nil {
-		err = s.vault.SignOut(r.Context(), caller, secret)
+		err = a.server.vault.SignOut(r.Context(), caller, secret)
 	}
 	if err != nil && !errors.Is(err, vault.ErrUnauthenticated) {
-		s.fail(w, r, err)
+		a.server.fail(w, r, err)
 		return
 	}
 	goHome(w, r, &http.Cookie{MaxAge: -1})
