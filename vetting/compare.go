@@ -17,7 +17,7 @@ func (r *run) compare(ctx context.Context) error {
 	// The five passes cover every field of up to seven bytes, and both halves.
 	// Two random keys agree in some pass with a chance of 5 / 2^64.
 	// Pass 0 groups them by symbol counts instead. It is the slowest, so it starts first.
-	passes := make([][][]int32, 6)
+	passes := make([]grouping, 6)
 	var slid [][2]int32
 	err := r.inParallel(ctx, len(passes)+1, 1, func(_ context.Context, pass, _ int) error {
 		if pass == len(passes) {
@@ -40,7 +40,7 @@ func (r *run) compare(ctx context.Context) error {
 		return err
 	}
 	for _, groups := range passes[1:] {
-		for _, group := range groups {
+		for group := range groups.all {
 			r.markNeighbours(group)
 		}
 	}
@@ -51,7 +51,7 @@ func (r *run) compare(ctx context.Context) error {
 		r.relate(pair[0], pair[1])
 		r.relate(pair[1], pair[0])
 	}
-	for _, group := range passes[0] {
+	for group := range passes[0].all {
 		r.markRearranged(group)
 	}
 	return r.findSessionKeys(ctx, passes[0])
@@ -96,13 +96,13 @@ func (r *run) splitCopies(group []int32) [][]int32 {
 // findSessionKeys rejects each key that is another's session key within the
 // horizon, and that other key. Only keys with the same symbol counts can be so
 // related, and among a million random keys about a hundred share theirs.
-func (r *run) findSessionKeys(ctx context.Context, sameCounts [][]int32) error {
+func (r *run) findSessionKeys(ctx context.Context, sameCounts grouping) error {
 	type start struct {
 		copies []int32
 		class  map[perm.Key][]int32
 	}
 	var starts []start
-	for _, group := range sameCounts {
+	for group := range sameCounts.all {
 		if !slices.ContainsFunc(group, func(i int32) bool { return r.verdicts[i].relatedTo == 0 }) {
 			continue
 		}
@@ -156,8 +156,18 @@ func packCounts(k perm.Key) (packed uint64) {
 	return packed
 }
 
+// grouping holds groups of keys end to end: each group's size, then its keys' indexes.
+// A file that was sent twice has a group for every key, so they must be small.
+type grouping []int32
+
+func (g grouping) all(yield func(group []int32) bool) {
+	for len(g) > 0 && yield(g[1:1+g[0]]) {
+		g = g[1+g[0]:]
+	}
+}
+
 // groups returns the sets of two or more keys that have the same feature.
-func (r *run) groups(feature func(perm.Key) uint64) (found [][]int32) {
+func (r *run) groups(feature func(perm.Key) uint64) grouping {
 	// Nearly all keys are alone. Two bitmaps, of features seen once and twice,
 	// find the few that may not be, and only those are sorted.
 	slotBits := bits.Len(uint(len(r.keys))) + 4
@@ -174,21 +184,33 @@ func (r *run) groups(feature func(perm.Key) uint64) (found [][]int32) {
 		feature uint64
 		index   int32
 	}
-	var shared []member
+	isShared, n := func(slot uint32) bool { return twice[slot/64]>>(slot%64)&1 != 0 }, 0
+	for _, slot := range slots {
+		if isShared(slot) {
+			n++
+		}
+	}
+	shared := make([]member, 0, n)
 	for i, slot := range slots {
-		if twice[slot/64]>>(slot%64)&1 != 0 {
+		if isShared(slot) {
 			shared = append(shared, member{feature(r.keys[i]), int32(i)})
 		}
 	}
 
 	slices.SortFunc(shared, func(a, b member) int { return cmp.Compare(a.feature, b.feature) })
-	for same := range cut(shared, func(a, b member) bool { return a.feature == b.feature }) {
+	runs, size := cut(shared, func(a, b member) bool { return a.feature == b.feature }), 0
+	for same := range runs {
 		if len(same) > 1 {
-			group := make([]int32, len(same))
-			for i, m := range same {
-				group[i] = m.index
+			size += 1 + len(same)
+		}
+	}
+	found := make(grouping, 0, size)
+	for same := range runs {
+		if len(same) > 1 {
+			found = append(found, int32(len(same)))
+			for _, m := range same {
+				found = append(found, m.index)
 			}
-			found = append(found, group)
 		}
 	}
 	return found

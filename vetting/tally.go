@@ -17,7 +17,7 @@ func (t *Tally) Candidates() int { return t.Accepted + t.Rejected }
 
 // Count adds one verdict.
 func (t *Tally) Count(v Verdict) {
-	t.MaxCounts[v.profile.maxCount]++
+	t.MaxCounts[v.maxCount]++
 	t.StateBits[int(v.StateBits())]++
 	if v.Accepted() {
 		t.Accepted++

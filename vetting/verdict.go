@@ -9,13 +9,15 @@ import (
 
 // Verdict is the result of vetting one key. It holds no part of the key.
 type Verdict struct {
-	// The fields are narrow because a run holds millions of verdicts.
-	profile           profile
-	tail, cycle       int32
-	copyOf, relatedTo int32 // an index plus one, or zero
-	reasons           reasonSet
-	finding, note     predict.Cause
-	vetted            bool
+	// The fields are narrow because a run holds millions of verdicts. Those of its
+	// profile are listed singly, which saves that type's padding.
+	logStates          int64
+	tail, cycle        int32
+	copyOf, relatedTo  int32 // an index plus one, or zero
+	reasons            reasonSet
+	finding, note      predict.Cause
+	maxCount, distinct uint8
+	vetted             bool
 }
 
 // Accepted reports whether the key passed. The zero Verdict is not a pass.
@@ -34,13 +36,13 @@ func (v Verdict) Note() string { return v.note.String() }
 
 // StateBits returns log2 of the number of arrangements of the key's symbols,
 // which bounds the session keys that it can reach.
-func (v Verdict) StateBits() float64 { return v.profile.stateBits() }
+func (v Verdict) StateBits() float64 { return profile{logStates: v.logStates}.stateBits() }
 
 // MaxCount returns how often the key's most frequent symbol occurs.
-func (v Verdict) MaxCount() int { return int(v.profile.maxCount) }
+func (v Verdict) MaxCount() int { return int(v.maxCount) }
 
 // Distinct returns the number of different symbols in the key.
-func (v Verdict) Distinct() int { return int(v.profile.distinct) }
+func (v Verdict) Distinct() int { return int(v.distinct) }
 
 // Repeat returns the tail and cycle behind a [ShortCycle].
 func (v Verdict) Repeat() perm.Repeat { return perm.Repeat{Tail: int(v.tail), Cycle: int(v.cycle)} }

@@ -88,7 +88,7 @@ func (p Policy) inspect(ctx context.Context, keys []perm.Key, opts Options) (*ru
 				return fmt.Errorf("key %d has %d bits, and policy %s is for %d", i+1, k.Width(), p.Name, p.Bits)
 			}
 			of, b := profileOf(k.Counts()), k.RevealBytes()
-			r.verdicts[i] = Verdict{profile: of, vetted: true, reasons: p.bias(of) |
+			r.verdicts[i] = Verdict{logStates: of.logStates, maxCount: of.maxCount, distinct: of.distinct, vetted: true, reasons: p.bias(of) |
 				knownKey.when(blocked.has(k) || p.KnownKey && known().has(b)) |
 				pattern.when(p.Pattern && hasPattern(b)) |
 				text.when(p.Text && isText(b))}
