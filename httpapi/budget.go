@@ -3,7 +3,7 @@ package httpapi
 import (
 	"context"
 	"net/http"
-	"runtime"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -72,11 +72,14 @@ func (b *budget) reserveBulk(ctx context.Context, weight int64) (release func(),
 	if b.bulk.Acquire(ctx, weight) != nil {
 		return nil, errNoRoom
 	}
+	if weight <= bulkRoom/4 {
+		return func() { b.bulk.Release(weight) }, nil
+	}
+	relax := collectEagerly()
 	return func() {
 		// Otherwise the next request would pile its memory on this one's garbage.
-		if weight > bulkRoom/2 {
-			runtime.GC()
-		}
+		debug.FreeOSMemory()
+		relax()
 		b.bulk.Release(weight)
 	}, nil
 }
