@@ -79,6 +79,7 @@ func (s *Server) takeIn(r *http.Request, b bounds, long bool) (release func(), e
 	if err != nil {
 		return release, err
 	}
+	v.hasTurn = true
 	whole, err := readWhole(source, r.ContentLength)
 	if err != nil {
 		r.Body = replay(nil, err)

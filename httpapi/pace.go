@@ -22,7 +22,7 @@ const (
 )
 
 // pace puts time limits on a request, and returns a function to call once it has
-// been served. For a long task, only reading the body is limited.
+// been served. The work of a long task is not limited.
 func (v *visit) pace(r *http.Request, long bool) (*http.Request, func()) {
 	ctx, cancel := context.WithCancelCause(r.Context())
 	body := &pacedBody{ReadCloser: r.Body, conn: http.NewResponseController(v), start: time.Now()}
@@ -83,9 +83,19 @@ func suspendPace(r *http.Request) (resume func()) {
 	}
 }
 
-// allowWrite gives the client time to accept the next part of the answer.
-func (v *visit) allowWrite() {
-	if !v.long {
-		_ = http.NewResponseController(v).SetWriteDeadline(time.Now().Add(writeStall))
+// allowWrite gives the client time to accept the next part of the answer. Call done
+// after writing it. A long task's client may take any time, unless the task has a turn.
+func (v *visit) allowWrite() (done func()) {
+	if v.long && !v.hasTurn {
+		return func() {}
+	}
+	conn := http.NewResponseController(v)
+	_ = conn.SetWriteDeadline(time.Now().Add(writeStall))
+	return func() {
+		// HTTP/2 ends a stream at its deadline even if nothing is being written, and a
+		// long task may be silent for longer.
+		if v.long {
+			_ = conn.SetWriteDeadline(time.Time{})
+		}
 	}
 }

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"bufio"
 	"context"
+	"encoding/base64"
 	"fmt"
 	"io"
 	"net"
@@ -15,11 +16,16 @@ import (
 
 	"provisioner/internal/api/transport"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault"
 )
 
 // overPipe serves two routes of its own on a connection with no buffer. Time is
 // synctest's, so minutes pass at once.
 func overPipe(t *testing.T, use func(conn net.Conn)) {
+	overPipeTo(t, func(_ *fixture, conn net.Conn) { use(conn) })
+}
+
+func overPipeTo(t *testing.T, use func(f *fixture, conn net.Conn)) {
 	synctest.Test(t, func(t *testing.T) {
 		f := newFixture(t, Options{})
 		f.handlePlain("POST /count", anyone, func(w http.ResponseWriter, r *http.Request) {
@@ -39,7 +45,7 @@ func overPipe(t *testing.T, use func(conn net.Conn)) {
 		go func() { served <- transport.Serve(ctx, pipe, f, nil) }()
 		conn, err := pipe.Dial(ctx)
 		testbed.Must(t, err)
-		use(conn)
+		use(f, conn)
 		conn.Close()
 		stop()
 		testbed.Must(t, <-served)
@@ -100,6 +106,27 @@ func TestADownloadIsLimitedByItsProgress(t *testing.T) {
 		overPipe(t, func(conn net.Conn) {
 			if body, err := fetch(conn, "/large", pause); (len(body) == 8<<20) != whole {
 				t.Errorf("with pauses of %s: %d bytes, %v", pause, len(body), err)
+			}
+		})
+	}
+}
+
+func TestAnAdminWhoStopsReadingLosesTheTurn(t *testing.T) {
+	keys := testbed.Noise(2 * maxBody)
+	for path, body := range map[string]string{
+		"/v1/vet?horizon=34&input_format=raw": string(keys),
+		// One key takes one worker. A second would wait on a mutex, which stops synctest's clock.
+		"/v1/imports": `{"source":"acme","horizon":34,"keys":"AAAAAAAAAAAAAAAAAAAAAA==","blocklist":"` + base64.StdEncoding.EncodeToString(keys) + `"}`,
+	} {
+		overPipeTo(t, func(f *fixture, conn net.Conn) {
+			fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer %s\r\nContent-Length: %d\r\n\r\n%s", path, f.tokens[vault.Admin], len(body), body)
+			time.Sleep(writeStall - time.Second)
+			if f.budget.bulk.TryAcquire(bulkRoom) {
+				t.Errorf("%s has no turn", path)
+			} else if release, err := f.budget.reserve(f.t.Context(), "other", bulkRoom, true); err != nil {
+				t.Errorf("%s keeps its turn: %v", path, err)
+			} else {
+				release()
 			}
 		})
 	}

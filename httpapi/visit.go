@@ -26,6 +26,8 @@ type visit struct {
 	caller vault.Caller // has a name once the caller is known
 	aside  aside        // the long parts of the body, until the handler gets them
 
+	hasTurn bool // the request holds room in the budget, for which others may wait
+
 	status  int
 	code    string // of the problem, if there was one
 	failure error  // for the log only
@@ -54,7 +56,7 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request, local bool) {
 
 func (v *visit) WriteHeader(status int) {
 	v.status = status
-	v.allowWrite()
+	defer v.allowWrite()()
 	switch status {
 	case http.StatusServiceUnavailable, http.StatusTooManyRequests:
 		v.Header().Set("Retry-After", "1")
@@ -67,14 +69,21 @@ func (v *visit) WriteHeader(status int) {
 func (v *visit) Write(p []byte) (written int, err error) {
 	v.status = cmp.Or(v.status, http.StatusOK)
 	for part := range slices.Chunk(p, writePart) {
-		v.allowWrite()
+		done := v.allowWrite()
 		n, err := v.ResponseWriter.Write(part)
+		done()
 		written += n
 		if err != nil {
 			return written, err
 		}
 	}
 	return written, nil
+}
+
+// FlushError is what an [http.ResponseController] calls to flush.
+func (v *visit) FlushError() error {
+	defer v.allowWrite()()
+	return http.NewResponseController(v.ResponseWriter).Flush()
 }
 
 // Unwrap lets an [http.ResponseController] reach the connection.
