@@ -19,6 +19,7 @@ func (r *run) compare(ctx context.Context) error {
 	// Pass 0 groups them by symbol counts instead. It is the slowest, so it starts first.
 	passes := make([]grouping, 6)
 	var slid [][2]int32
+	spare := make(chan *groupSpace, len(passes))
 	err := r.inParallel(ctx, len(passes)+1, 1, func(_ context.Context, pass, _ int) error {
 		if pass == len(passes) {
 			if r.policy.Related {
@@ -33,7 +34,14 @@ func (r *run) compare(ctx context.Context) error {
 				return binary.BigEndian.Uint64(b[:8])&before | binary.BigEndian.Uint64(b[8:])&^before
 			}
 		}
-		passes[pass] = r.groups(feature)
+		var space *groupSpace
+		select {
+		case space = <-spare:
+		default:
+			space = new(groupSpace)
+		}
+		passes[pass] = r.groups(feature, space)
+		spare <- space
 		return nil
 	})
 	if err != nil {
@@ -166,13 +174,33 @@ func (g grouping) all(yield func(group []int32) bool) {
 	}
 }
 
+// groupSpace is the working memory of groups, which one pass leaves to the next.
+type groupSpace struct {
+	once, twice []uint64
+	slots       []uint32
+	shared      []member
+}
+
+// member is a key with its feature, in halves so that it needs no padding.
+type member struct {
+	high, low uint32
+	index     int32
+}
+
+func (m member) feature() uint64 { return uint64(m.high)<<32 | uint64(m.low) }
+
 // groups returns the sets of two or more keys that have the same feature.
-func (r *run) groups(feature func(perm.Key) uint64) grouping {
+func (r *run) groups(feature func(perm.Key) uint64, space *groupSpace) grouping {
 	// Nearly all keys are alone. Two bitmaps, of features seen once and twice,
 	// find the few that may not be, and only those are sorted.
 	slotBits := bits.Len(uint(len(r.keys))) + 4
-	once, twice := make([]uint64, 1<<slotBits/64+1), make([]uint64, 1<<slotBits/64+1)
-	slots := make([]uint32, len(r.keys))
+	if space.slots == nil {
+		space.once, space.twice = make([]uint64, 1<<slotBits/64+1), make([]uint64, 1<<slotBits/64+1)
+		space.slots = make([]uint32, len(r.keys))
+	}
+	once, twice, slots := space.once, space.twice, space.slots
+	clear(once)
+	clear(twice)
 	for i, k := range r.keys {
 		slot := feature(k) * 0x9E3779B97F4A7C15 >> (64 - slotBits)
 		word, bit := slot/64, uint64(1)<<(slot%64)
@@ -180,25 +208,23 @@ func (r *run) groups(feature func(perm.Key) uint64) grouping {
 		once[word] |= bit
 		slots[i] = uint32(slot)
 	}
-	type member struct {
-		feature uint64
-		index   int32
-	}
 	isShared, n := func(slot uint32) bool { return twice[slot/64]>>(slot%64)&1 != 0 }, 0
 	for _, slot := range slots {
 		if isShared(slot) {
 			n++
 		}
 	}
-	shared := make([]member, 0, n)
+	space.shared = slices.Grow(space.shared, n)
+	shared := space.shared
 	for i, slot := range slots {
 		if isShared(slot) {
-			shared = append(shared, member{feature(r.keys[i]), int32(i)})
+			f := feature(r.keys[i])
+			shared = append(shared, member{uint32(f >> 32), uint32(f), int32(i)})
 		}
 	}
 
-	slices.SortFunc(shared, func(a, b member) int { return cmp.Compare(a.feature, b.feature) })
-	runs, size := cut(shared, func(a, b member) bool { return a.feature == b.feature }), 0
+	slices.SortFunc(shared, func(a, b member) int { return cmp.Compare(a.feature(), b.feature()) })
+	runs, size := cut(shared, func(a, b member) bool { return a.feature() == b.feature() }), 0
 	for same := range runs {
 		if len(same) > 1 {
 			size += 1 + len(same)
