@@ -149,14 +149,14 @@ func (w *world) do(step advice.Step, about subject) error {
 		w.mendMounts()
 		w.tick()
 	case advice.ArchiveOff:
-		return w.carryOut(settingArchive(""))
+		return w.carryOut(w.settingArchive(""))
 	case advice.ArchiveAgain:
 		if w.dice.percent(50) {
-			return w.carryOut(settingArchive(w.archiveMount().archive))
+			return w.carryOut(w.settingArchive(w.archiveMount().archive))
 		}
 		fallthrough
 	case advice.ArchiveNew:
-		return w.carryOut(settingArchive(w.newMount().archive))
+		return w.carryOut(w.settingArchive(w.newMount().archive))
 	case advice.ArchivePrune:
 		w.mendMounts()
 		return w.carryOut(pruningArchive())
@@ -177,6 +177,11 @@ func (w *world) do(step advice.Step, about subject) error {
 		return w.switchToNewProfile(about.line, true)
 	case advice.SetRecipient:
 		return w.carryOut(w.settingRecipient(about.party))
+	case advice.KeepIdentities:
+		// The station has all that it kept. A tag that needs another is set aside.
+		for _, t := range those(w.goods.tags, func(t *tag) bool { return t.unfinished == about.line && t.last().batch.orphaned }) {
+			t.unfinished = nil
+		}
 	case advice.GrantProfile:
 		return w.grantProfile(about)
 	case advice.RaiseQuota:

@@ -3,13 +3,34 @@ package simulation
 import (
 	"cmp"
 	"net/http"
+	"os"
+	"path/filepath"
 
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 )
 
-func settingArchive(dir string) command {
-	return command{what: "archive set " + cmp.Or(dir, "off"), request: client.Send(http.MethodPut, "/v1/archive", schema.ArchiveRequest{Dir: dir})}
+// settingArchive also checks that the command leaves alone an archive that is ahead of
+// the database, and so has the only copy of some commits.
+func (w *world) settingArchive(dir string) command {
+	var ahead *volume
+	var files folder
+	return command{
+		what: "archive set " + cmp.Or(dir, "off"), request: client.Send(http.MethodPut, "/v1/archive", schema.ArchiveRequest{Dir: dir}),
+		tried: func() {
+			ahead, files = w.past.archive, nil
+			if ahead != nil && !w.past.unseen.IsZero() && !ahead.stale && ahead.inStep.past.auditEntries > w.past.auditEntries {
+				files = w.readFolder(ahead.path())
+			}
+		},
+		done: func(string) {
+			for name := range files {
+				if _, err := os.Stat(filepath.Join(ahead.path(), name)); err != nil {
+					w.fail("commits that only the archive had are deleted", err.Error())
+				}
+			}
+		},
+	}
 }
 
 func pruningArchive() command {
@@ -22,7 +43,7 @@ func (w *world) setSomeArchive() {
 	if m == nil {
 		m = w.newMount()
 	}
-	w.ask(settingArchive(m.archive))
+	w.ask(w.settingArchive(m.archive))
 }
 
 // eraseOldArchives empties every archive's disk but the present one, mounted or not.
@@ -37,5 +58,5 @@ func (w *world) eraseOldArchives() {
 	}
 }
 
-func (w *world) turnArchiveOff()   { w.ask(settingArchive("")) }
+func (w *world) turnArchiveOff()   { w.ask(w.settingArchive("")) }
 func (w *world) pruneSomeArchive() { w.ask(pruningArchive()) }

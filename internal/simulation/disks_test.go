@@ -10,6 +10,8 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/jackc/pgx/v5/pgconn"
+
 	"provisioner/internal/storage/mishap"
 )
 
@@ -54,10 +56,12 @@ func (d *disks) write(place string, at mishap.Moment) error {
 	switch {
 	case d.killed[s] != "" || d.stopped:
 		return errKilled
-	case at != mishap.AfterCommit && at != mishap.AfterAppend && d.covers(place):
-		return syscall.ENOSPC
+	case at == mishap.AfterCommit || at == mishap.AfterAppend || !d.covers(place):
+		return nil
+	case strings.HasPrefix(place, postgresPlace):
+		return &pgconn.PgError{Code: "53100", Message: "No space left on device"}
 	}
-	return nil
+	return syscall.ENOSPC
 }
 
 func (d *disks) covers(place string) bool {

@@ -173,9 +173,24 @@ func (w *world) correctSomeTag() {
 	}
 	c.done = func(string) {
 		r.ids = []string{id}
-		w.admin.remember(advice.RepeatCorrections, r.ID, func() error { return unlessUnknown(w.carryOut(c)) })
+		w.admin.remember(advice.RepeatCorrections, r.ID, func() error { return w.repeatCorrection(c) })
 	}
 	w.ask(c)
+}
+
+// repeatCorrection leaves a key out whose receipt doesn't come back, as the refusal says.
+func (w *world) repeatCorrection(c command) error {
+	needsReceipt := func(err error) bool { return slices.Contains(advice.Of(err), advice.HandBack) }
+	if err := w.carryOut(c); !needsReceipt(err) {
+		return unlessUnknown(err)
+	} else if err := w.follow(advice.HandBack, subject{}); err != nil {
+		return err
+	} else if w.admin.reconciling && w.isPostponed(advice.HandBack) {
+		return errLater
+	} else if err := w.carryOut(c); !needsReceipt(err) {
+		return unlessUnknown(err)
+	}
+	return nil
 }
 
 func (w *world) addSomeProfile() {

@@ -15,7 +15,8 @@ import (
 //  1. The vault is blind to a loss if all that could know of it went back too, or is
 //     out of reach. Until an admin has run `recover` and reconciled, removals may be
 //     undone and suppliers' keys may go out again. After a snapshot, so may keys from
-//     `generate`. Keys from a refill never may.
+//     `generate`. Keys from a refill never may, and none may go to a station that
+//     still has them.
 //  2. A batch that the vault has lost stays lost if its station can't hand it back:
 //     the journal went back too, or the station threw its identity away.
 //  3. So does one whose signer was lost or stolen, if a rekey lies between too.
@@ -69,6 +70,7 @@ func (v *volume) goBack(to volume, taken time.Time) {
 
 // watch notes what a process has stored, which archive it writes to, and which it can see.
 func (w *world) watch(p *process) {
+	w.watched = time.Now()
 	if len(w.mounts) == 0 && w.past.unseen.IsZero() || w.disks.struck(vaultSide) != "" {
 		return
 	}
@@ -77,6 +79,9 @@ func (w *world) watch(p *process) {
 		return
 	} else if status.AuditEntries != w.past.auditEntries && status.Hold != nil && status.Archive.Problem == "" {
 		w.past.unseen = time.Time{}
+	}
+	if w.past.unseen.IsZero() {
+		w.past.auditEntries = status.AuditEntries
 	}
 	var present *volume
 	if i := slices.IndexFunc(w.mounts, func(m *mount) bool { return m.archive == status.Archive.Dir }); i >= 0 {
@@ -91,7 +96,9 @@ func (w *world) watch(p *process) {
 	w.past.archive = present
 	for _, m := range w.mounts {
 		for _, v := range []*volume{&m.disk, &m.under} {
-			if v == present {
+			if v == present && status.Archive.Problem != "" {
+				continue
+			} else if v == present {
 				*v = volume{mount: m, inStep: w.now()}
 				continue
 			}
@@ -103,7 +110,7 @@ func (w *world) watch(p *process) {
 
 // goBack notes that the database is now a copy from earlier.
 func (w *world) goBack(to moment) {
-	w.past = to.past
+	w.past, w.mayHaveLost = to.past, true
 	for _, b := range w.goods.issued {
 		if b.known.After(to.taken) {
 			b.known = time.Time{}
@@ -187,6 +194,8 @@ func (w *world) staysLost(b *issue) bool {
 func (w *world) excusesRepeat(key perm.Key, a, b *row) bool {
 	if a.batch == b.batch {
 		return false
+	} else if a.batch.Station == b.batch.Station && !a.batch.orphaned && !b.batch.orphaned && a.batch.past.keyring == b.batch.past.keyring {
+		return false // the station shows its last batch with each request
 	}
 	supplied := a.batch.Source != vault.Generated
 	raw := key.RevealBytes()

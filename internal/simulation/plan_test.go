@@ -8,11 +8,31 @@ import (
 // action is a kind of step.
 type action struct {
 	do func(*world)
-	// weight is how often it is drawn, where a seed allows it, and percent is how many
-	// seeds do. Leaving most actions out lets the others meet in a short run.
-	weight, percent int
-	only            store
+	// weight is how often it is drawn, in the seeds that allow it.
+	weight int
+	topics topic
+	only   store
 }
+
+// topic is a set of actions that work on the same things. A seed allows most actions of
+// a few topics, and hardly any others, so that they meet in every order in a short run.
+type topic int
+
+const (
+	ofAccess topic = 1 << iota
+	ofApprovals
+	ofSecrets
+	ofProfiles
+	ofSuppliers
+	ofTags
+	ofArchives
+	ofMachines
+	ofRestores
+	ofSnapshots
+	ofFailovers
+
+	always topic = -1
+)
 
 type store int
 
@@ -22,53 +42,53 @@ const (
 	postgresOnly
 )
 
-var settling = action{do: (*world).settle, weight: 2, percent: 60}
+var settling = action{(*world).settle, 2, always, either}
 
 var actions = []*action{
 	// The lines and the readers.
-	{(*world).workShift, 10, 100, either},
-	{(*world).changeOver, 3, 50, either},
-	{(*world).resetTag, 5, 40, either},
-	{(*world).followExports, 3, 80, either},
-	{(*world).tryOldTokens, 3, 70, either},
+	{(*world).workShift, 9, always, either},
+	{(*world).changeOver, 2, ofProfiles | ofSuppliers, either},
+	{(*world).resetTag, 5, ofTags, either},
+	{(*world).followExports, 2, always, either},
+	{(*world).tryOldTokens, 4, ofAccess | ofProfiles, either},
 
 	// The admins.
-	{(*world).addLine, 1, 25, either},
-	{(*world).rotateSomeToken, 3, 35, either},
-	{(*world).revokeSomeToken, 3, 35, either},
-	{(*world).takeProfileAway, 3, 20, either},
-	{(*world).setSomeQuota, 2, 10, either},
-	{(*world).newStationIdentity, 2, 20, either},
-	{(*world).changeRule, 2, 20, either},
-	{(*world).answerRequest, 4, 100, either},
-	{(*world).replaceSomeSigner, 2, 25, either},
-	{(*world).rekeyAndStart, 2, 20, either},
-	{(*world).addSomeProfile, 2, 30, either},
-	{(*world).generate, 2, 25, either},
-	{(*world).importSomeDelivery, 4, 35, either},
-	{(*world).blockSomeKey, 3, 30, either},
-	{(*world).revokeSomeKeys, 4, 40, either},
-	{(*world).correctSomeTag, 3, 25, either},
-	{(*world).backUp, 3, 60, either},
-	{(*world).setSomeArchive, 3, 50, boltOnly},
-	{(*world).turnArchiveOff, 2, 35, boltOnly},
-	{(*world).pruneSomeArchive, 2, 25, boltOnly},
-	{(*world).recoverUnasked, 1, 20, either},
-	{(*world).reconcileAmidFaults, 2, 40, either},
-	{(*world).heedLastRefusal, 4, 70, either},
-	{(*world).startSomeServer, 3, 100, either},
+	{(*world).addLine, 1, ofAccess, either},
+	{(*world).rotateSomeToken, 3, ofAccess, either},
+	{(*world).revokeSomeToken, 3, ofAccess | ofApprovals, either},
+	{(*world).takeProfileAway, 1, ofProfiles, either},
+	{(*world).setSomeQuota, 1, ofAccess, either},
+	{(*world).newStationIdentity, 2, ofSecrets, either},
+	{(*world).changeRule, 1, ofApprovals, either},
+	{(*world).answerRequest, 8, ofApprovals, either},
+	{(*world).replaceSomeSigner, 4, ofSecrets, either},
+	{(*world).rekeyAndStart, 2, ofSecrets, either},
+	{(*world).addSomeProfile, 3, ofProfiles, either},
+	{(*world).generate, 2, ofSuppliers | ofArchives, either},
+	{(*world).importSomeDelivery, 4, ofSuppliers | ofApprovals, either},
+	{(*world).blockSomeKey, 3, ofProfiles | ofSuppliers, either},
+	{(*world).revokeSomeKeys, 4, ofTags, either},
+	{(*world).correctSomeTag, 3, ofTags, either},
+	{(*world).backUp, 3, ofRestores, either},
+	{(*world).setSomeArchive, 4, ofArchives, boltOnly},
+	{(*world).turnArchiveOff, 2, ofArchives, boltOnly},
+	{(*world).pruneSomeArchive, 1, ofArchives, boltOnly},
+	{(*world).recoverUnasked, 1, ofSnapshots, either},
+	{(*world).reconcileAmidFaults, 2, always, either},
+	{(*world).heedLastRefusal, 4, always, either},
+	{(*world).startSomeServer, 4, always, either},
 	&settling,
 
 	// The faults.
-	{(*world).killSomeServer, 3, 40, either},
-	{(*world).planKill, 4, 35, either},
-	{(*world).fillOrFreeDisk, 3, 30, either},
-	{(*world).loseOrRegainMount, 5, 45, boltOnly},
-	{(*world).disturbNetwork, 4, 30, either},
-	{(*world).restoreSomehow, 4, 55, either},
-	{(*world).snapshotOrPutBack, 7, 50, either},
-	{(*world).failOver, 5, 60, postgresOnly},
-	{(*world).upgradePostgres, 2, 15, postgresOnly},
+	{(*world).killSomeServer, 3, ofMachines | ofFailovers, either},
+	{(*world).planKill, 7, ofMachines, either},
+	{(*world).fillOrFreeDisk, 3, ofMachines | ofArchives, either},
+	{(*world).loseOrRegainMount, 6, ofArchives, boltOnly},
+	{(*world).disturbNetwork, 4, ofMachines, either},
+	{(*world).restoreSomehow, 5, ofRestores, either},
+	{(*world).snapshotOrPutBack, 8, ofSnapshots, either},
+	{(*world).failOver, 6, ofFailovers, postgresOnly},
+	{(*world).upgradePostgres, 1, ofFailovers, postgresOnly},
 }
 
 // step has a seed of its own, so that it does much the same when others are deleted.
@@ -93,21 +113,30 @@ type plan struct {
 
 func newPlan(seed uint64, postgres bool) plan {
 	d, other := newDice(seed), postgresOnly
+	work := []topic{ofAccess, ofApprovals, ofSecrets, ofProfiles, ofSuppliers, ofTags, ofMachines, ofArchives, ofArchives}
+	losses := []topic{ofRestores, ofSnapshots}
 	if postgres {
-		other = boltOnly
+		other, work, losses = boltOnly, work[:7], append(losses, ofFailovers, ofFailovers)
 	}
+	topics := pick(d, work) | pick(d, work) | pick(d, losses)
+	for _, more := range [][]topic{work, losses} {
+		if d.percent(35) {
+			topics |= pick(d, more)
+		}
+	}
+	allows := func(t topic, otherwise int) bool { return topics&t != 0 && d.percent(85) || d.percent(otherwise) }
 	p := plan{seed: seed, setting: setting{
-		Archive: d.percent(60) && !postgres, SynchronousStandby: d.percent(30) && postgres,
-		Approvals: d.percent(20), SharedProfile: d.percent(40), Supplier: d.percent(40),
-		RateLimit: pick(d, []float64{0, 0, 0, 0, 5}), Stock: pick(d, []int{1, 2, 4, 8}),
+		Archive: allows(ofArchives, 35) && !postgres, SynchronousStandby: d.percent(25) && postgres,
+		Approvals: allows(ofApprovals, 5), SharedProfile: allows(ofProfiles, 15), Supplier: allows(ofSuppliers, 25),
+		RateLimit: pick(d, []float64{0, 0, 0, 0, 0, 5}), Stock: pick(d, []int{1, 2, 4, 8}),
 	}}
-	var urn []*action
+	urn := []*action{actions[0]}
 	for _, a := range actions {
-		if a.only != other && d.percent(a.percent) {
+		if a.only != other && allows(a.topics, 5) {
 			urn = append(urn, slices.Repeat([]*action{a}, a.weight)...)
 		}
 	}
-	for range 15 + d.IntN(35) {
+	for range 20 + d.IntN(40) {
 		p.steps = append(p.steps, step{pick(d, urn), d.Uint64()})
 	}
 	return p

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"provisioner/internal/advice"
@@ -13,10 +14,27 @@ import (
 	"provisioner/vault"
 )
 
-func (w *world) recoverUnasked() { w.admin.note(subject{}, w.recoverVault()) }
+func (w *world) recoverUnasked() {
+	w.mayHaveLost = true // on the admin's word
+	w.admin.note(subject{}, w.recoverVault())
+}
 
+// recoverVault also checks that suppliers' keys are not destroyed without a reason.
 func (w *world) recoverVault() error {
-	return w.carryOut(command{what: "recover", request: client.Action(http.MethodPost, "/v1/recover")})
+	supplied := func() (int, bool) {
+		r := w.server()
+		if r == nil || w.mayHaveLost {
+			return 0, false
+		}
+		status, err := r.server.vault.Status(w.ctx)
+		return status.Available(supplier), err == nil
+	}
+	before, _ := supplied()
+	err := w.carryOut(command{what: "recover", request: client.Action(http.MethodPost, "/v1/recover")})
+	if after, known := supplied(); known && after < before {
+		w.fail("a supplier's keys are destroyed, although nothing was lost", fmt.Sprintf("%d of %d are left", after, before))
+	}
+	return err
 }
 
 func (w *world) reconcileAmidFaults() {
@@ -138,12 +156,17 @@ func (w *world) isPostponed(step advice.Step) bool {
 }
 
 func (w *world) doPostponed() error {
-	for a := &w.admin; len(a.postponed) > 0; a.postponed = a.postponed[1:] {
-		if err := a.postponed[0].do(); errors.Is(err, errLater) {
+	a := &w.admin
+	// The hand-backs come first, since corrections need them.
+	slices.SortStableFunc(a.postponed, func(x, y chore) int { return strings.Compare(string(x.step), string(y.step)) })
+	for len(a.postponed) > 0 {
+		next := a.postponed[0]
+		if err := next.do(); errors.Is(err, errLater) {
 			return errListChanged
 		} else if err != nil {
 			return err
 		}
+		a.postponed = a.postponed[1:]
 	}
 	return nil
 }

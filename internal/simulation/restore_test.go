@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/api/client"
 	"provisioner/vault"
 )
@@ -62,8 +64,10 @@ func (w *world) restoreSomehow() {
 		}
 	}
 	w.fault("restore", "the vault's disk dies")
-	w.stopFaults()
-	w.mustGoOn(w.insist(subject{restoration: r}, func() error { return w.restore(*r) }))
+	w.mustGoOn(w.insist(subject{restoration: r}, func() error {
+		defer w.stopFaults() // but the first attempt may be killed
+		return w.restore(*r)
+	}))
 	w.restartMost()
 }
 
@@ -90,6 +94,14 @@ func (w *world) restore(r restoration) (err error) {
 	} else {
 		restored, err = vault.RestoreArchived(w.ctx, w.location(fresh), vault.Replay{Dir: r.archive.archive, UpToGap: r.upToGap}, file, w.admin.presented...)
 	}
+	if at := w.disks.struck(vaultSide); at != "" {
+		w.fault("kill at a write", "the restore was killed "+at)
+		w.disks.revive(vaultSide)
+		err = errKilled
+	}
+	if err == nil && !restored.Whole || slices.Contains(advice.Of(err), advice.RestoreBackup) {
+		w.checkLossIsDue(r)
+	}
 	if err != nil {
 		return w.tried(r.String(), err)
 	}
@@ -102,4 +114,14 @@ func (w *world) restore(r restoration) (err error) {
 	}
 	w.restoredFrom(r, restored)
 	return nil
+}
+
+// checkLossIsDue fails if a restore that can't be whole was given a sound archive.
+func (w *world) checkLossIsDue(r restoration) {
+	if r.archive == nil {
+		return
+	}
+	if v := r.archive.showing(); v == w.past.archive && !v.stale && w.past.unseen.IsZero() && !w.past.isBlind() && v.inStep.taken.Equal(w.watched) {
+		w.fail("a restore from the present archive is not whole", r.String())
+	}
 }

@@ -21,7 +21,7 @@ const poolTarget = 32
 type replica struct {
 	name, dir string
 	server    *process // nil while it is stopped
-	command *process // one with --data that runs beside it, on PostgreSQL
+	command   *process // one with --data that runs beside it, on PostgreSQL
 	// acted is when a change was last acknowledged from the folder.
 	acted time.Time
 }

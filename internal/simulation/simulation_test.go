@@ -23,7 +23,7 @@ var (
 func TestSimulation(t *testing.T) {
 	// On one thread, goroutines take turns in nearly the same order each time.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
-	defer debug.SetGCPercent(debug.SetGCPercent(800))
+	defer debug.SetGCPercent(debug.SetGCPercent(300))
 	t.Run("bbolt", func(t *testing.T) { simulate(t, nil, 50) })
 	t.Run("PostgreSQL", func(t *testing.T) { simulate(t, startCluster(t), 25) })
 }

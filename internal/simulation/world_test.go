@@ -41,6 +41,10 @@ type world struct {
 	network  network
 	copies   copies
 	past     past
+	// watched is when [world.watch] last looked at the vault.
+	watched time.Time
+	// mayHaveLost is set once anything has gone back in time.
+	mayHaveLost bool
 
 	admin   admin
 	parties []*party
@@ -98,11 +102,12 @@ func (w *world) setUp() {
 		pick(newDice(uint64(w.Stock)+1), w.lines).kind.Source = supplier
 	}
 	if w.Archive {
-		w.must(w.carryOut(settingArchive(w.newMount().archive)))
+		w.must(w.carryOut(w.settingArchive(w.newMount().archive)))
 	}
 	if w.Approvals {
 		w.must(w.carryOut(w.requiring(2)))
 	}
+	w.tick()
 	w.must(w.takeBackup())
 	w.tick()
 }

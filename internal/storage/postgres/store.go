@@ -80,7 +80,7 @@ func (s *store) Update(ctx context.Context, change func(storage.Writer) error) e
 		if err := change(t); err != nil {
 			return err
 		}
-		return s.fail(ctx, mishap.At(s.String(), mishap.BeforeCommit))
+		return s.roundTrip(ctx, statementLimit, func(context.Context) error { return mishap.At(s.String(), mishap.BeforeCommit) })
 	})
 	if err != nil {
 		return err
