@@ -5,6 +5,7 @@ package advice
 
 import (
 	"errors"
+	"slices"
 	"strings"
 )
 
@@ -124,8 +125,8 @@ func (s Step) Sentence() string {
 
 // With ends an error with the way on. Several steps are alternatives, the best first.
 func With(cause error, steps ...Step) error {
-	if cause == nil {
-		return nil
+	if cause == nil || slices.Equal(Of(cause), steps) {
+		return cause
 	}
 	return &advised{cause, steps}
 }

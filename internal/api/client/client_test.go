@@ -1,9 +1,11 @@
 package client
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -12,6 +14,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/httpapi"
+	"provisioner/internal/advice"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/testing/testbed"
 	"provisioner/internal/testing/testvault"
@@ -92,6 +95,15 @@ func TestARequestIDThatWouldChangeDrawsNothing(t *testing.T) {
 	}
 	if status, _ := v.Status(t.Context()); status.KeysIssued != 0 {
 		t.Error("keys were spent")
+	}
+}
+
+func TestABatchForAnotherIdentityNamesTheWayOn(t *testing.T) {
+	c, h, _ := connect(t, vault.Station, func(w http.ResponseWriter, r *http.Request, api http.Handler) { api.ServeHTTP(w, r) })
+	h.Identities[0], _ = age.GenerateX25519Identity()
+	_, err := c.Pull(t.Context(), h, vault.Request{ID: "order", Count: 1})
+	if !errors.Is(err, vault.ErrWrongIdentity) || !slices.Contains(advice.Of(err), advice.SetRecipient) {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"filippo.io/age"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/api/schema"
 	"provisioner/vault"
 )
@@ -69,7 +70,9 @@ func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (p Pull
 		return Pulled{}, err
 	}
 	p.Manifest, p.Rows, err = p.Sealed.OpenRows(p.Signer, to.Identities...)
-	if err != nil {
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return Pulled{}, advice.With(fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller", vault.ErrWrongIdentity), advice.SetRecipient)
+	} else if err != nil {
 		return Pulled{}, err
 	}
 	// Check that the batch answers this request. A replayed earlier batch would

@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"provisioner/internal/advice"
 )
@@ -23,6 +24,13 @@ func Room(dir string) error {
 		return advice.With(fmt.Errorf("%w at %s", ErrFull, dir), advice.FreeSpace)
 	}
 	return nil
+}
+
+// adviseIfFull adds the way on to the error of a write that found no room.
+func adviseIfFull(err *error) {
+	if errors.Is(*err, syscall.ENOSPC) {
+		*err = advice.With(*err, advice.FreeSpace)
+	}
 }
 
 // Probe tries whether the file at path could take more, by writing to a draft of it

@@ -17,7 +17,8 @@ import (
 // Create makes a new file, whose content comes from write. If the file exists,
 // the error is [fs.ErrExist]. On Linux the file has no name until it is complete,
 // so a crash leaves no temporary file with a secret in it.
-func Create(path string, write func(io.Writer) error) error {
+func Create(path string, write func(io.Writer) error) (err error) {
+	defer adviseIfFull(&err)
 	draft, err := NewDraft(path)
 	if err != nil {
 		return err
@@ -31,7 +32,8 @@ func Create(path string, write func(io.Writer) error) error {
 
 // Replace writes a file atomically, over any that is there. It uses a named
 // temporary file, so don't use it for secrets.
-func Replace(path string, data []byte) error {
+func Replace(path string, data []byte) (err error) {
+	defer adviseIfFull(&err)
 	if err := mishap.At(path, mishap.BeforeFile); err != nil {
 		return err
 	}

@@ -4,11 +4,16 @@ package safefile
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"syscall"
 	"testing"
+
+	"provisioner/internal/advice"
 )
 
 func must(t *testing.T, err error) {
@@ -75,4 +80,14 @@ func TestAFolderThatCannotBeFlushed(t *testing.T) {
 		t.Skip("there is no /proc, which refuses to be flushed")
 	}
 	must(t, FlushName("/proc/self"))
+}
+
+func TestAFullDiskNamesTheWayOnOnce(t *testing.T) {
+	err := Create(filepath.Join(t.TempDir(), "file"), func(io.Writer) error { return syscall.ENOSPC })
+	if !errors.Is(err, syscall.ENOSPC) || !slices.Contains(advice.Of(err), advice.FreeSpace) {
+		t.Errorf("got %v", err)
+	}
+	if text := advice.With(err, advice.FreeSpace).Error(); strings.Count(text, advice.FreeSpace.Sentence()) != 1 {
+		t.Errorf("advised again, it says %q", text)
+	}
 }
