@@ -111,6 +111,9 @@ func (w *world) watch(p *process) {
 // goBack notes that the database is now a copy from earlier.
 func (w *world) goBack(to moment) {
 	w.past, w.mayHaveLost = to.past, true
+	for _, b := range w.copies.backups {
+		b.abandoned = b.abandoned || b.taken.After(to.taken)
+	}
 	for _, b := range w.goods.issued {
 		if b.known.After(to.taken) {
 			b.known = time.Time{}

@@ -15,6 +15,8 @@ import (
 type backup struct {
 	moment
 	file []byte
+	// abandoned means that the vault has since gone back to before it.
+	abandoned bool
 }
 
 func (w *world) backUp() { w.admin.note(subject{}, w.takeBackup()) }
@@ -23,7 +25,7 @@ func (w *world) takeBackup() error {
 	return w.asAdmin("backup", func(c *client.Client) error {
 		file, err := c.Read(w.ctx, client.Action(http.MethodPost, "/v1/backup"))
 		if err == nil {
-			w.copies.backups = append(w.copies.backups, &backup{w.now(), file})
+			w.copies.backups = append(w.copies.backups, &backup{moment: w.now(), file: file})
 		}
 		return err
 	})
@@ -117,8 +119,9 @@ func (w *world) restore(r restoration) (err error) {
 }
 
 // checkLossIsDue fails if a restore that can't be whole was given a sound archive.
+// A backup with changes that the archive lacks is reason enough.
 func (w *world) checkLossIsDue(r restoration) {
-	if r.archive == nil {
+	if r.archive == nil || r.backup != nil && r.backup.abandoned {
 		return
 	}
 	if v := r.archive.showing(); v == w.past.archive && !v.stale && w.past.unseen.IsZero() && !w.past.isBlind() && v.inStep.taken.Equal(w.watched) {

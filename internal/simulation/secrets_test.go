@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"aead.dev/minisign"
 	"filippo.io/age"
@@ -107,7 +108,7 @@ func (w *world) rekey() error {
 	a.identities = append(slices.Clip(a.identities), id)
 	w.looksAtLoss(a.at)
 	err := vault.Rekey(w.ctx, w.location(a.at), vault.Holders{Identities: []age.Identity{id}, Recipient: id.Recipient()}, a.presented...)
-	w.past.keyring = len(a.identities)
+	w.past.keyring, w.watched = len(a.identities), time.Time{}
 	if w.database != nil {
 		w.database.standby = nil
 	}

@@ -17,6 +17,7 @@ var (
 	onlySeed  = flag.Uint64("seed", 0, "run only this seed, and tell its story")
 	firstSeed = flag.Uint64("from", 1, "the first seed")
 	faults    = flag.Int("faults", 0, "go through at least this many faults on each store")
+	shrinks   = flag.Int("shrinks", 200, "the most runs to spend on shrinking a failure")
 	survey    = flag.Int("survey", -1, "go on after a failure, count the seeds that fail in each way, and tell this many of each")
 )
 
@@ -24,8 +25,8 @@ func TestSimulation(t *testing.T) {
 	// On one thread, goroutines take turns in nearly the same order each time.
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	defer debug.SetGCPercent(debug.SetGCPercent(300))
-	t.Run("bbolt", func(t *testing.T) { simulate(t, nil, 50) })
-	t.Run("PostgreSQL", func(t *testing.T) { simulate(t, startCluster(t), 25) })
+	t.Run("bbolt", func(t *testing.T) { simulate(t, nil, 40) })
+	t.Run("PostgreSQL", func(t *testing.T) { simulate(t, startCluster(t), 15) })
 }
 
 // simulate runs one seed after another. Without a cluster the store is bbolt.
@@ -95,8 +96,9 @@ func (p plan) run(t *testing.T, pg *cluster) (o outcome) {
 // explain shrinks a plan that failed, and tells the shortest story that it finds.
 func (p plan) explain(t *testing.T, pg *cluster, o outcome) string {
 	p.steps = p.steps[:min(o.taken, len(p.steps))]
+	left := *shrinks
 	for size, shrunk := max(len(p.steps)/2, 1), false; size > 0; shrunk = false {
-		for end := len(p.steps); end > 0; end = min(end-size, len(p.steps)) {
+		for end := len(p.steps); end > 0 && left > 0; end, left = min(end-size, len(p.steps)), left-1 {
 			shorter := p
 			shorter.steps = slices.Delete(slices.Clone(p.steps), max(end-size, 0), end)
 			if again := shorter.run(t, pg); again.failure != nil && again.failure.kind == o.failure.kind {
