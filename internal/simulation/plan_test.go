@@ -118,7 +118,8 @@ func newPlan(seed uint64, postgres bool) plan {
 	if postgres {
 		other, work, losses = boltOnly, work[:7], append(losses, ofFailovers, ofFailovers)
 	}
-	topics := pick(d, work) | pick(d, work) | pick(d, losses)
+	topics := pick(d, work)
+	topics |= pick(d, work) | pick(d, losses)
 	for _, more := range [][]topic{work, losses} {
 		if d.percent(35) {
 			topics |= pick(d, more)
