@@ -183,9 +183,8 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 		return nil, err
 	}
 
-	absent := those(distinct, func(r int) bool { return !known[r] })
-	fresh := make([]perm.Key, 0, len(absent))
-	keep, inVault := make([]bool, len(distinct)), []int(nil)
+	var fresh []perm.Key
+	keep, inVault := make([]bool, len(distinct)), map[perm.Key]int{}
 	p.faulty = make([]bool, len(d.Keys))
 	for i, r := range ranks {
 		p.faulty[i] = !p.verdicts[i].Accepted()
@@ -198,29 +197,20 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 		if !d.InUse || !known[r] {
 			p.tally.Count(p.verdicts[i])
 		}
-		if !known[r] && !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
+		if known[r] {
+			inVault[d.Keys[i]] = i
+		} else if !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
 			keep[r], fresh = true, append(fresh, d.Keys[i])
 		}
 	}
-	p.absent, p.prints = absent, those(distinct, func(r int) bool { return keep[r] })
+	p.absent = those(distinct, func(r int) bool { return !known[r] })
+	p.prints = those(distinct, func(r int) bool { return keep[r] })
 
-	for i, r := range slices.Backward(ranks) {
-		if known[r] { // each key once, by its last copy
-			known[r], inVault = false, append(inVault, i)
-		}
+	stored, err := t.locate(inVault, d.Source)
+	if err != nil {
+		return nil, err
 	}
-	// Locating takes 200 bytes a key, and a repeated import needs to keep none of them.
-	for part := range slices.Chunk(inVault, MaxImport/4) {
-		wanted := make(map[perm.Key]int, len(part))
-		for _, i := range part {
-			wanted[d.Keys[i]] = i
-		}
-		stored, err := t.locate(wanted, d.Source)
-		if err != nil {
-			return nil, err
-		}
-		p.suspects = append(p.suspects, slices.DeleteFunc(stored, func(k storedKey) bool { return !d.InUse && !p.faulty[k.index] && k.source == d.Source })...)
-	}
+	p.suspects = slices.DeleteFunc(stored, func(k storedKey) bool { return !d.InUse && !p.faulty[k.index] && k.source == d.Source })
 	if !d.DryRun {
 		p.sealed, err = t.keyring.sealLots(fresh)
 	}
