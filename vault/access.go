@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
+	"provisioner/internal/storage/records"
 )
 
 // Role is what a caller is for.
@@ -80,13 +81,13 @@ func (v *Vault) Authenticate(ctx context.Context, token string) (Caller, error) 
 	// lookup of the hash takes says nothing about a token.
 	hash := envelope.Digest([]byte(token))
 	return peeked(ctx, v, func(t *txn) (Caller, error) {
-		name, found, err := tokens.get(t, hash)
+		name, found, err := tokens.Get(t, hash)
 		if err != nil {
 			return Caller{}, err
 		} else if !found {
 			return Caller{}, errToken
 		}
-		r, err := callers.need(t, name)
+		r, err := callers.Need(t, name)
 		if err != nil {
 			return Caller{}, err
 		}
@@ -182,17 +183,17 @@ func (t *txn) setToken(r *callerRecord, hash string) {
 	r.TokenHash, r.Revoked, r.Sessions = hash, false, nil
 	r.TokenEntry = t.head.Entries
 	r.Unclaimed = t.needsApprovals() && t.actor != r.Name
-	tokens.put(t, r.TokenHash, r.Name)
+	tokens.Put(t, r.TokenHash, r.Name)
 }
 
 // saveCaller stores a caller, and audits that as action.
 func (t *txn) saveCaller(action string, r callerRecord) {
-	callers.put(t, r.Name, r)
+	callers.Put(t, r.Name, r)
 	t.audit(action, "%s", r.describe())
 }
 
 func (t *txn) caller(name string) (callerRecord, error) {
-	r, found, err := callers.get(t, name)
+	r, found, err := callers.Get(t, name)
 	if err == nil && !found {
 		err = refuse(ErrNotFound, "no caller has that name: `provisioner access list` shows them")
 	}
@@ -291,9 +292,9 @@ func (v *Vault) RevokeToken(ctx context.Context, by Caller, name string) (Caller
 // after.
 func (v *Vault) Callers(ctx context.Context, after string, limit int) ([]Caller, error) {
 	return viewed(ctx, v, func(t *txn) ([]Caller, error) {
-		records, err := callers.first(t, keyRange{after, everything.before}, limit)
-		found := make([]Caller, len(records))
-		for i, r := range records {
+		stored, err := callers.First(t, records.Range{After: after, Before: records.End}, limit)
+		found := make([]Caller, len(stored))
+		for i, r := range stored {
 			found[i] = r.Caller
 		}
 		return found, err

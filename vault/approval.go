@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/refusal"
 )
 
@@ -110,7 +111,7 @@ func (t *txn) approve(by Caller, r *requestRecord) error {
 	if len(agreed) >= t.head.Quorum {
 		return t.fulfil(r)
 	}
-	approvals.put(t, r.ID, *r)
+	approvals.Put(t, r.ID, *r)
 	return nil
 }
 
@@ -125,7 +126,7 @@ func (t *txn) fulfil(r *requestRecord) error {
 		return err
 	}
 	r.State, r.Expires = requestApproved, t.now.Add(requestLife)
-	approvals.put(t, r.ID, *r)
+	approvals.Put(t, r.ID, *r)
 	return nil
 }
 
@@ -168,7 +169,7 @@ func (v *Vault) Deny(ctx context.Context, by Caller, id string) (Approval, error
 			return Approval{}, err
 		case r.canBeDenied():
 			r.State = requestDenied
-			approvals.put(t, r.ID, r)
+			approvals.Put(t, r.ID, r)
 			t.audit("approval.deny", "request %s: %s", r.ID, r.Description)
 		case r.State == requestApproved:
 			return Approval{}, refuse(ErrConflict, "request %s was approved already: undo what it did, as with `provisioner access revoke`", r.ID)
@@ -178,7 +179,7 @@ func (v *Vault) Deny(ctx context.Context, by Caller, id string) (Approval, error
 }
 
 func (t *txn) request(id string) (requestRecord, error) {
-	r, found, err := approvals.get(t, id)
+	r, found, err := approvals.Get(t, id)
 	if err == nil && !found {
 		err = refuse(ErrNotFound, "there is no such request, or it has expired: `provisioner approvals list` shows those that wait")
 	}
@@ -227,7 +228,7 @@ func (v *Vault) Approvals(ctx context.Context, by Caller) (Approvals, error) {
 			all.Waiting = append(all.Waiting, shown)
 			all.Unlocking = all.Unlocking || r.Kind == new(unlock).kind()
 		}
-		return all, approvals.each(t, everything, func(_ string, r requestRecord) error {
+		return all, approvals.Each(t, records.All, func(_ string, r requestRecord) error {
 			if r.State != requestApproved || !r.canBeDenied() {
 				return nil
 			} else if allows, err := t.stillAllows(r); !allows {

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 )
 
@@ -89,7 +90,7 @@ func TestAnArchiveRestoresEveryChange(t *testing.T) {
 	for i, backup := range [][]byte{early, nil, early, a.backup()} {
 		a.restoreWhole(backup)
 		_, again := a.pull(a.line, "1", 10)
-		_, next := a.pull(a.line, ordinal(i), 10)
+		_, next := a.pull(a.line, records.Ordinal(i), 10)
 		disjoint(t, first, next)
 		if !slices.Equal(again, first) {
 			t.Fatal("a request id got other keys")
@@ -135,7 +136,7 @@ func TestAGapIsReportedAndNeverSkipped(t *testing.T) {
 	a := withArchive(t)
 	for i := range 3 {
 		a.archiver.writer.Cut()
-		a.pull(a.line, ordinal(i), 10)
+		a.pull(a.line, records.Ordinal(i), 10)
 	}
 	a.must(a.Close())
 	original, data := a.dir, a.at.Dir

@@ -174,16 +174,16 @@ func (t *txn) archiveCommit() error {
 	// A commit is a field of fingerprints, one of links, and three fields for each record.
 	// Fingerprints to forget are the value of a record in no collection.
 	var links []byte
-	for _, link := range t.sortedLinks() {
+	for _, link := range t.SortedLinks() {
 		b := link.Bytes()
 		links = append(links, b[:]...)
 	}
-	commit := appendField(appendField(nil, joinPrints(t.prints)), links)
-	if len(t.forgotten) > 0 {
-		commit = appendField(appendField(appendField(commit, nil), nil), joinPrints(t.forgotten))
+	commit := appendField(appendField(nil, joinPrints(t.Prints)), links)
+	if len(t.Forgotten) > 0 {
+		commit = appendField(appendField(appendField(commit, nil), nil), joinPrints(t.Forgotten))
 	}
-	for at, value := range t.pending {
-		commit = appendField(appendField(appendField(commit, []byte(at.collection)), []byte(at.key)), value)
+	for at, value := range t.Writes() {
+		commit = appendField(appendField(appendField(commit, []byte(at.Collection)), []byte(at.Key)), value)
 	}
 	err := a.writer.Append(r.Position, commit)
 	a.appended = err == nil
@@ -204,11 +204,11 @@ func (t *txn) replayForgetting(joined []byte) {
 	for p := range slices.Chunk(joined, len(storage.Fingerprint{})) {
 		unseen[storage.Fingerprint(p)] = true
 	}
-	t.prints = slices.DeleteFunc(t.prints, func(p storage.Fingerprint) bool {
+	t.Prints = slices.DeleteFunc(t.Prints, func(p storage.Fingerprint) bool {
 		defer delete(unseen, p)
 		return unseen[p]
 	})
-	t.forgotten = slices.AppendSeq(t.forgotten, maps.Keys(unseen))
+	t.Forgotten = slices.AppendSeq(t.Forgotten, maps.Keys(unseen))
 }
 
 // replay adds an archived commit to the transaction's writes, and takes its head.
@@ -216,7 +216,7 @@ func (t *txn) replay(commit []byte) error {
 	r := bufio.NewReader(bytes.NewReader(commit))
 	prints, err := readField(r)
 	for p := range slices.Chunk(prints, len(storage.Fingerprint{})) {
-		t.prints = append(t.prints, storage.Fingerprint(p))
+		t.Prints = append(t.Prints, storage.Fingerprint(p))
 	}
 	var links []byte
 	if err == nil {
@@ -224,7 +224,7 @@ func (t *txn) replay(commit []byte) error {
 	}
 	for b := range slices.Chunk(links, len(storage.Link{}.Bytes())) {
 		link := storage.ParseLink([16]byte(b))
-		t.links[link.From] = append(t.links[link.From], link.To)
+		t.AddLink(link.From, link.To)
 	}
 	for err == nil {
 		var fields [3][]byte
@@ -237,7 +237,7 @@ func (t *txn) replay(commit []byte) error {
 		if err == nil && len(fields[0]) == 0 {
 			t.replayForgetting(fields[2])
 		} else if err == nil {
-			t.write(string(fields[0]), string(fields[1]), fields[2])
+			t.Write(string(fields[0]), string(fields[1]), fields[2])
 		}
 	}
 	if !errors.Is(err, io.EOF) {
@@ -294,7 +294,7 @@ func (v *Vault) catchUp(ctx context.Context, dir string, from archive.Position) 
 						return err
 					}
 				}
-				slices.SortFunc(t.prints, storage.Fingerprint.Compare)
+				slices.SortFunc(t.Prints, storage.Fingerprint.Compare)
 				return t.flush(w)
 			})(w)
 		})

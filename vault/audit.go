@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/auditchain"
 	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/storage/records"
 )
 
 // AuditEntry is one entry of the audit log. Its hash chains it to the one before.
@@ -30,7 +31,7 @@ func (t *txn) audit(action, format string, args ...any) {
 	}
 	e.Hash = auditchain.Entry(e).HashAfter(t.head.AuditHash)
 	t.head.AuditHash = e.Hash
-	entries.put(t, ordinal(e.Sequence), e)
+	entries.Put(t, records.Ordinal(e.Sequence), e)
 }
 
 // RecordRefusal writes an audit entry for a known caller's refused request. It
@@ -48,7 +49,7 @@ func (v *Vault) RecordRefusal(ctx context.Context, caller Caller, what string) e
 // AuditLog returns up to limit entries that follow the one numbered after.
 func (v *Vault) AuditLog(ctx context.Context, after, limit int) ([]AuditEntry, error) {
 	return viewed(ctx, v, func(t *txn) ([]AuditEntry, error) {
-		return entries.first(t, keyRange{ordinal(after), everything.before}, limit)
+		return entries.First(t, records.Range{After: records.Ordinal(after), Before: records.End}, limit)
 	})
 }
 

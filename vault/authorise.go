@@ -53,7 +53,7 @@ func (t *txn) authoriseProfile(name string) (profileRecord, error) {
 	} else if !slices.Contains(r.profiles(), name) {
 		return profileRecord{}, advice.With(refuse(ErrForbidden, "%s %s is not granted that profile. If its name is right", r.Role, r.Name), advice.GrantProfile)
 	}
-	return profiles.need(t, name)
+	return profiles.Need(t, name)
 }
 
 // mayRead reports whether a caller gets a slot's keys, given that it is granted
@@ -69,7 +69,7 @@ func (t *txn) recordOf(by Caller) (callerRecord, error) {
 	case permissions.Refill:
 		return callerRecord{Caller: Caller{Grant: Grant{Name: by.Name, Role: permissions.Refill}}}, nil
 	}
-	r, found, err := callers.get(t, by.Name)
+	r, found, err := callers.Get(t, by.Name)
 	switch {
 	case err != nil:
 		return r, err

@@ -84,7 +84,7 @@ func (v *Vault) SizedBackup(ctx context.Context, by Caller, w io.Writer, announc
 func (t *txn) writeRecords(w io.Writer) error {
 	var buf []byte
 	return t.dump(func(r storage.Record) error {
-		buf = appendField(appendField(appendField(buf[:0], []byte(r.Collection)), []byte(r.Key)), t.keyring.withMAC(r).Value)
+		buf = appendField(appendField(appendField(buf[:0], []byte(r.Collection)), []byte(r.Key)), t.keyring.WithMAC(r).Value)
 		_, err := w.Write(buf)
 		return err
 	})
@@ -181,7 +181,7 @@ func readRecords(r *bufio.Reader, k *keyring, emit func(storage.Record) error) e
 			return errBadBackup
 		}
 		record := storage.Record{Collection: string(collection), Key: string(key), Value: value}
-		record.Value, err = k.authentic(record)
+		record.Value, err = k.Authentic(record)
 		if err != nil {
 			return errBadBackup
 		}

@@ -12,6 +12,7 @@ import (
 
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 )
 
 func TestAReadErrorIsNoDamageToTheBackup(t *testing.T) {
@@ -92,7 +93,7 @@ func TestACopyIsLoadedInBoundedTransactions(t *testing.T) {
 	l := loader{ctx: t.Context(), contents: contents{from: f.keyring, to: f.keyring}, store: preceded{f.store, func() { updates++ }}}
 	// A record counts as its value and 64 bytes more.
 	for i, size := range []int{4<<20 - 64, 0} {
-		f.must(l.add(storage.Record{Collection: "test", Key: ordinal(i), Value: make([]byte, size)}))
+		f.must(l.add(storage.Record{Collection: "test", Key: records.Ordinal(i), Value: make([]byte, size)}))
 		wantEqual(f, "transactions", updates, i)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 )
 
 // Batch is an issued batch, and what has become of its rows. A row is the keys of
@@ -75,7 +76,7 @@ func (b batchRecord) requestKey() string {
 	return b.Station + "/" + b.RequestID
 }
 
-func (b batchRecord) stationKey() string { return b.Station + "/" + ordinal(b.Number) }
+func (b batchRecord) stationKey() string { return b.Station + "/" + records.Ordinal(b.Number) }
 
 func (b batchRecord) keysPerRow() int { return max(b.OwnSlots, 1) }
 
@@ -99,10 +100,10 @@ func (c *KeyCounts) add(b Batch, keysPerRow int) {
 
 // indexBatch stores a new batch's file, and the entries by which the batch is found.
 func (t *txn) indexBatch(b batchRecord, file []byte) {
-	batchFiles.put(t, b.Number, file)
-	batchIDs.put(t, b.ID, b.Number)
-	requests.put(t, b.requestKey(), b.Number)
-	stationBatches.put(t, b.stationKey(), b.Number)
+	batchFiles.Put(t, b.Number, file)
+	batchIDs.Put(t, b.ID, b.Number)
+	requests.Put(t, b.requestKey(), b.Number)
+	stationBatches.Put(t, b.stationKey(), b.Number)
 }
 
 // saveBatch stores a batch, and adjusts the counts of the vault's keys and of the
@@ -110,19 +111,19 @@ func (t *txn) indexBatch(b batchRecord, file []byte) {
 func (t *txn) saveBatch(before Batch, b batchRecord) error {
 	t.head.Keys.add(before, -b.keysPerRow())
 	t.head.Keys.add(b.Batch, b.keysPerRow())
-	batches.put(t, ordinal(b.Number), b)
+	batches.Put(t, records.Ordinal(b.Number), b)
 	if b.Unreported > 0 {
-		unreported.put(t, ordinal(b.Number), b.Number)
+		unreported.Put(t, records.Ordinal(b.Number), b.Number)
 	} else {
-		unreported.remove(t, ordinal(b.Number))
+		unreported.Remove(t, records.Ordinal(b.Number))
 	}
 	if b.Profile == "" {
 		return nil
 	}
-	p, err := profiles.need(t, b.Profile)
+	p, err := profiles.Need(t, b.Profile)
 	p.Tags.add(before, -1)
 	p.Tags.add(b.Batch, 1)
-	profiles.put(t, b.Profile, p)
+	profiles.Put(t, b.Profile, p)
 	return err
 }
 
@@ -132,13 +133,13 @@ var errNoBatch = advice.With(refuse(ErrNotFound, "there is no such batch for thi
 	"If the vault was restored"), advice.HandBack)
 
 func (t *txn) batch(id string) (batchRecord, error) {
-	number, found, err := batchIDs.get(t, id)
+	number, found, err := batchIDs.Get(t, id)
 	if err != nil {
 		return batchRecord{}, err
 	} else if !found {
 		return batchRecord{}, errNoBatch
 	}
-	return batches.need(t, ordinal(number))
+	return batches.Need(t, records.Ordinal(number))
 }
 
 // visibleBatch returns a batch that the actor may see. A station sees only its
@@ -177,7 +178,7 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 			return nil, err
 		}
 		number = b.Number
-		return batchFiles.need(t, b.Number)
+		return batchFiles.Need(t, b.Number)
 	}))
 	if err != nil {
 		return nil, err
@@ -194,7 +195,7 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 		}
 		t.audit("download", "batch %s", b.ID)
 		return file, nil
-	}, batchIDs.at(id), batches.at(ordinal(number)))
+	}, batchIDs.At(id), batches.At(records.Ordinal(number)))
 }
 
 // BatchFilter selects batches.
@@ -215,7 +216,7 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 			found = append(found, b.public())
 		}
 		if len(found) >= f.Limit {
-			return errEnough
+			return records.ErrEnough
 		}
 		return nil
 	}
@@ -225,15 +226,15 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 		} else if t.role == Station {
 			f.Station, history = t.actor, t.head.Stamp
 		}
-		index, keys := unreported, keyRange{ordinal(f.After), everything.before}
+		index, keys := unreported, records.Range{After: records.Ordinal(f.After), Before: records.End}
 		if f.Station != "" && f.Station != importer {
-			index, keys = stationBatches, under(f.Station)
-			keys.after += ordinal(f.After)
+			index, keys = stationBatches, records.Under(f.Station)
+			keys.After += records.Ordinal(f.After)
 		} else if !f.Unreported {
-			return batches.each(t, keys, add)
+			return batches.Each(t, keys, add)
 		}
-		return index.each(t, keys, func(key string, number int) error {
-			b, err := batches.need(t, ordinal(number))
+		return index.Each(t, keys, func(key string, number int) error {
+			b, err := batches.Need(t, records.Ordinal(number))
 			if err != nil {
 				return err
 			}

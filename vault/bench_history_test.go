@@ -37,7 +37,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 			for stop := max(hours-2000, 0); hours > stop; hours-- {
 				for _, s := range streams {
 					c := Counter{present.Add(time.Duration(1-hours) * time.Hour), s.source, s.policy, s.tallies[random.IntN(len(s.tallies))]}
-					counters.put(t, counterKey(c.Hour, c.Source, c.Policy), c)
+					counters.Put(t, counterKey(c.Hour, c.Source, c.Policy), c)
 				}
 			}
 			return nil

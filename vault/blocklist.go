@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vetting"
 )
@@ -59,7 +60,7 @@ func (t *txn) blockSet() (*blockSet, error) {
 	}
 	set := &blockSet{stamp: t.head.BlocklistStamp}
 	for number := 1; number <= t.head.Blocklists; number++ {
-		file, err := blocklistFiles.need(t, number)
+		file, err := blocklistFiles.Need(t, number)
 		if err != nil {
 			return nil, err
 		}
@@ -139,7 +140,7 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 	var issued, stored []storedKey
 	prepare := func(t *txn) (blockPlan, error) { return t.planBlock(name, keys) }
 	outcome, err := prepared(ctx, v, by, permissions.Administer, prepare, func(t *txn, p blockPlan) (outcome Blocked, err error) {
-		arrived, err := t.reader.Known(p.absent)
+		arrived, err := t.Reader.Known(p.absent)
 		if err != nil {
 			return outcome, err
 		} else if p.stamp != t.head.BlocklistStamp || slices.Contains(arrived, true) {
@@ -158,8 +159,8 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 		if outcome.Added > 0 {
 			t.head.Blocklists++
 			t.head.BlocklistStamp = randomText(10)
-			blocklists.put(t, ordinal(t.head.Blocklists), Blocklist{t.head.Blocklists, name, outcome.Added, t.now, t.actor})
-			blocklistFiles.put(t, t.head.Blocklists, p.file)
+			blocklists.Put(t, records.Ordinal(t.head.Blocklists), Blocklist{t.head.Blocklists, name, outcome.Added, t.now, t.actor})
+			blocklistFiles.Put(t, t.head.Blocklists, p.file)
 		}
 		t.audit("blocklist", "%s: %d keys read, %d new, %d withdrawn, %d issued already", name, len(keys), outcome.Added, outcome.Withdrawn, len(issued))
 		return outcome, nil
@@ -195,7 +196,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 		orders = append(orders, all[:]...)
 	}
 	distinct, ranks, _ := rank(t.keyring.fingerprints(orders))
-	known, err := t.reader.Known(distinct)
+	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return p, err
 	}
@@ -213,6 +214,6 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 // Blocklists returns the vault's lists, oldest first.
 func (v *Vault) Blocklists(ctx context.Context, by Caller) ([]Blocklist, error) {
 	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]Blocklist, error) {
-		return blocklists.first(t, everything, math.MaxInt)
+		return blocklists.First(t, records.All, math.MaxInt)
 	}))
 }

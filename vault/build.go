@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -31,7 +32,7 @@ type contents struct {
 // dump emits all the records that the transaction sees.
 func (t *txn) dump(emit func(storage.Record) error) error {
 	for _, collection := range allCollections {
-		err := t.scan(collection, everything, func(key string, value []byte) error {
+		err := t.Scan(collection, records.All, func(key string, value []byte) error {
 			return emit(storage.Record{Collection: collection, Key: key, Value: value})
 		})
 		if err != nil {
@@ -151,7 +152,7 @@ func (l *loader) add(r storage.Record) error {
 			return err
 		}
 	}
-	l.records = append(l.records, l.to.withMAC(r))
+	l.records = append(l.records, l.to.WithMAC(r))
 	l.bytes += len(r.Value) + 64
 	if l.bytes > 4<<20 {
 		return l.flush()
@@ -172,7 +173,7 @@ func (l *loader) indexTags(page storage.Record) error {
 func (l *loader) flush() error {
 	slices.SortFunc(l.prints, storage.Fingerprint.Compare)
 	slices.SortFunc(l.links, storage.Link.Compare)
-	err := l.store.Update(l.ctx, func(w storage.Writer) error { return store(w, l.records, l.prints, l.links) })
+	err := l.store.Update(l.ctx, func(w storage.Writer) error { return records.Store(w, l.records, l.prints, l.links) })
 	l.records, l.prints, l.links, l.bytes = nil, nil, nil, 0
 	return err
 }

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 )
 
@@ -101,9 +102,9 @@ func (c *checker) records() error {
 
 // indexed checks that an index has an entry from key to want. It subtracts the
 // entry from sizes, so that collectionSizes finds any that are left over.
-func (c *checker) indexed(index collection[int], key string, want int) error {
+func (c *checker) indexed(index records.Collection[int], key string, want int) error {
 	c.sizes[string(index)]--
-	got, err := index.need(c.txn, key)
+	got, err := index.Need(c.txn, key)
 	if err == nil && got != want {
 		return damaged("an entry of index %s points to %d, not %d", index, got, want)
 	}
@@ -113,7 +114,7 @@ func (c *checker) indexed(index collection[int], key string, want int) error {
 // batches checks each batch against its signed manifest, its indexes and its
 // receipts.
 func (c *checker) batches() error {
-	return batches.each(c.txn, everything, func(_ string, b batchRecord) error {
+	return batches.Each(c.txn, records.All, func(_ string, b batchRecord) error {
 		counts := c.tagCounts[b.Profile]
 		counts.add(b.Batch, 1)
 		c.tagCounts[b.Profile] = counts
@@ -121,7 +122,7 @@ func (c *checker) batches() error {
 			return c.importedBatch(b)
 		}
 		c.sizes[string(batchFiles)]--
-		file, err := batchFiles.need(c.txn, b.Number)
+		file, err := batchFiles.Need(c.txn, b.Number)
 		if err != nil {
 			return err
 		}
@@ -146,7 +147,7 @@ func (c *checker) batches() error {
 		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
 			c.indexed(stationBatches, b.stationKey(), b.Number), c.receipts(b))
 		if err == nil && b.Unreported > 0 {
-			return c.indexed(unreported, ordinal(b.Number), b.Number)
+			return c.indexed(unreported, records.Ordinal(b.Number), b.Number)
 		}
 		return err
 	})
@@ -167,7 +168,7 @@ func (c *checker) addSpan(s span) {
 // copy b: all must end at zero. It also counts the receipts towards the station's yield.
 func (c *checker) receipts(b batchRecord) error {
 	y, unknown, lastPage, hasLast := c.yields[b.Station], b.Issued, pageRef{}, b.LastReported == 0
-	err := c.eachReceipt(under(ordinal(b.Number)), func(key keyRef, r receiptRecord) error {
+	err := c.eachReceipt(records.Under(records.Ordinal(b.Number)), func(key keyRef, r receiptRecord) error {
 		if page, _ := key.page(); page != lastPage {
 			c.sizes[receiptPages]--
 			lastPage = page
@@ -199,7 +200,7 @@ func (c *checker) receipts(b batchRecord) error {
 // lots checks that each issued key is in exactly one batch, and counts the others
 // by their state.
 func (c *checker) lots() error {
-	err := lots.each(c.txn, everything, func(_ string, l lot) error {
+	err := lots.Each(c.txn, records.All, func(_ string, l lot) error {
 		// The batches must have taken, in order, exactly the keys before Next.
 		replay := lot{Number: l.Number, Count: l.Next, Withdrawn: l.Withdrawn}
 		for _, s := range c.spans[l.Number] {
@@ -236,14 +237,14 @@ func (c *checker) index() error {
 	var keys []perm.Key
 	var last int
 	lookUp := func() error {
-		known, err := c.reader.Known(c.keyring.sortedFingerprints(keys))
+		known, err := c.Reader.Known(c.keyring.sortedFingerprints(keys))
 		keys = keys[:0]
 		if err == nil && slices.Contains(known, false) {
 			return damaged("the fingerprint index lacks a key of lot %d or one before it", last)
 		}
 		return err
 	}
-	err := lots.each(c.txn, everything, func(_ string, l lot) error {
+	err := lots.Each(c.txn, records.All, func(_ string, l lot) error {
 		more, err := c.lotKeys(l.Number)
 		if err != nil {
 			return err
@@ -262,7 +263,7 @@ func (c *checker) index() error {
 	if err != nil {
 		return err
 	}
-	n, err := c.reader.CountFingerprints()
+	n, err := c.Reader.CountFingerprints()
 	if err == nil && n != c.stored {
 		return damaged("the fingerprint index has %d entries for %d keys", n, c.stored)
 	}
@@ -281,12 +282,12 @@ func (c *checker) totals() error {
 // callers checks what each station drew against its batches, and that each
 // caller's token is in the index.
 func (c *checker) callers() error {
-	err := callers.each(c.txn, everything, func(_ string, r callerRecord) error {
+	err := callers.Each(c.txn, records.All, func(_ string, r callerRecord) error {
 		if drew := c.stations[r.Name]; drew.Drawn != r.Drawn || drew.Batches != r.Batches {
 			return damaged("the counters of station %s don't match its batches", r.Name)
 		}
 		delete(c.stations, r.Name)
-		_, err := tokens.need(c.txn, r.TokenHash)
+		_, err := tokens.Need(c.txn, r.TokenHash)
 		return err
 	})
 	if err == nil && len(c.stations) > 0 {
@@ -297,7 +298,7 @@ func (c *checker) callers() error {
 
 // requests checks that each request for approval can be read, under its own id.
 func (c *checker) requests() error {
-	return approvals.each(c.txn, everything, func(id string, r requestRecord) error {
+	return approvals.Each(c.txn, records.All, func(id string, r requestRecord) error {
 		if _, err := r.proposal(); err != nil || r.ID != id {
 			return damaged("a request of collection %s can't be read", approvals)
 		}
@@ -308,7 +309,7 @@ func (c *checker) requests() error {
 // log checks the audit log's hash chain, up to the hash in the head.
 func (c *checker) log() error {
 	var log auditchain.Verifier
-	err := entries.each(c.txn, everything, func(_ string, e AuditEntry) error { return log.Add(auditchain.Entry(e)) })
+	err := entries.Each(c.txn, records.All, func(_ string, e AuditEntry) error { return log.Add(auditchain.Entry(e)) })
 	if err == nil {
 		err = log.Reach(auditchain.Checkpoint{Entries: c.head.Entries, Hash: c.head.AuditHash}, func(int) ([]auditchain.Entry, error) { return nil, nil })
 	}

@@ -1,18 +1,20 @@
 package vault
 
 import (
+	"bytes"
 	"errors"
 	"testing"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 )
 
 // edited returns a change to one record.
-func edited[T any](c collection[T], key string, edit func(*T)) func(*txn) error {
+func edited[T any](c records.Collection[T], key string, edit func(*T)) func(*txn) error {
 	return func(t *txn) error {
-		record, err := c.need(t, key)
+		record, err := c.Need(t, key)
 		edit(&record)
-		c.put(t, key, record)
+		c.Put(t, key, record)
 		return err
 	}
 }
@@ -20,7 +22,7 @@ func edited[T any](c collection[T], key string, edit func(*T)) func(*txn) error 
 // rawly returns a change that writes a record, or with nil removes it.
 func rawly[T ~string](c T, key string, value []byte) func(*txn) error {
 	return func(t *txn) error {
-		t.write(string(c), key, value)
+		t.Write(string(c), key, value)
 		return nil
 	}
 }
@@ -44,12 +46,12 @@ func TestCheckNamesEachFault(t *testing.T) {
 	b, _ := f.pull(a, "1", 3)
 	f.must(f.report(a, b, programmed(b, 1, "T1"), programmed(b, 2, "T2")))
 	f.addBlocklist("leak", strangers[5])
-	one, two, three := ordinal(1), ordinal(2), ordinal(3)
+	one, two, three := records.Ordinal(1), records.Ordinal(2), records.Ordinal(3)
 	secondOnly := page{{}, {Outcome: Programmed, Tag: "T2"}}.encode()
 	refill := func(n int) func(*txn) error {
 		return func(t *txn) error {
 			file, err := t.keyring.sealLot(strangers[:n])
-			lotFiles.put(t, 2, file)
+			lotFiles.Put(t, 2, file)
 			return err
 		}
 	}
@@ -73,8 +75,9 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"has lost its receipt", edited(batches, one, func(b *batchRecord) { b.LastReported++ })},
 		{"was reset, and is not revoked", reworded(1, func(r *receiptRecord) { r.Reset = true })},
 		{"the tag index lacks row 1", func(t *txn) error {
-			defer clear(t.links)
-			return reworded(1, func(r *receiptRecord) { r.Tag = "T9" })(t)
+			value, err := t.Read(receiptPages, one+"/0000")
+			t.Write(receiptPages, one+"/0000", bytes.Replace(value, []byte("T1"), []byte("T9"), 1))
+			return err
 		}},
 		{"-2 has another live key", reworded(2, func(r *receiptRecord) { r.Tag = "T1" })},
 		{"-2 has another live key", func(t *txn) error {
@@ -86,7 +89,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"lot 2 has 4 keys, not 5", refill(4)},
 		{"index lacks a key of lot 2", refill(5)},
 		{"a lot doesn't open", rawly(lotFiles, two, []byte("other"))},
-		{"has 11 entries for 10 keys", func(t *txn) error { t.prints = []storage.Fingerprint{{1}}; return nil }},
+		{"has 11 entries for 10 keys", func(t *txn) error { t.Prints = []storage.Fingerprint{{1}}; return nil }},
 		{"counts of keys by state", func(t *txn) error { t.head.Drawn++; return nil }},
 		{"miscounted for policy default", edited(sources, Generated, func(s *sourceRecord) { s.Grades[0].Available++ })},
 		{"don't add up", edited(sources, Generated, func(s *sourceRecord) { s.Available++ })},
@@ -130,7 +133,7 @@ func (f *fixture) withFault(fault, read func(*txn) error) error {
 	return f.store.Update(f.t.Context(), func(w storage.Writer) error {
 		f.must(f.within(func(t *txn) error {
 			err := errors.Join(t.readHead(), fault(t))
-			heads.put(t, headKey, t.head)
+			heads.Put(t, headKey, t.head)
 			return errors.Join(err, t.flush(w))
 		})(w))
 		return errors.Join(f.within(func(t *txn) error { return errors.Join(t.readHead(), read(t)) })(w), errNoCommit)
@@ -140,7 +143,7 @@ func (f *fixture) withFault(fault, read func(*txn) error) error {
 func TestAChangedRecordIsNamedOnlyByItsNumber(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	for key, words := range map[string]string{ordinal(0): "record 0 of", ordinal(7): "record 7 of", "7": "a record of", ordinal(-7): "a record of"} {
-		f.says(errOf(f.keyring.authentic(storage.Record{Collection: "tags", Key: key, Value: []byte("short")})), ErrDamaged, words)
+	for key, words := range map[string]string{records.Ordinal(0): "record 0 of", records.Ordinal(7): "record 7 of", "7": "a record of", records.Ordinal(-7): "a record of"} {
+		f.says(errOf(f.keyring.Authentic(storage.Record{Collection: "tags", Key: key, Value: []byte("short")})), ErrDamaged, words)
 	}
 }

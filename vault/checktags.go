@@ -5,13 +5,14 @@ import (
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/storage/records"
 )
 
 // These are the checker's methods for profiles, the tag index and yields.
 
 // importedBatch checks that a batch of imported tags has all its keys.
 func (c *checker) importedBatch(b batchRecord) error {
-	p, err := profiles.need(c.txn, b.Profile)
+	p, err := profiles.Need(c.txn, b.Profile)
 	if err != nil {
 		return err
 	}
@@ -27,7 +28,7 @@ func (c *checker) fitsProfile(b batchRecord, m batch.Manifest) (bool, error) {
 	if b.Profile == "" {
 		return m.Profile == nil && b.keysPerRow() == 1, nil
 	}
-	p, err := profiles.need(c.txn, b.Profile)
+	p, err := profiles.Need(c.txn, b.Profile)
 	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.keysPerRow() == p.ownSlots(), err
 }
 
@@ -49,7 +50,7 @@ func (c *checker) tagIndex() error {
 		}
 		return nil
 	}
-	err := c.eachReceipt(everything, func(key keyRef, r receiptRecord) error {
+	err := c.eachReceipt(records.All, func(key keyRef, r receiptRecord) error {
 		if r.namesATag() {
 			keys, tags = append(keys, key), append(tags, r.Tag)
 		}
@@ -94,7 +95,7 @@ func (c *checker) indexedTag(key keyRef, tag string) error {
 // stationYields checks the stored yields against the receipts.
 func (c *checker) stationYields() error {
 	c.sizes[string(yields)] -= len(c.yields)
-	return yields.each(c.txn, everything, func(station string, y Yield) error {
+	return yields.Each(c.txn, records.All, func(station string, y Yield) error {
 		if y != c.yields[station] {
 			return damaged("the yield of station %s doesn't match its receipts", station)
 		}
@@ -105,14 +106,14 @@ func (c *checker) stationYields() error {
 // profiles checks each profile's counts against its batches, and that its shared
 // keys are in a lot of their own that can't be issued.
 func (c *checker) profiles() error {
-	return profiles.each(c.txn, everything, func(name string, p profileRecord) error {
+	return profiles.Each(c.txn, records.All, func(name string, p profileRecord) error {
 		if p.Tags != c.tagCounts[name] {
 			return damaged("the counts of profile %s don't match its batches", name)
 		}
 		if sharedSlots(p.Profile) == 0 {
 			return nil
 		}
-		l, err := lots.need(c.txn, ordinal(p.SharedLot))
+		l, err := lots.Need(c.txn, records.Ordinal(p.SharedLot))
 		if err == nil && (l.SharedBy != name || l.Rest != inUse || l.Next != 0 || l.Count != sharedSlots(p.Profile)) {
 			return damaged("lot %d doesn't hold the shared keys of profile %s, and only those", l.Number, name)
 		}

@@ -6,13 +6,14 @@ import (
 	"time"
 
 	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
 // counterCollections lists the collections of the statistics.
 var counterCollections = []string{string(counters), rollUps, string(openHours)}
 
-const counters collection[Counter] = "counters" // hour/source/policy
+const counters records.Collection[Counter] = "counters" // hour/source/policy
 
 // Counter counts the candidates of one hour, source and policy.
 type Counter struct {
@@ -29,7 +30,7 @@ func counterKey(hour time.Time, source string, policy vetting.Policy) string {
 	return hour.Format(hourLayout) + "/" + source + "/" + envelope.Digest(policyJSON(policy))[:16]
 }
 
-func policyJSON(p vetting.Policy) []byte { return collection[vetting.Policy]("").encode(p) }
+func policyJSON(p vetting.Policy) []byte { return records.Encode(p) }
 
 // Counters calls visit for each hourly counter in the range [from, to), oldest
 // first. A zero time sets no bound. A transaction is open meanwhile, so visit
@@ -39,11 +40,11 @@ func (v *Vault) Counters(ctx context.Context, from, to time.Time, visit func(Cou
 }
 
 func (t *txn) eachCounter(from, to time.Time, visit func(Counter)) error {
-	keys := keyRange{from.UTC().Format(hourLayout), everything.before}
+	keys := records.Range{After: from.UTC().Format(hourLayout), Before: records.End}
 	if !to.IsZero() {
-		keys.before = to.UTC().Format(hourLayout)
+		keys.Before = to.UTC().Format(hourLayout)
 	}
-	return counters.each(t, keys, func(_ string, c Counter) error {
+	return counters.Each(t, keys, func(_ string, c Counter) error {
 		visit(c)
 		return nil
 	})
@@ -65,13 +66,13 @@ func (t *txn) count(source string, policy vetting.Policy, tally vetting.Tally, s
 		return err
 	}
 	key := counterKey(hour, source, policy)
-	c, _, err := counters.get(t, key)
+	c, _, err := counters.Get(t, key)
 	if err != nil {
 		return err
 	}
 	c.Hour, c.Source, c.Policy = hour, source, policy
 	c.Tally.Add(&tally)
-	counters.put(t, key, c)
+	counters.Put(t, key, c)
 	return t.changeSource(source, func(s *sourceRecord) { s.Tally.Add(&tally) })
 }
 
@@ -82,7 +83,7 @@ func (c *checker) statistics() error {
 		return err
 	}
 	sums, rolledUp := map[string]vetting.Tally{}, rollUpSums{}
-	err = counters.each(c.txn, everything, func(_ string, counter Counter) error {
+	err = counters.Each(c.txn, records.All, func(_ string, counter Counter) error {
 		sum := sums[counter.Source]
 		sum.Add(&counter.Tally)
 		sums[counter.Source] = sum
@@ -98,7 +99,7 @@ func (c *checker) statistics() error {
 		return err
 	}
 	c.sizes[string(sources)] -= len(sums)
-	return sources.each(c.txn, everything, func(_ string, s sourceRecord) error {
+	return sources.Each(c.txn, records.All, func(_ string, s sourceRecord) error {
 		for i, g := range s.Grades {
 			if g.Available != c.pools[gradeKey(s.Name, i)] {
 				return damaged("the pool of source %s is miscounted for policy %s", s.Name, g.Rules.Name)

@@ -171,7 +171,7 @@ func testRekey(f *fixture) {
 		f.t.Error("the pool or the signer changed")
 	}
 	f.must(f.view(ctx, func(t *txn) error {
-		file, err := lotFiles.need(t, 1)
+		file, err := lotFiles.Need(t, 1)
 		if _, opened := oldKeyring.openLot(file); opened == nil {
 			f.t.Error("the old keyring opens a lot")
 		}

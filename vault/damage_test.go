@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 )
 
 func TestGoingBackInTimeHoldsTheVault(t *testing.T) {
@@ -109,22 +110,22 @@ func TestTamperingIsFound(t *testing.T) {
 		return func(f *fixture) error { return f.write(f.t.Context(), change) }
 	}
 	for name, tamper := range map[string]func(*fixture) error{
-		"a lot in another's place":     move(string(lotFiles), ordinal(1), ordinal(2)),
+		"a lot in another's place":     move(string(lotFiles), records.Ordinal(1), records.Ordinal(2)),
 		"a station in another's place": move(string(callers), "a", "b"),
-		"a reordered entry":            move(string(entries), ordinal(2), ordinal(3)),
-		"a removed entry":              move(string(entries), "none", ordinal(3)),
+		"a reordered entry":            move(string(entries), records.Ordinal(2), records.Ordinal(3)),
+		"a removed entry":              move(string(entries), "none", records.Ordinal(3)),
 		"a removed request":            move(string(requests), "none", "a/1"),
-		"a removed pool entry":         move(string(pool), "none", gradeKey(Generated, 0)+"/"+ordinal(2)),
+		"a removed pool entry":         move(string(pool), "none", gradeKey(Generated, 0)+"/"+records.Ordinal(2)),
 		"a stray fingerprint":          raw(func(w storage.Writer) error { return w.Remember([]storage.Fingerprint{{1}}) }),
 		"a wrong counter":              inside(func(t *txn) error { t.head.Keys.Spoiled++; return nil }),
 		"an edited entry": inside(func(t *txn) error {
-			e, err := entries.need(t, ordinal(2))
+			e, err := entries.Need(t, records.Ordinal(2))
 			e.Detail = "nothing happened"
-			entries.put(t, ordinal(2), e)
+			entries.Put(t, records.Ordinal(2), e)
 			return err
 		}),
 		"a lot wound back": inside(func(t *txn) error {
-			l, err := lots.need(t, ordinal(1))
+			l, err := lots.Need(t, records.Ordinal(1))
 			l.Next--
 			t.saveLot(l)
 			return errors.Join(err, t.addAvailable(l, 1))

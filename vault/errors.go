@@ -39,13 +39,5 @@ var (
 var (
 	refuse  = refusal.New
 	damaged = refusal.Damaged
+	invalid = refusal.Invalid
 )
-
-// invalid turns another package's validation error into an [ErrInvalid]. Nil
-// stays nil.
-func invalid(err error) error {
-	if err == nil {
-		return nil
-	}
-	return refuse(ErrInvalid, "%v", err)
-}

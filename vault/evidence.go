@@ -8,6 +8,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -19,7 +20,7 @@ import (
 // reports whether that changed the timeline. It also checks a vault that is on hold
 // already, because an old copy that was put back may date from an earlier hold.
 func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
-	lineage, err := t.reader.Lineage()
+	lineage, err := t.Reader.Lineage()
 	if err != nil {
 		return false, err
 	}
@@ -78,7 +79,7 @@ func (t *txn) hasPassed(p position) (bool, error) {
 	case now.entry == p.entry:
 		return now.entryHash == p.entryHash, nil
 	}
-	e, _, err := entries.get(t, ordinal(p.entry))
+	e, _, err := entries.Get(t, records.Ordinal(p.entry))
 	return e.Hash == p.entryHash, err
 }
 
@@ -137,7 +138,7 @@ func (t *txn) checkLastBatch(last *batch.Sealed) error {
 	}
 	if last == nil || json.Unmarshal(last.Manifest, &claimed) != nil || !isBatchID(claimed.ID) {
 		return nil
-	} else if _, known, err := batchIDs.get(t, claimed.ID); known || err != nil {
+	} else if _, known, err := batchIDs.Get(t, claimed.ID); known || err != nil {
 		return err
 	}
 	_, m, err := t.recognise(*last)
@@ -151,7 +152,7 @@ func (t *txn) checkLastBatch(last *batch.Sealed) error {
 }
 
 func (u *unheardOf) record(t *txn) error {
-	if _, known, err := batchIDs.get(t, u.manifest.ID); known || err != nil {
+	if _, known, err := batchIDs.Get(t, u.manifest.ID); known || err != nil {
 		return cmp.Or(err, errNoCommit)
 	}
 	_, err := t.observe(forgottenBatch(u.manifest), u.manifest.Created)

@@ -15,6 +15,7 @@ import (
 	"provisioner/internal/files/exportfile"
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/identity"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -43,7 +44,7 @@ func (c change) cursor(p profileRecord) string {
 
 func (t *txn) addChange(batchNumber int, places []int) {
 	t.head.Changes++
-	changes.put(t, ordinal(t.head.Changes), change{t.head.Changes, randomText(5), batchNumber, places})
+	changes.Put(t, records.Ordinal(t.head.Changes), change{t.head.Changes, randomText(5), batchNumber, places})
 }
 
 // An export takes no further change once it has this many keys or changes. They
@@ -130,10 +131,10 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	}
 	var rows []batch.ExportRow
 	m := batch.ExportManifest{Backend: c.Name, Created: t.now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
-	err = changes.each(t, keyRange{ordinal(after), everything.before}, func(_ string, c change) error {
+	err = changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c change) error {
 		m.More = len(rows)*max(len(p.Slots), 1) >= exportRows || c.Sequence > after+exportChanges
 		if m.More {
-			return errEnough
+			return records.ErrEnough
 		}
 		more, err := t.rowsOf(c, p, shared)
 		rows, m.Cursor = append(rows, more...), c.cursor(p)
@@ -176,7 +177,7 @@ func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
 	}
 	digits, _, _ := strings.Cut(cursor, "-")
 	number, _ := strconv.Atoi(digits)
-	c, found, err := changes.get(t, ordinal(number))
+	c, found, err := changes.Get(t, records.Ordinal(number))
 	switch {
 	case err != nil, found && c.cursor(p) == cursor:
 		return number, err
@@ -189,7 +190,7 @@ func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
 // rowsOf returns a change's rows with all their keys, or none if the change is not
 // one of the profile's.
 func (t *txn) rowsOf(c change, p profileRecord, shared []perm.Key) (rows []batch.ExportRow, err error) {
-	b, err := batches.need(t, ordinal(c.Batch))
+	b, err := batches.Need(t, records.Ordinal(c.Batch))
 	if err != nil || b.Profile != p.Name {
 		return nil, err
 	}

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+
+	"provisioner/internal/storage/records"
 )
 
 // Most of a small change's time goes into flushing its commit. So the changes that
@@ -11,7 +13,7 @@ import (
 // runs its own change, then each that is waiting, and commits them as one. It never
 // waits for more to come.
 //
-// Each change has its own txn, which sees the writes of those before it (overlay.go).
+// Each change has its own txn, which sees the writes of those before it.
 // A refused change's txn is dropped. No one is answered before the commit is durable,
 // not even with a refusal, which may rest on an earlier member's writes.
 
@@ -26,7 +28,7 @@ const (
 // member is a change that can share a commit.
 type member struct {
 	change  func(*txn) error
-	likely  []place
+	likely  []records.Place
 	refusal error
 	answer  chan error
 }
@@ -39,7 +41,7 @@ var (
 
 // share is [Vault.write] for a change that may share its commit. The change must
 // leave the archive and the epoch alone, and must not return errNoCommit.
-func (v *Vault) share(ctx context.Context, change func(*txn) error, likely ...place) error {
+func (v *Vault) share(ctx context.Context, change func(*txn) error, likely ...records.Place) error {
 	m := &member{change: change, likely: likely, answer: make(chan error, 1)}
 	for {
 		select {
@@ -95,29 +97,34 @@ func (v *Vault) lead(ctx context.Context, first *member) {
 
 // run is the change that the whole group makes.
 func (g *group) run(t *txn) error {
-	o, result := newOverlay(t), errAllRefused
+	o, result := t.Share(), errAllRefused
 	for i := 0; ; i++ {
-		if i == 0 || i == len(g.members) && i < maxGroup && o.bytes < maxGroupBytes {
+		if i == 0 || i == len(g.members) && i < maxGroup && o.Bytes() < maxGroupBytes {
 			g.admit(t.joining, i+maxWave)
-			if err := o.readAhead(g.members[i:]); err != nil {
+			var likely []records.Place
+			for _, m := range g.members[i:] {
+				likely = append(likely, m.likely...)
+			}
+			if err := o.ReadAhead(likely); err != nil {
 				return err
 			}
 		}
 		// The overlay doesn't show new fingerprints, so no change may follow those.
-		if i == len(g.members) || len(t.prints) > 0 {
+		if i == len(g.members) || len(t.Prints) > 0 {
 			g.dismiss(i)
 			return result
 		}
 		m := g.members[i]
 		m.refusal = t.within(func(own *txn) error {
-			own.head, own.overlay = t.head.clone(), o
+			own.head, own.Tx = t.head.clone(), o.Begin()
 			if err := m.change(own); err != nil {
 				return err
 			}
-			o.add(own)
-			result = nil
+			own.saveReceipts()
+			o.Add(own.Tx)
+			t.head, result = own.head, nil
 			return nil
-		})(t.reader)
+		})(t.Reader)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/timeline"
 )
@@ -129,7 +130,7 @@ func TestAGroupHasLimits(t *testing.T) {
 
 	key := f.soundKeys(1)
 	f.shared(2, []func() error{
-		making(func(t *txn) error { t.prints = t.keyring.fingerprints(key); return nil }),
+		making(func(t *txn) error { t.Prints = t.keyring.fingerprints(key); return nil }),
 		making(func(t *txn) error { return t.refuseSecretNames(key[0].Reveal()) }),
 		nothing,
 	}, nil, ErrInvalid, nil)
@@ -144,7 +145,7 @@ func TestOneMemberFailsNoOther(t *testing.T) {
 	spoiling := func() error {
 		return f.share(t.Context(), func(t *txn) error {
 			t.head.Timeline.State, t.head.Left[0].Dir = timeline.Held, "spoilt"
-			callers.remove(t, "a")
+			callers.Remove(t, "a")
 			return ErrInvalid
 		})
 	}
@@ -222,11 +223,11 @@ func TestAPanicAnswersTheWholeGroup(t *testing.T) {
 func TestAMemberSeesTheEarlierOnesWrites(t *testing.T) {
 	t.Parallel()
 	f, random := inBolt(t), rand.New(rand.NewPCG(1, 2))
-	const numbers collection[int] = "numbers"
+	const numbers records.Collection[int] = "numbers"
 	want := make([]int, 40) // 0 for none
 	change := func(t *txn) error {
 		after, before := random.IntN(len(want)), random.IntN(len(want))
-		got, err := numbers.first(t, keyRange{ordinal(after), ordinal(max(after, before))}, len(want))
+		got, err := numbers.First(t, records.Range{After: records.Ordinal(after), Before: records.Ordinal(max(after, before))}, len(want))
 		wanted := slices.DeleteFunc(append([]int{}, want[after+1:max(after+1, before)]...), func(n int) bool { return n == 0 })
 		if !slices.Equal(got, wanted) {
 			return fmt.Errorf("got %v, want %v", got, wanted)
@@ -234,9 +235,9 @@ func TestAMemberSeesTheEarlierOnesWrites(t *testing.T) {
 		for range 4 {
 			i := random.IntN(len(want))
 			want[i] = random.IntN(2) * random.Int()
-			numbers.remove(t, ordinal(i))
+			numbers.Remove(t, records.Ordinal(i))
 			if want[i] != 0 {
-				numbers.put(t, ordinal(i), want[i])
+				numbers.Put(t, records.Ordinal(i), want[i])
 			}
 		}
 		return err

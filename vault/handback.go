@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
+	"provisioner/internal/storage/records"
 )
 
 // A vault that went back in time has forgotten its later batches. Their stations
@@ -77,7 +78,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	if err != nil {
 		return Batch{}, err
 	}
-	arrived, err := t.reader.Known(h.unknown)
+	arrived, err := t.Reader.Known(h.unknown)
 	if err != nil {
 		return Batch{}, err
 	} else if h.lots == nil || slices.Contains(arrived, true) || len(h.shared) > 0 && found == (h.sharedLot != nil) {
@@ -87,7 +88,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	if err != nil {
 		return Batch{}, err
 	}
-	t.prints = h.unknown
+	t.Prints = h.unknown
 	if !found {
 		profile, err = t.restoreProfile(h)
 		if err != nil {
@@ -148,14 +149,14 @@ func (t *txn) revokeIssuedTwice(b *batchRecord, twice []IssuedKey) error {
 // were available.
 func (t *txn) replaceShrunk(shrunk []shrunkLot) (pooled int, err error) {
 	for _, s := range shrunk {
-		l, err := lots.need(t, ordinal(s.before.Number))
+		l, err := lots.Need(t, records.Ordinal(s.before.Number))
 		if err != nil {
 			return 0, err
 		} else if l.Count != s.before.Count || l.Next != s.before.Next || l.Rest != s.before.Rest || len(l.Withdrawn) != len(s.before.Withdrawn) {
 			return 0, errStale
 		}
 		t.saveLot(s.after)
-		lotFiles.put(t, l.Number, s.file)
+		lotFiles.Put(t, l.Number, s.file)
 		t.head.Keys.Revoked += s.after.Revoked - l.Revoked
 		t.head.Keys.InUse += len(s.after.Withdrawn) - s.after.Revoked - (len(l.Withdrawn) - l.Revoked)
 		left := l.remaining() - s.after.remaining()
@@ -176,7 +177,7 @@ func (t *txn) storeHandedBack(m batch.Manifest, s sealedLot, l lot) int {
 	t.head.Lots++
 	l.Number, l.Source, l.Policy, l.Horizon, l.Count = t.head.Lots, m.Source, m.Policy, m.Horizon, s.count
 	t.saveLot(l)
-	lotFiles.put(t, l.Number, s.file)
+	lotFiles.Put(t, l.Number, s.file)
 	return l.Number
 }
 
@@ -198,7 +199,7 @@ func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
 		p.Stopped = "a shared key is on a blocklist"
 		t.audit("profile.stop", "%s: %s", p.Name, p.Stopped)
 	}
-	profiles.put(t, p.Name, p)
+	profiles.Put(t, p.Name, p)
 	return p, nil
 }
 
@@ -210,7 +211,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 	}
 	if len(h.shared) > 0 && !slices.Contains(profile.KnownTo, m.Station) {
 		profile.KnownTo = append(profile.KnownTo, m.Station)
-		profiles.put(t, profile.Name, profile)
+		profiles.Put(t, profile.Name, profile)
 	}
 	station.Drawn, station.Batches = station.Drawn+m.Count, station.Batches+1
 	t.head.Drawn, t.head.Batches = t.head.Drawn+m.Count*profile.ownSlots(), t.head.Batches+1
@@ -224,12 +225,12 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 	for _, s := range h.lots {
 		b.Spans = append(b.Spans, span{Lot: t.storeHandedBack(m, s, lot{Next: s.count, Rest: retired}), Count: s.count})
 	}
-	_, b.RequestTaken, err = requests.get(t, b.requestKey())
+	_, b.RequestTaken, err = requests.Get(t, b.requestKey())
 	if err != nil {
 		return batchRecord{}, err
 	}
 	t.indexBatch(b, h.sealed.Keys)
-	callers.put(t, station.Name, station)
+	callers.Put(t, station.Name, station)
 	t.audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*profile.ownSlots(), m.Source, forTags(b.Batch))
 	return b, t.saveBatch(Batch{}, b)
 }

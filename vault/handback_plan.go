@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 )
 
@@ -39,7 +40,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 	if err != nil {
 		return nil, err
 	}
-	if _, known, err := batchIDs.get(t, h.manifest.ID); known || err != nil {
+	if _, known, err := batchIDs.Get(t, h.manifest.ID); known || err != nil {
 		return h, err
 	}
 	var keys []perm.Key
@@ -95,7 +96,7 @@ func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error
 	if h.manifest.Profile == nil {
 		return p, true, nil
 	}
-	p, found, err = profiles.get(t, h.manifest.Profile.Name)
+	p, found, err = profiles.Get(t, h.manifest.Profile.Name)
 	if err != nil || !found {
 		return p, false, err
 	}
@@ -114,7 +115,7 @@ func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error
 // stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
 func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 	distinct, ranks, _ := rank(t.keyring.fingerprints(keys))
-	known, err := t.reader.Known(distinct)
+	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return err
 	}
@@ -136,7 +137,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 		return standIns[len(standIns)-1]
 	}
 	for number, found := range byLot(stored) {
-		l, err := lots.need(t, ordinal(number))
+		l, err := lots.Need(t, records.Ordinal(number))
 		if err != nil {
 			return err
 		}

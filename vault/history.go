@@ -10,6 +10,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -99,7 +100,7 @@ func (t *txn) historyOf(tag string, candidates []keyRef) (found []TagKeys, err e
 }
 
 func (t *txn) describeKeys(ref keyRef, r receiptRecord) (TagKeys, error) {
-	b, err := batches.need(t, ordinal(ref.Batch))
+	b, err := batches.Need(t, records.Ordinal(ref.Batch))
 	if err != nil {
 		return TagKeys{}, err
 	}

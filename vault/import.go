@@ -178,7 +178,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 		p.ownVerdicts = slices.Clone(p.verdicts)
 	}
 	distinct, ranks, copies := rank(t.keyring.fingerprints(d.Keys))
-	known, err := t.reader.Known(distinct)
+	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return nil, err
 	}
@@ -220,7 +220,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 // admit carries out a plan: it withdraws, stores, counts and audits. It returns
 // errStale if the plan no longer fits the vault.
 func (t *txn) admit(p *importPlan) (Imported, error) {
-	arrived, err := t.reader.Known(p.absent)
+	arrived, err := t.Reader.Known(p.absent)
 	if err := cmp.Or(t.mayImport(p.Delivery), err); err != nil {
 		return Imported{}, err
 	} else if p.blocklistStamp != t.head.BlocklistStamp || slices.Contains(arrived, true) {
@@ -252,11 +252,11 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 	if err != nil {
 		return Imported{}, err
 	}
-	if _, repeated, err := deliveries.get(t, name); err != nil || repeated && outcome.Stored == 0 {
+	if _, repeated, err := deliveries.Get(t, name); err != nil || repeated && outcome.Stored == 0 {
 		return outcome, err // a repeated delivery is in the statistics already
 	}
-	deliveries.put(t, name, entry)
-	t.prints = p.prints
+	deliveries.Put(t, name, entry)
+	t.Prints = p.prints
 	if err := t.addLots(lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
 		return Imported{}, err
 	}

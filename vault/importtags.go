@@ -113,7 +113,7 @@ func (t *txn) planTags(p *importPlan) error {
 		}
 		digests[i] = t.keyring.digestOfRow(profile.Name, tag.ID, rows[i])
 	}
-	recorded, err := t.fetch(string(importedTags), digests)
+	recorded, err := t.Fetch(string(importedTags), digests)
 	if err != nil {
 		return err
 	}
@@ -189,10 +189,10 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		if err := t.putReceipt(keys[i], r); err != nil {
 			return Batch{}, err
 		}
-		importedTags.put(t, tag.digest, b.Number)
+		importedTags.Put(t, tag.digest, b.Number)
 	}
-	importFiles.put(t, b.Number, p.tags.file)
-	batchIDs.put(t, b.ID, b.Number)
+	importFiles.Put(t, b.Number, p.tags.file)
+	batchIDs.Put(t, b.ID, b.Number)
 	// An export's page takes whole changes, so none may be larger than a page.
 	for part := range slices.Chunk(places, max(exportRows/len(p.tags.profile.Slots), 1)) {
 		t.addChange(b.Number, part)

@@ -19,6 +19,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -107,7 +108,7 @@ func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch,
 			}
 			return t.seal(d, passed)
 		})
-	}, requests.at(station.Name+"/"+r.ID))
+	}, requests.At(station.Name+"/"+r.ID))
 }
 
 // beginFile returns nil if it fails, and leaves the error to [txn.seal].
@@ -194,7 +195,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 // issue is the one place where keys leave a pool for a station. It calls seal to
 // make the batch's files.
 func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, error) {
-	number, repeated, err := requests.get(t, t.actor+"/"+r.ID)
+	number, repeated, err := requests.Get(t, t.actor+"/"+r.ID)
 	if err != nil {
 		return Batch{}, err
 	} else if repeated {
@@ -238,7 +239,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 
 	b := d.record
 	t.indexBatch(b, d.file)
-	callers.put(t, station.Name, station)
+	callers.Put(t, station.Name, station)
 	t.audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
 	if err := t.saveBatch(Batch{}, b); err != nil {
 		return Batch{}, err
@@ -257,7 +258,7 @@ func forTags(b Batch) string {
 // repeat returns the batch that a request id was given earlier, if the request is
 // the same.
 func (t *txn) repeat(r Request, number int) (Batch, error) {
-	b, err := batches.need(t, ordinal(number))
+	b, err := batches.Need(t, records.Ordinal(number))
 	if err != nil {
 		return Batch{}, err
 	} else if b.Issued != r.Count || b.Source != r.Source || b.Profile != r.Profile {
@@ -308,7 +309,7 @@ func summarise(passed []vetting.Policy) vetting.Policy {
 
 // take moves count keys out of a pool, and returns the policies that they passed.
 func (t *txn) take(source string, count int) (spans []span, passed []vetting.Policy, err error) {
-	src, found, err := sources.get(t, source)
+	src, found, err := sources.Get(t, source)
 	switch {
 	case err != nil:
 		return nil, nil, err
@@ -323,7 +324,7 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 			continue
 		}
 		passed = append(passed, g.Rules)
-		err := t.eachInPool(under(gradeKey(source, i)), func(l lot) error {
+		err := t.eachInPool(records.Under(gradeKey(source, i)), func(l lot) error {
 			taken, n := l.take(want)
 			spans, want = append(spans, taken...), want-n
 			t.saveLot(l)
@@ -331,7 +332,7 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 			if want > 0 {
 				return nil
 			}
-			return errEnough
+			return records.ErrEnough
 		})
 		if err != nil {
 			return nil, nil, err
@@ -340,7 +341,7 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 	if want > 0 {
 		return nil, nil, damaged("the pool of source %s has fewer keys than its counter says", source)
 	}
-	sources.put(t, source, src)
+	sources.Put(t, source, src)
 	return spans, passed, nil
 }
 

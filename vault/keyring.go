@@ -21,6 +21,7 @@ import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 )
 
@@ -160,20 +161,20 @@ func (k *keyring) mac(collection, key string, value []byte) []byte {
 	return h.Sum(nil)[:macSize]
 }
 
-func (k *keyring) withMAC(r storage.Record) storage.Record {
-	if r.Value != nil {
+func (k *keyring) WithMAC(r storage.Record) storage.Record {
+	if r.Value != nil && r.Collection != plainCollection {
 		r.Value = append(slices.Clip(r.Value), k.mac(r.Collection, r.Key, r.Value)...)
 	}
 	return r
 }
 
-// authentic verifies a stored record's MAC, and returns its value without the
+// Authentic verifies a stored record's MAC, and returns its value without the
 // MAC.
-func (k *keyring) authentic(r storage.Record) ([]byte, error) {
+func (k *keyring) Authentic(r storage.Record) ([]byte, error) {
 	end := max(len(r.Value)-macSize, 0)
 	if !hmac.Equal(r.Value[end:], k.mac(r.Collection, r.Key, r.Value[:end])) {
 		place := "a record"
-		if n, ok := parseOrdinal(r.Key); ok {
+		if n, ok := records.ParseOrdinal(r.Key); ok {
 			place = fmt.Sprint("record ", n)
 		}
 		return nil, damaged("%s of collection %s was changed or moved", place, r.Collection)

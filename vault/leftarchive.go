@@ -74,7 +74,7 @@ func (t *txn) endLeftArchives() (changed bool, err error) {
 }
 
 func (t *txn) observeLeft(left leftArchive) error {
-	generated, _, err := sources.get(t, Generated)
+	generated, _, err := sources.Get(t, Generated)
 	if err != nil {
 		return err
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vetting"
 )
@@ -74,26 +75,26 @@ func (l *lot) remaining() int {
 
 func (l *lot) inPool() bool { return l.Rest == available && l.remaining() > 0 }
 
-func gradeKey(source string, grade int) string { return source + "/" + ordinal(grade) }
+func gradeKey(source string, grade int) string { return source + "/" + records.Ordinal(grade) }
 
-func (l *lot) poolKey() string { return gradeKey(l.Source, l.Grade) + "/" + ordinal(l.Number) }
+func (l *lot) poolKey() string { return gradeKey(l.Source, l.Grade) + "/" + records.Ordinal(l.Number) }
 
 // saveLot stores a lot, and lists it in the pool only while it has available
 // keys.
 func (t *txn) saveLot(l lot) {
-	lots.put(t, ordinal(l.Number), l)
+	lots.Put(t, records.Ordinal(l.Number), l)
 	if l.inPool() {
-		pool.put(t, l.poolKey(), l.Number)
+		pool.Put(t, l.poolKey(), l.Number)
 	} else {
-		pool.remove(t, l.poolKey())
+		pool.Remove(t, l.poolKey())
 	}
 }
 
 // eachInPool visits the lots that have available keys, in order of source, then
 // grade, then oldest first.
-func (t *txn) eachInPool(keys keyRange, visit func(lot) error) error {
-	return pool.each(t, keys, func(_ string, number int) error {
-		l, err := lots.need(t, ordinal(number))
+func (t *txn) eachInPool(keys records.Range, visit func(lot) error) error {
+	return pool.Each(t, keys, func(_ string, number int) error {
+		l, err := lots.Need(t, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
@@ -105,7 +106,7 @@ func (t *txn) eachInPool(keys keyRange, visit func(lot) error) error {
 }
 
 // emptyPool moves the available keys of some sources to another state.
-func (t *txn) emptyPool(keys keyRange, to restState) (moved int, err error) {
+func (t *txn) emptyPool(keys records.Range, to restState) (moved int, err error) {
 	err = t.eachInPool(keys, func(l lot) error {
 		l.Rest = to
 		t.saveLot(l)
@@ -144,7 +145,7 @@ func (t *txn) addLots(l lot, policy vetting.Policy, sealed []sealedLot) error {
 		t.head.Lots++
 		l.Number, l.Count = t.head.Lots, s.count
 		t.saveLot(l)
-		lotFiles.put(t, l.Number, s.file)
+		lotFiles.Put(t, l.Number, s.file)
 		total += s.count
 	}
 	if l.Rest == available {
@@ -163,7 +164,7 @@ type openedLot struct {
 
 // lotKeys returns a lot's keys, which the caller must not change.
 func (t *txn) lotKeys(number int) ([]perm.Key, error) {
-	file, err := lotFiles.need(t, number)
+	file, err := lotFiles.Need(t, number)
 	if err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/storage/mishap"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -67,7 +68,7 @@ func markPath(dir string) string { return filepath.Join(dir, "high-water") }
 func (s markState) line() []byte {
 	text := fmt.Appendf(nil, "%020d", s.commit)
 	if s.entryHash != "" {
-		text = fmt.Appendf(text, " %s %s", ordinal(s.entry), s.entryHash)
+		text = fmt.Appendf(text, " %s %s", records.Ordinal(s.entry), s.entryHash)
 	}
 	if s.raised != 0 {
 		text = fmt.Appendf(text, " %012d", s.raised)

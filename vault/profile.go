@@ -10,6 +10,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -74,7 +75,7 @@ func (t *txn) profile(name string) (profileRecord, error) {
 	if name == "" {
 		return profileRecord{}, nil
 	}
-	p, found, err := profiles.get(t, name)
+	p, found, err := profiles.Get(t, name)
 	if err == nil && !found {
 		err = refuse(ErrNotFound, "no profile has that name: `provisioner profile list` shows them, and `provisioner profile add` adds one")
 	}
@@ -110,7 +111,7 @@ func (v *Vault) AddProfile(ctx context.Context, by Caller, p batch.Profile, draw
 
 // addProfile stores a valid profile with its shared keys, if it has any.
 func (t *txn) addProfile(p batch.Profile, shared *drawn) (profileRecord, error) {
-	old, found, err := profiles.get(t, p.Name)
+	old, found, err := profiles.Get(t, p.Name)
 	switch {
 	case err != nil:
 		return old, err
@@ -134,7 +135,7 @@ func (t *txn) addProfile(p batch.Profile, shared *drawn) (profileRecord, error) 
 			return profileRecord{}, err
 		}
 	}
-	profiles.put(t, p.Name, r)
+	profiles.Put(t, p.Name, r)
 	t.audit("profile.add", "%s: %s", p.Name, r.describe())
 	return r, nil
 }
@@ -157,9 +158,9 @@ func (p profileRecord) describe() string {
 // Profiles returns the vault's profiles in order of name.
 func (v *Vault) Profiles(ctx context.Context, by Caller) ([]ProfileStatus, error) {
 	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]ProfileStatus, error) {
-		records, err := profiles.first(t, everything, math.MaxInt)
-		found := make([]ProfileStatus, len(records))
-		for i, r := range records {
+		stored, err := profiles.First(t, records.All, math.MaxInt)
+		found := make([]ProfileStatus, len(stored))
+		for i, r := range stored {
 			found[i] = r.ProfileStatus
 		}
 		return found, err
@@ -193,7 +194,7 @@ func (t *txn) grantProfiles(g *Grant) error {
 		mayLearn := slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Shared && g.mayRead(s) })
 		if mayLearn && !slices.Contains(p.KnownTo, g.Name) {
 			p.KnownTo = append(p.KnownTo, g.Name)
-			profiles.put(t, name, p)
+			profiles.Put(t, name, p)
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"provisioner/batch"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 	"provisioner/vetting"
@@ -280,7 +281,7 @@ func TestCheckCoversProfiles(t *testing.T) {
 	f.deliver(f.doorTags("F1"))
 	remove := func(collection, key string) func(*txn) error {
 		return func(t *txn) error {
-			t.write(collection, key, nil)
+			t.Write(collection, key, nil)
 			return nil
 		}
 	}
@@ -290,22 +291,24 @@ func TestCheckCoversProfiles(t *testing.T) {
 		"the shared keys":     edited(profiles, "door", func(p *profileRecord) { p.SharedLot++ }),
 		"yield of station":    edited(yields, "line", func(y *Yield) { y.Spoiled++ }),
 		"collection yields":   remove(string(yields), "line"),
-		"import_files":        remove(string(importFiles), ordinal(2)),
+		"import_files":        remove(string(importFiles), records.Ordinal(2)),
 		"collection profiles": remove(string(profiles), "door"),
 	} {
-		var undo map[place][]byte
+		var undo map[records.Place][]byte
 		f.must(f.write(t.Context(), func(t *txn) error {
 			err := damage(t)
-			undo = map[place][]byte{}
-			for at := range t.pending {
-				old, _ := t.fetch(at.collection, []string{at.key})
+			undo = map[records.Place][]byte{}
+			for at := range t.Writes() {
+				old, _ := t.Fetch(at.Collection, []string{at.Key})
 				undo[at] = old[0]
 			}
 			return err
 		}))
 		f.says(errOf(f.Check(t.Context())), ErrDamaged, want)
 		f.must(f.write(t.Context(), func(t *txn) error {
-			t.pending = undo
+			for at, value := range undo {
+				t.Write(at.Collection, at.Key, value)
+			}
 			return nil
 		}))
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -121,7 +122,7 @@ func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) 
 		ID: "r" + randomText(5), Kind: p.kind(), Proposal: encodeProposal(p), Description: description,
 		State: requestWaiting, Asker: asker, Asked: t.now, Expires: t.now.Add(delay + requestLife), Entry: t.head.Entries,
 	}
-	approvals.put(t, r.ID, r)
+	approvals.Put(t, r.ID, r)
 	t.audit("approval.ask", "request %s: %s", r.ID, description)
 	return t.waitingFor(r)
 }
@@ -134,9 +135,9 @@ func (t *txn) waitingFor(r requestRecord) (*Waiting, error) {
 // pruneRequests removes the requests that have expired, which the audit log still
 // has, and returns those that wait.
 func (t *txn) pruneRequests() (open []requestRecord, err error) {
-	err = approvals.each(t, everything, func(id string, r requestRecord) error {
+	err = approvals.Each(t, records.All, func(id string, r requestRecord) error {
 		if r.expired(t.now) {
-			approvals.remove(t, id)
+			approvals.Remove(t, id)
 		} else if r.State == requestWaiting {
 			open = append(open, r)
 		}
@@ -147,15 +148,15 @@ func (t *txn) pruneRequests() (open []requestRecord, err error) {
 
 // dropRequests removes the requests that could still lead to a change.
 func (t *txn) dropRequests() error {
-	return approvals.each(t, everything, func(id string, r requestRecord) error {
+	return approvals.Each(t, records.All, func(id string, r requestRecord) error {
 		if r.expired(t.now) || r.canBeDenied() {
-			approvals.remove(t, id)
+			approvals.Remove(t, id)
 		}
 		return nil
 	})
 }
 
-func encodeProposal(p proposal) json.RawMessage { return collection[proposal]("").encode(p) }
+func encodeProposal(p proposal) json.RawMessage { return records.Encode(p) }
 
 // proposes reports whether a request is for exactly this change.
 func (r requestRecord) proposes(p proposal) bool {

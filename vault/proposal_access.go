@@ -25,7 +25,7 @@ func (p *newCaller) describe(t *txn) (string, error) {
 	if err := t.refuseSecretNames(g.Name); err != nil {
 		return "", err
 	}
-	if _, found, err := callers.get(t, g.Name); err != nil {
+	if _, found, err := callers.Get(t, g.Name); err != nil {
 		return "", err
 	} else if found {
 		return "", refuse(ErrConflict, "the name %s is taken: choose another, or give it a new token with `provisioner access rotate`", g.Name)

@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -77,7 +78,7 @@ func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newD
 
 // wasApproved reports whether exactly this change was approved within the last day.
 func (t *txn) wasApproved(p proposal) (found bool, err error) {
-	err = approvals.each(t, everything, func(_ string, r requestRecord) error {
+	err = approvals.Each(t, records.All, func(_ string, r requestRecord) error {
 		if found || r.State != requestApproved || !r.proposes(p) {
 			return nil
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 )
 
 // The rule counts people, but the vault sees only tokens. So it counts a token only
@@ -41,7 +42,7 @@ func (t *txn) weigh(s signature) (stands, counts bool, err error) {
 	if s.Name == Local().Name {
 		return true, false, nil
 	}
-	r, _, err := callers.get(t, s.Name)
+	r, _, err := callers.Get(t, s.Name)
 	stands = r.honours(s.TokenHash)
 	return stands, stands && r.counts(), err
 }
@@ -84,7 +85,7 @@ func (t *txn) agreed(r requestRecord) ([]string, error) {
 
 func (t *txn) countingAdmins() ([]string, error) {
 	names := []string{}
-	err := callers.each(t, everything, func(name string, r callerRecord) error {
+	err := callers.Each(t, records.All, func(name string, r callerRecord) error {
 		if r.counts() {
 			names = append(names, name)
 		}

@@ -148,7 +148,7 @@ func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list
 		}
 		t.auditReport(b.ID, news)
 		return b.public(), t.addYield(Yield{b.Station, len(news[Programmed]), len(news[Spoiled])})
-	}, batchIDs.at(batchID), yields.at(station.Name))
+	}, batchIDs.At(batchID), yields.At(station.Name))
 }
 
 // checkReceipts returns the place of each receipt's key. Its errors quote no

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"provisioner/internal/storage/records"
 )
 
 // A batch's receipts are stored in pages of consecutive places. A record for each
@@ -90,7 +92,7 @@ func (r receiptRecord) encodeRest() []byte {
 	if r.FirstTag == "" && r.CorrectedAt == 0 && r.RevokedAt == 0 && len(r.Rejected) == 0 {
 		return nil
 	}
-	return collection[rareFields](receiptPages).encode(r.rareFields)
+	return records.Encode(r.rareFields)
 }
 
 func decodePage(data []byte) (page, error) {

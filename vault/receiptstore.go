@@ -1,6 +1,10 @@
 package vault
 
-import "slices"
+import (
+	"slices"
+
+	"provisioner/internal/storage/records"
+)
 
 // openPage is a page of receipts that a transaction has read, and may have changed.
 type openPage struct {
@@ -21,7 +25,7 @@ func (t *txn) loadReceipts(keys ...keyRef) error {
 	if len(refs) == 0 {
 		return nil
 	}
-	values, err := t.fetch(receiptPages, names)
+	values, err := t.Fetch(receiptPages, names)
 	for i := 0; i < len(refs) && err == nil; i++ {
 		if values[i] != nil {
 			t.pages[refs[i]].page, err = decodePage(values[i])
@@ -66,7 +70,7 @@ func (t *txn) putReceipt(key keyRef, r receiptRecord) error {
 func (t *txn) saveReceipts() {
 	for ref, p := range t.pages {
 		if p.changed {
-			t.write(receiptPages, ref.key(), p.encode())
+			t.Write(receiptPages, ref.key(), p.encode())
 			p.changed = false
 		}
 	}
@@ -74,8 +78,8 @@ func (t *txn) saveReceipts() {
 
 // eachReceipt visits the stored records of a range of pages, in order of batch and
 // place. It skips keys of which nothing is known.
-func (t *txn) eachReceipt(pages keyRange, visit func(keyRef, receiptRecord) error) error {
-	return t.scan(receiptPages, pages, func(key string, value []byte) error { return eachInPage(key, value, visit) })
+func (t *txn) eachReceipt(pages records.Range, visit func(keyRef, receiptRecord) error) error {
+	return t.Scan(receiptPages, pages, func(key string, value []byte) error { return eachInPage(key, value, visit) })
 }
 
 func eachInPage(key string, value []byte, visit func(keyRef, receiptRecord) error) error {
@@ -97,7 +101,7 @@ func eachInPage(key string, value []byte, visit func(keyRef, receiptRecord) erro
 func (t *txn) receiptsOf(batchNumber int, places []int) (map[int]receiptRecord, error) {
 	found := make(map[int]receiptRecord, len(places))
 	if places == nil {
-		return found, t.eachReceipt(under(ordinal(batchNumber)), func(key keyRef, r receiptRecord) error {
+		return found, t.eachReceipt(records.Under(records.Ordinal(batchNumber)), func(key keyRef, r receiptRecord) error {
 			found[key.Place] = r
 			return nil
 		})

@@ -6,6 +6,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -60,7 +61,7 @@ func (t *txn) reconciliation() (Reconciliation, error) {
 			r.Withheld = append(r.Withheld, string(op))
 		}
 	}
-	err := callers.each(t, everything, func(_ string, c callerRecord) error {
+	err := callers.Each(t, records.All, func(_ string, c callerRecord) error {
 		if t.inDoubt(c) {
 			r.Review = append(r.Review, c.Caller)
 		}

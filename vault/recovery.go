@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -49,9 +50,9 @@ func (t *txn) takeEffect(e timeline.Effect) (retiredKeys int, err error) {
 	t.head.Stamp = randomText(5)
 	switch {
 	case e.RetireSupplied:
-		return t.emptyPool(everything, retired)
+		return t.emptyPool(records.All, retired)
 	case e.RetireGenerated:
-		return t.emptyPool(under(Generated), retired)
+		return t.emptyPool(records.Under(Generated), retired)
 	}
 	return 0, nil
 }
@@ -63,14 +64,14 @@ func (t *txn) lastChange(before time.Time) (_ time.Time, err error) {
 	n := t.head.Entries
 	if !before.IsZero() {
 		n = sort.Search(n, func(i int) bool {
-			e, readErr := entries.need(t, ordinal(i+1))
+			e, readErr := entries.Need(t, records.Ordinal(i+1))
 			err = cmp.Or(err, readErr)
 			return !e.Time.Before(before)
 		})
 	}
 	for n = max(n, 1); err == nil; n-- {
 		var e AuditEntry
-		e, err = entries.need(t, ordinal(n))
+		e, err = entries.Need(t, records.Ordinal(n))
 		if e.Actor != selfName {
 			return e.Time, err
 		}

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"provisioner/internal/storage/records"
 )
 
 // Nothing shows that a whole machine was put back from a snapshot. But that takes a
@@ -147,7 +149,7 @@ func (t *txn) dropRefilled() (dropped bool, err error) {
 		return true, t.markRefilled()
 	}
 	keys, count := 0, 0
-	err = t.eachInPool(under(Generated), func(l lot) error {
+	err = t.eachInPool(records.Under(Generated), func(l lot) error {
 		if !l.Refilled {
 			return nil
 		}
@@ -155,7 +157,7 @@ func (t *txn) dropRefilled() (dropped bool, err error) {
 		if err := t.dropRest(l); err != nil || count < lotsPerDrop {
 			return err
 		}
-		return errEnough
+		return records.ErrEnough
 	})
 	if err != nil || count == 0 {
 		return false, err
@@ -181,17 +183,17 @@ func (t *txn) dropRest(l lot) error {
 	if err != nil {
 		return err
 	}
-	t.forgotten = append(t.forgotten, t.keyring.fingerprints(keys[l.Next:])...)
+	t.Forgotten = append(t.Forgotten, t.keyring.fingerprints(keys[l.Next:])...)
 	t.head.Refills.Keys += n
 	l.Count = l.Next
 	t.saveLot(l)
 	if l.Count == 0 {
 		t.head.Refills.Lots++
-		lots.remove(t, ordinal(l.Number))
-		lotFiles.put(t, l.Number, nil)
+		lots.Remove(t, records.Ordinal(l.Number))
+		lotFiles.Put(t, l.Number, nil)
 		return nil
 	}
 	file, err := t.keyring.sealLot(keys[:l.Count])
-	lotFiles.put(t, l.Number, file)
+	lotFiles.Put(t, l.Number, file)
 	return err
 }

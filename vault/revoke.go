@@ -12,6 +12,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
+	"provisioner/internal/storage/records"
 )
 
 // Revocation names the keys to revoke, by exactly one of its first four fields.
@@ -74,12 +75,12 @@ func (t *txn) revoke(r Revocation) (int, error) {
 	case r.Station != "":
 		return t.revokeStation(r.Station)
 	}
-	if _, found, err := sources.get(t, r.Pool); err != nil {
+	if _, found, err := sources.Get(t, r.Pool); err != nil {
 		return 0, err
 	} else if !found {
 		return 0, refuse(ErrNotFound, "no source has that name: `provisioner stats --group source` shows them")
 	}
-	return t.emptyPool(under(r.Pool), revoked)
+	return t.emptyPool(records.Under(r.Pool), revoked)
 }
 
 func (t *txn) revokeKey(id string) (int, error) {
@@ -138,9 +139,9 @@ func (t *txn) revokeStation(name string) (total int, err error) {
 		return 0, err
 	}
 	// Its lost batches may come back even after a reconciliation.
-	revocations.put(t, "station/"+name, t.moment())
-	err = stationBatches.each(t, under(name), func(_ string, number int) error {
-		b, err := batches.need(t, ordinal(number))
+	revocations.Put(t, "station/"+name, t.moment())
+	err = stationBatches.Each(t, records.Under(name), func(_ string, number int) error {
+		b, err := batches.Need(t, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
@@ -159,7 +160,7 @@ func (t *txn) revokeForgotten(r Revocation, notFound error) error {
 	var key string
 	switch {
 	case r.Key != "" && errors.Is(notFound, errNoBatch) && isBatchID(batchID) && place > 0 && r.Key == batch.KeyID(batchID, place):
-		key = "key/" + batchID + "/" + ordinal(place)
+		key = "key/" + batchID + "/" + records.Ordinal(place)
 	case isBatchID(r.Batch):
 		key = "batch/" + r.Batch
 	case safetext.CheckName("a station's name", r.Station) == nil:
@@ -170,7 +171,7 @@ func (t *txn) revokeForgotten(r Revocation, notFound error) error {
 	if err := t.refuseSecretNames(r.Station); err != nil {
 		return err
 	}
-	revocations.put(t, key, t.moment())
+	revocations.Put(t, key, t.moment())
 	reason, err := t.withoutSecrets(r.Reason)
 	t.audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", r.describe(), strings.TrimSuffix(": "+reason, ": "))
 	return err
@@ -180,14 +181,14 @@ func (t *txn) revokeForgotten(r Revocation, notFound error) error {
 // before it. So the order of the two makes no difference.
 func (t *txn) revokeAgain(b batchRecord) error {
 	var places []int
-	err := revocations.each(t, under("key/"+b.ID), func(key string, _ moment) error {
-		if place, _ := parseOrdinal(path.Base(key)); place <= b.Issued {
+	err := revocations.Each(t, records.Under("key/"+b.ID), func(key string, _ moment) error {
+		if place, _ := records.ParseOrdinal(path.Base(key)); place <= b.Issued {
 			places = append(places, place)
 		}
 		return nil
 	})
-	_, whole, batchErr := revocations.get(t, "batch/"+b.ID)
-	until, _, stationErr := revocations.get(t, "station/"+b.Station)
+	_, whole, batchErr := revocations.Get(t, "batch/"+b.ID)
+	until, _, stationErr := revocations.Get(t, "station/"+b.Station)
 	if err := cmp.Or(err, batchErr, stationErr); err != nil {
 		return err
 	}

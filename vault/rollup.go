@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -18,8 +19,8 @@ import (
 // So the open hour never moves back, and the sums hold whatever the clocks say.
 const (
 	// rollUps has records that packRollUp wrote.
-	rollUps                         = "roll_ups"  // period/its first hour/source/policy
-	openHours collection[time.Time] = "open_hour" // openHourKey
+	rollUps                                 = "roll_ups"  // period/its first hour/source/policy
+	openHours records.Collection[time.Time] = "open_hour" // openHourKey
 
 	openHourKey = "hour"
 )
@@ -75,7 +76,7 @@ func (s rollUpSums) addHour(c *Counter) {
 
 // openHour returns the zero time if nothing is rolled up yet.
 func (t *txn) openHour() (time.Time, error) {
-	hour, _, err := openHours.get(t, openHourKey)
+	hour, _, err := openHours.Get(t, openHourKey)
 	return hour, err
 }
 
@@ -104,7 +105,7 @@ func (t *txn) advanceOpenHour(to time.Time) error {
 	if err != nil {
 		return err
 	}
-	openHours.put(t, openHourKey, to)
+	openHours.Put(t, openHourKey, to)
 	return t.addToRollUps(sums)
 }
 
@@ -116,13 +117,13 @@ func (t *txn) addToRollUps(sums rollUpSums) error {
 	}
 	if len(ids) == 0 {
 		return nil
-	} else if err := t.prefetch(rollUps, slices.Collect(maps.Keys(ids))); err != nil {
+	} else if err := t.Prefetch(rollUps, slices.Collect(maps.Keys(ids))); err != nil {
 		return err
 	}
 	var unpacker rollUpUnpacker
 	for key, id := range ids {
 		var sum Counter
-		value, err := t.read(rollUps, key)
+		value, err := t.Read(rollUps, key)
 		if value != nil {
 			sum, err = unpacker.unpack(value)
 		}
@@ -131,7 +132,7 @@ func (t *txn) addToRollUps(sums rollUpSums) error {
 		}
 		sum.Hour, sum.Source, sum.Policy = id.start, id.source, id.policy
 		sum.Tally.Add(sums[id])
-		t.write(rollUps, key, packRollUp(&sum))
+		t.Write(rollUps, key, packRollUp(&sum))
 	}
 	return nil
 }
@@ -144,19 +145,19 @@ var countersPerStep = 10_000
 func (t *txn) rollUpCounters(after string) (next string, err error) {
 	var last string
 	seen := 0
-	err = t.scan(string(counters), keyRange{after, everything.before}, func(key string, _ []byte) error {
+	err = t.Scan(string(counters), records.Range{After: after, Before: records.End}, func(key string, _ []byte) error {
 		last = key
 		seen++
 		if seen < countersPerStep {
 			return nil
 		}
 		next = key
-		return errEnough
+		return records.ErrEnough
 	})
 	if err != nil || seen == 0 {
 		return "", err
 	}
-	c, err := counters.need(t, last)
+	c, err := counters.Need(t, last)
 	if err != nil {
 		return "", err
 	}

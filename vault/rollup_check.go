@@ -3,13 +3,15 @@ package vault
 import (
 	"reflect"
 	"strings"
+
+	"provisioner/internal/storage/records"
 )
 
 // rollUpsMatch checks that the stored roll-ups are those that the hourly counters give.
 func (c *checker) rollUpsMatch(want rollUpSums) error {
 	stored := rollUpSums{}
 	var unpacker rollUpUnpacker
-	err := c.scan(rollUps, everything, func(key string, record []byte) error {
+	err := c.Scan(rollUps, records.All, func(key string, record []byte) error {
 		sum, err := unpacker.unpack(record)
 		if err != nil {
 			return err

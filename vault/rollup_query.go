@@ -3,6 +3,8 @@ package vault
 import (
 	"context"
 	"time"
+
+	"provisioner/internal/storage/records"
 )
 
 // Resolution is the longest time that [Vault.Sums] may sum in one counter.
@@ -75,8 +77,8 @@ func (q *rollUpQuery) cover(from, to time.Time, usable []period) error {
 	if err := q.cover(from, first, shorter); err != nil {
 		return err
 	}
-	middle := keyRange{p.name + "/" + first.Format(hourLayout), p.name + "/" + last.Format(hourLayout)}
-	err := q.scan(rollUps, middle, func(_ string, record []byte) error {
+	middle := records.Range{After: p.name + "/" + first.Format(hourLayout), Before: p.name + "/" + last.Format(hourLayout)}
+	err := q.Scan(rollUps, middle, func(_ string, record []byte) error {
 		c, err := q.unpacker.unpack(record)
 		if err == nil {
 			q.visit(c)

@@ -156,8 +156,8 @@ func TestOnlyAnotherHourWritesRollUps(t *testing.T) {
 			t.now = newYear.Add(time.Duration(c.minute) * time.Minute)
 			// Twice, because the second must notice what the first has done.
 			err := errors.Join(t.count("acme", lenient(17), vetting.Tally{Accepted: 1}, 0), t.count("acme", lenient(17), vetting.Tally{Rejected: 1}, 0))
-			for at := range t.pending {
-				if at.collection == rollUps || at.collection == string(openHours) {
+			for at := range t.Writes() {
+				if at.Collection == rollUps || at.Collection == string(openHours) {
 					written++
 				}
 			}
@@ -236,7 +236,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 		return newVault(s, k, &mark{}).within(func(t *txn) error {
 			for i := range 8 {
 				c := Counter{newYear.Add(time.Duration(i/2-2) * time.Hour), "acme", lenient(1 + i), vetting.Tally{Accepted: 1}}
-				counters.put(t, counterKey(c.Hour, c.Source, c.Policy), c)
+				counters.Put(t, counterKey(c.Hour, c.Source, c.Policy), c)
 			}
 			return errors.Join(edited(sources, "acme", func(s *sourceRecord) { s.Tally.Accepted += 8 })(t), t.flush(w))
 		})(w)

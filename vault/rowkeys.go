@@ -56,7 +56,7 @@ func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
 
 // importedKeys returns the keys of an imported batch, row after row.
 func (t *txn) importedKeys(b batchRecord, p profileRecord) ([]perm.Key, error) {
-	file, err := importFiles.need(t, b.Number)
+	file, err := importFiles.Need(t, b.Number)
 	if err != nil {
 		return nil, err
 	}

@@ -44,7 +44,7 @@ func (v *Vault) Session(ctx context.Context, secret string) (Caller, error) {
 	name, _ := hex.DecodeString(encoded)
 	hash := envelope.Digest([]byte(secret))
 	return viewed(ctx, v, func(t *txn) (Caller, error) {
-		r, _, err := callers.get(t, string(name))
+		r, _, err := callers.Get(t, string(name))
 		if err != nil {
 			return Caller{}, err
 		}

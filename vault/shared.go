@@ -7,6 +7,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -43,7 +44,7 @@ func (t *txn) storeShared(p *profileRecord, d *drawn) error {
 	if err := t.addDrawn(d, lot{Rest: inUse}); err != nil {
 		return err
 	}
-	l, err := lots.need(t, ordinal(t.head.Lots))
+	l, err := lots.Need(t, records.Ordinal(t.head.Lots))
 	l.SharedBy, p.SharedLot, p.Policy = p.Name, l.Number, d.policy.Name
 	t.saveLot(l)
 	return err
@@ -55,7 +56,7 @@ func (t *txn) sharedKeys(p profileRecord) ([]perm.Key, error) {
 		return nil, nil
 	}
 	// Not through lotKeys, whose cache holds the lot that batches are taken from.
-	file, err := lotFiles.need(t, p.SharedLot)
+	file, err := lotFiles.Need(t, p.SharedLot)
 	if err != nil {
 		return nil, err
 	}
@@ -93,11 +94,11 @@ func (t *txn) clearShared(p profileRecord) (vetting.Policy, error) {
 	} else if p.Stopped != "" {
 		return vetting.Policy{}, advice.With(refuse(ErrRevoked, "profile %s issues no more tags, because %s", p.Name, p.Stopped), advice.NewProfile)
 	}
-	l, err := lots.need(t, ordinal(p.SharedLot))
+	l, err := lots.Need(t, records.Ordinal(p.SharedLot))
 	if err != nil {
 		return vetting.Policy{}, err
 	}
-	src, err := sources.need(t, l.Source)
+	src, err := sources.Need(t, l.Source)
 	if err != nil {
 		return vetting.Policy{}, err
 	} else if g := src.Grades[l.Grade]; t.issuable(l.Source, g) {
@@ -128,14 +129,14 @@ func (t *txn) stopProfiles(keys []storedKey, why string) (names []string, err er
 		if k.sharedBy == "" || slices.Contains(names, k.sharedBy) {
 			continue
 		}
-		p, err := profiles.need(t, k.sharedBy)
+		p, err := profiles.Need(t, k.sharedBy)
 		if err != nil {
 			return nil, err
 		}
 		names = append(names, p.Name)
 		if p.Stopped == "" {
 			p.Stopped = why
-			profiles.put(t, p.Name, p)
+			profiles.Put(t, p.Name, p)
 			t.audit("profile.stop", "%s: %s", p.Name, why)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -53,7 +54,7 @@ func (t *txn) signerAfter(handOvers int) (minisign.PrivateKey, error) {
 	if handOvers == 0 {
 		return t.keyring.Signer, nil
 	}
-	sealed, err := signerFiles.need(t, handOvers)
+	sealed, err := signerFiles.Need(t, handOvers)
 	if err != nil {
 		return minisign.PrivateKey{}, err
 	}
@@ -158,8 +159,8 @@ func (p *newSigner) apply(t *txn) error {
 	}
 	t.head.HandOvers++
 	t.head.Signer = public.String()
-	handOvers.put(t, ordinal(t.head.HandOvers), signed)
-	signerFiles.put(t, t.head.HandOvers, sealed)
+	handOvers.Put(t, records.Ordinal(t.head.HandOvers), signed)
+	signerFiles.Put(t, t.head.HandOvers, sealed)
 	how := "handed over to"
 	if p.Stolen {
 		how = "was stolen, and is replaced by"
@@ -204,7 +205,7 @@ func (t *txn) signerHistory() (handover.History, []handover.Signed, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	signed, err := handOvers.first(t, everything, t.head.HandOvers+1)
+	signed, err := handOvers.First(t, records.All, t.head.HandOvers+1)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/sealing/auditchain"
 	"provisioner/internal/sealing/handover"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 )
 
@@ -141,7 +142,7 @@ func TestALaterSignerMustBeHeldToo(t *testing.T) {
 	forged := f.withSeedOf(genuine.keyring.Signer, f.keyring.Signer)
 	f.must(f.write(t.Context(), func(t *txn) error {
 		t.head.Signer = genuine.Signer().String()
-		signerFiles.put(t, 1, surely(t.keyring.sealSigner(forged)))
+		signerFiles.Put(t, 1, surely(t.keyring.sealSigner(forged)))
 		return nil
 	}))
 	f.says(f.tryReopen(), ErrConflict, "forged")
@@ -153,10 +154,10 @@ func TestCheckFollowsTheHandOvers(t *testing.T) {
 	f.replaceSigner(false)
 	f.replaceSigner(false)
 	for words, fault := range map[string]func(*txn) error{
-		"don't lead from":     edited(handOvers, ordinal(1), func(s *handover.Signed) { s.Document += " " }),
-		"doesn't open":        rawly(signerFiles, ordinal(1), []byte("other")),
-		"is not the key":      rawly(signerFiles, ordinal(1), surely(f.keyring.sealSigner(f.keyring.Signer))),
-		"signer_files is off": rawly(signerFiles, ordinal(3), []byte("other")),
+		"don't lead from":     edited(handOvers, records.Ordinal(1), func(s *handover.Signed) { s.Document += " " }),
+		"doesn't open":        rawly(signerFiles, records.Ordinal(1), []byte("other")),
+		"is not the key":      rawly(signerFiles, records.Ordinal(1), surely(f.keyring.sealSigner(f.keyring.Signer))),
+		"signer_files is off": rawly(signerFiles, records.Ordinal(3), []byte("other")),
 		"a request of":        rawly(approvals, "r1", []byte(`{"id": "r1", "kind": "unknown"}`)),
 	} {
 		f.says(f.withFault(fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, words)

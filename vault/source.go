@@ -85,13 +85,13 @@ func (v *Vault) public(s sourceRecord) Source {
 }
 
 func (t *txn) changeSource(name string, change func(*sourceRecord)) error {
-	s, _, err := sources.get(t, name)
+	s, _, err := sources.Get(t, name)
 	if err != nil {
 		return err
 	}
 	s.Name = name
 	change(&s)
-	sources.put(t, name, s)
+	sources.Put(t, name, s)
 	return nil
 }
 

@@ -3,6 +3,7 @@ package vault
 import (
 	"context"
 
+	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -67,7 +68,7 @@ func (v *Vault) Status(ctx context.Context) (Status, error) {
 		if trouble := v.archiver.trouble.Load(); trouble.ShowsLoss() {
 			s.Hold, s.Withheld = trouble.Refusal(), nil
 		}
-		err := sources.each(t, everything, func(_ string, r sourceRecord) error {
+		err := sources.Each(t, records.All, func(_ string, r sourceRecord) error {
 			s.Sources = append(s.Sources, v.public(r))
 			for _, g := range r.Grades {
 				if r.Name == Generated {

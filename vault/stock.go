@@ -27,7 +27,7 @@ func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceil
 	}
 	stored := 0
 	err = v.storeDrawn(ctx, by, permissions.Generate, d, func(t *txn) error {
-		if src, _, err := sources.get(t, Generated); err != nil {
+		if src, _, err := sources.Get(t, Generated); err != nil {
 			return err
 		} else if ceiling > 0 && v.public(src).Available+len(d.keys) > ceiling {
 			return errNoCommit
@@ -81,7 +81,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 		} else if stamp != t.head.BlocklistStamp {
 			return nil, errStale
 		}
-		known, err := t.reader.Known(d.prints)
+		known, err := t.Reader.Known(d.prints)
 		if err != nil {
 			return nil, err
 		}
@@ -98,7 +98,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 
 // addDrawn stores keys in lots like l, and adds their candidates to the statistics.
 func (t *txn) addDrawn(d *drawn, l lot) error {
-	t.prints = d.prints
+	t.Prints = d.prints
 	l.Source = Generated
 	if err := t.addLots(l, d.policy, d.sealed); err != nil {
 		return err

@@ -5,6 +5,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/safetext"
+	"provisioner/internal/storage/records"
 )
 
 // tagKey returns the one spelling by which tag ids are compared.
@@ -48,7 +49,7 @@ func (t *txn) holderOf(key keyRef) (keyHolder, error) {
 	if known {
 		return h, nil
 	}
-	b, err := batches.need(t, ordinal(key.Batch))
+	b, err := batches.Need(t, records.Ordinal(key.Batch))
 	if err == nil {
 		h = keyHolder{b.ID, b.Station, b.AllRevoked}
 		t.tags.holders[key.Batch] = h

@@ -91,19 +91,7 @@ func (t *txn) beginLookups(expected int) {
 func (t *txn) indexTag(tag string, key keyRef) {
 	t.beginLookups(0)
 	hash := t.tagHash(tag)
-	t.links[hash] = append(t.links[hash], key.target())
-}
-
-// sortedLinks returns the transaction's new links.
-func (t *txn) sortedLinks() []storage.Link {
-	links := make([]storage.Link, 0, len(t.links))
-	for hash, targets := range t.links {
-		for _, target := range targets {
-			links = append(links, storage.Link{From: hash, To: target})
-		}
-	}
-	slices.SortFunc(links, storage.Link.Compare)
-	return links
+	t.AddLink(hash, key.target())
 }
 
 // prefetchTags looks many tags up at once, and reads the receipts that they lead to.
@@ -134,7 +122,7 @@ func (t *txn) followTags(tags []string) ([]storage.Link, error) {
 	}
 	slices.Sort(hashes)
 	hashes = slices.Compact(hashes)
-	links, err := t.reader.Follow(hashes)
+	links, err := t.Reader.Follow(hashes)
 	if err != nil {
 		return nil, err
 	}
@@ -154,10 +142,7 @@ func (t *txn) candidates(tag string) ([]keyRef, error) {
 		return nil, err
 	}
 	hash := t.tagHash(tag)
-	targets := slices.Concat(t.tags.stored[hash], t.links[hash])
-	if t.overlay != nil {
-		targets = append(targets, t.overlay.shared.links[hash]...)
-	}
+	targets := slices.Concat(t.tags.stored[hash], t.NewLinks(hash))
 	slices.Sort(targets)
 	var keys []keyRef
 	for _, target := range slices.Compact(targets) {

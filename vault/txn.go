@@ -10,6 +10,7 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -80,26 +81,16 @@ func copyOf[T any](p *T) *T {
 // runs an earlier release finds no head, and so can neither issue nor write.
 const headKey = "format-" + format
 
-// txn is one transaction. It buffers its writes until the end, so that they reach
-// the store sorted and all at once. Reads by key see the buffered writes; scans
-// don't.
+// txn is one transaction.
 type txn struct {
 	*Vault
-	reader  storage.Reader
-	head    head
-	now     time.Time
-	actor   string // with role, set by authorise
-	role    Role
-	pending map[place][]byte
-	fetched map[place][]byte
-	prints  []storage.Fingerprint // to add to the index, sorted
-	links   map[uint64][]uint64   // to add to the tag index
-	pages   map[pageRef]*openPage
-	tags    *tagLookups
-	// overlay is set for a change that shares its commit.
-	overlay *overlay
-	// forgotten has the fingerprints to take out of the index.
-	forgotten []storage.Fingerprint
+	*records.Tx
+	head  head
+	now   time.Time
+	actor string // with role, set by authorise
+	role  Role
+	pages map[pageRef]*openPage
+	tags  *tagLookups
 	// convertedFrom is the format of the stored head, if that is an earlier one.
 	convertedFrom string
 	// trouble is why the archive can't take this commit. With leavesArchive it need not.
@@ -107,15 +98,12 @@ type txn struct {
 	leavesArchive bool
 }
 
-// place is the address of a record.
-type place struct{ collection, key string }
-
 // within adapts run to the callback that a store takes, and gives it a new txn.
 func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 	return func(r storage.Reader) error {
 		t := &txn{
-			Vault: v, reader: r, now: v.clock().UTC().Truncate(time.Second), actor: selfName,
-			pending: map[place][]byte{}, fetched: map[place][]byte{}, links: map[uint64][]uint64{}, pages: map[pageRef]*openPage{},
+			Vault: v, Tx: records.Begin(r, v.keyring), now: v.clock().UTC().Truncate(time.Second), actor: selfName,
+			pages: map[pageRef]*openPage{},
 		}
 		err := run(t)
 		if errors.Is(err, ErrDamaged) {
@@ -128,7 +116,7 @@ func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 // outgrown returns an error if another process has upgraded or rekeyed the database
 // since this one opened it. Records then look wrong, although nothing is damaged.
 func (t *txn) outgrown() error {
-	stored, err := t.reader.Get(plainCollection, "format", "keyring")
+	stored, err := t.Reader.Get(plainCollection, "format", "keyring")
 	if err != nil {
 		return nil
 	} else if err := checkFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
@@ -140,7 +128,7 @@ func (t *txn) outgrown() error {
 }
 
 func (t *txn) readHead() error {
-	h, found, err := heads.get(t, headKey)
+	h, found, err := heads.Get(t, headKey)
 	t.head, t.convertedFrom = h, ""
 	if err == nil && !found {
 		return t.readOldHead()
@@ -211,35 +199,5 @@ func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (
 // flush hands the pending writes to the store.
 func (t *txn) flush(w storage.Writer) error {
 	t.saveReceipts()
-	records := make([]storage.Record, 0, len(t.pending))
-	for at, value := range t.pending {
-		r := storage.Record{Collection: at.collection, Key: at.key, Value: value}
-		if at.collection != plainCollection {
-			r = t.keyring.withMAC(r)
-		}
-		records = append(records, r)
-	}
-	// Unsorted inserts into bbolt take quadratic time.
-	slices.SortFunc(records, func(a, b storage.Record) int {
-		return cmp.Or(cmp.Compare(a.Collection, b.Collection), cmp.Compare(a.Key, b.Key))
-	})
-	if len(t.forgotten) > 0 {
-		slices.SortFunc(t.forgotten, storage.Fingerprint.Compare)
-		if err := w.Forget(t.forgotten); err != nil {
-			return err
-		}
-	}
-	return store(w, records, t.prints, t.sortedLinks())
-}
-
-// store writes records, fingerprints and links, each of which are sorted.
-func store(w storage.Writer, records []storage.Record, prints []storage.Fingerprint, links []storage.Link) error {
-	err := w.Write(records)
-	if err == nil && len(prints) > 0 {
-		err = w.Remember(prints)
-	}
-	if err == nil && len(links) > 0 {
-		err = w.AddLinks(links)
-	}
-	return err
+	return t.Flush(w)
 }

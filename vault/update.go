@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -18,7 +19,7 @@ import (
 // the earlier one is durable too.
 //
 // likely lists records that the change will probably read. It only saves round trips.
-func (v *Vault) update(ctx context.Context, by Caller, action permissions.Action, change func(*txn) error, likely ...place) error {
+func (v *Vault) update(ctx context.Context, by Caller, action permissions.Action, change func(*txn) error, likely ...records.Place) error {
 	authorised := func(t *txn) error {
 		if err := t.authorise(by, action); err != nil {
 			return err
@@ -26,14 +27,14 @@ func (v *Vault) update(ctx context.Context, by Caller, action permissions.Action
 		return change(t)
 	}
 	if action.Frequent {
-		return v.share(ctx, authorised, append(likely, callers.at(by.Name))...)
+		return v.share(ctx, authorised, append(likely, callers.At(by.Name))...)
 	}
 	return v.write(ctx, authorised)
 }
 
 // updated is [Vault.update] for a change with a result, which it returns only
 // after the commit.
-func updated[T any](ctx context.Context, v *Vault, by Caller, action permissions.Action, change func(*txn) (T, error), likely ...place) (T, error) {
+func updated[T any](ctx context.Context, v *Vault, by Caller, action permissions.Action, change func(*txn) (T, error), likely ...records.Place) (T, error) {
 	var result, none T
 	err := v.update(ctx, by, action, func(t *txn) (err error) {
 		result, err = change(t)
@@ -134,7 +135,7 @@ func (t *txn) save(w storage.Writer) error {
 	if err := t.turnArchive(); err != nil {
 		return err
 	}
-	heads.put(t, headKey, t.head)
+	heads.Put(t, headKey, t.head)
 	if err := t.flush(w); err != nil {
 		return err
 	}

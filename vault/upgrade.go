@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -36,10 +37,10 @@ type format2Gap struct {
 
 // readOldHead reads the head of an earlier format, and converts it in memory.
 func (t *txn) readOldHead() error {
-	old, found, err := collection[format2Head](heads).get(t, format2HeadKey)
+	old, found, err := records.Collection[format2Head](heads).Get(t, format2HeadKey)
 	t.convertedFrom = "2"
 	if err == nil && !found {
-		old, err = collection[format2Head](heads).need(t, format1HeadKey)
+		old, err = records.Collection[format2Head](heads).Need(t, format1HeadKey)
 		server, fork, _ := strings.Cut(old.ServerAndTimeline, "/")
 		old.Lineage, old.Upgrade, t.convertedFrom = storage.Lineage{Server: server, Timeline: fork}, &upgrade{}, "1"
 	}
@@ -90,10 +91,10 @@ func (t *txn) storeConversion() {
 const keyringPrefix = "converted\n"
 
 func (t *txn) closeToOldReleases() {
-	heads.remove(t, format1HeadKey)
-	heads.remove(t, format2HeadKey)
-	t.write(plainCollection, "format", []byte(format))
-	t.write(plainCollection, "keyring", slices.Concat([]byte(keyringPrefix), t.keyring.sealed))
+	heads.Remove(t, format1HeadKey)
+	heads.Remove(t, format2HeadKey)
+	t.Write(plainCollection, "format", []byte(format))
+	t.Write(plainCollection, "keyring", slices.Concat([]byte(keyringPrefix), t.keyring.sealed))
 }
 
 // unmarkedLots is how many lots and audit entries a vault had when it was converted.
@@ -109,7 +110,7 @@ func (t *txn) markRefilled() error {
 	t.head.Refills.Unmarked = nil
 	var pooled []lot
 	held := 0
-	err := t.eachInPool(under(Generated), func(l lot) error {
+	err := t.eachInPool(records.Under(Generated), func(l lot) error {
 		if l.Number <= unmarked.Lots {
 			pooled, held = append(pooled, l), held+l.Count
 		}
@@ -135,7 +136,7 @@ func (t *txn) markRefilled() error {
 func (t *txn) lastRefilled(lastEntry, enough int) (keys int, err error) {
 	const page = 1000
 	for end := lastEntry; end > max(lastEntry-1000*page, 0) && keys < enough; end -= page {
-		found, err := entries.first(t, keyRange{ordinal(max(end-page, 0)), ordinal(end + 1)}, page)
+		found, err := entries.First(t, records.Range{After: records.Ordinal(max(end-page, 0)), Before: records.Ordinal(end + 1)}, page)
 		if err != nil {
 			return 0, err
 		}

@@ -3,6 +3,7 @@ package vault
 import (
 	"slices"
 
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vetting"
 )
@@ -47,7 +48,7 @@ func (t *txn) beginUpgrade(string) (string, error) { return "", t.gradePools() }
 // the hourly counters.
 func (t *txn) gradePools() error {
 	used := map[string][]vetting.Policy{} // by source
-	err := counters.each(t, everything, func(_ string, c Counter) error {
+	err := counters.Each(t, records.All, func(_ string, c Counter) error {
 		if !slices.Contains(used[c.Source], c.Policy) {
 			used[c.Source] = append(used[c.Source], c.Policy)
 		}
@@ -56,8 +57,8 @@ func (t *txn) gradePools() error {
 	if err != nil {
 		return err
 	}
-	return pool.each(t, everything, func(oldKey string, number int) error {
-		l, err := lots.need(t, ordinal(number))
+	return pool.Each(t, records.All, func(oldKey string, number int) error {
+		l, err := lots.Need(t, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
@@ -72,7 +73,7 @@ func (t *txn) gradePools() error {
 			l.Grade = s.gradeOf(rules)
 			s.Grades[l.Grade].Available += l.remaining()
 		})
-		pool.remove(t, oldKey)
+		pool.Remove(t, oldKey)
 		t.saveLot(l)
 		return err
 	})

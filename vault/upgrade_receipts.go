@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+
+	"provisioner/internal/storage/records"
 )
 
 // Format 1 had a record for each receipt, and one for each tag.
 const (
-	format1Receipts collection[receiptRecord] = "receipts" // batch number/place
-	format1Tags     collection[keyRef]        = "tags"     // tag id
+	format1Receipts records.Collection[receiptRecord] = "receipts" // batch number/place
+	format1Tags     records.Collection[keyRef]        = "tags"     // tag id
 )
 
 // tagsPerStep is a variable so that a test can take many steps.
@@ -25,16 +27,16 @@ func (t *txn) dropTags(after string) (next string, err error) {
 // the stations' yields.
 func (t *txn) pageReceipts(after string) (next string, err error) {
 	var keys []keyRef
-	var records []receiptRecord
+	var found []receiptRecord
 	next, err = t.drain(string(format1Receipts), after, func(key string, value []byte) error {
 		batchDigits, placeDigits, _ := strings.Cut(key, "/")
-		number, _ := parseOrdinal(batchDigits)
+		number, _ := records.ParseOrdinal(batchDigits)
 		place, _ := strconv.Atoi(placeDigits)
 		if number < 1 || place < 1 {
 			return damaged("a record of collection %s has no place", format1Receipts)
 		}
-		r, err := format1Receipts.decode(value)
-		keys, records = append(keys, keyRef{number, place}), append(records, r)
+		r, err := format1Receipts.Decode(value)
+		keys, found = append(keys, keyRef{number, place}), append(found, r)
 		return err
 	})
 	if err := cmp.Or(err, t.loadReceipts(keys...)); err != nil {
@@ -42,15 +44,15 @@ func (t *txn) pageReceipts(after string) (next string, err error) {
 	}
 	byBatch := map[int]Yield{}
 	for i, key := range keys {
-		if err := t.putReceipt(key, records[i]); err != nil {
+		if err := t.putReceipt(key, found[i]); err != nil {
 			return "", err
 		}
 		y := byBatch[key.Batch]
-		y.count(records[i].Outcome)
+		y.count(found[i].Outcome)
 		byBatch[key.Batch] = y
 	}
 	for number, y := range byBatch {
-		b, err := batches.need(t, ordinal(number))
+		b, err := batches.Need(t, records.Ordinal(number))
 		y.Station = b.Station
 		if err := cmp.Or(err, t.addYield(y)); err != nil {
 			return "", err
@@ -63,14 +65,14 @@ func (t *txn) pageReceipts(after string) (next string, err error) {
 // go on after, or "" at the end.
 func (t *txn) drain(collection, after string, visit func(key string, value []byte) error) (next string, err error) {
 	seen := 0
-	err = t.scan(collection, keyRange{after, everything.before}, func(key string, value []byte) error {
-		t.write(collection, key, nil)
+	err = t.Scan(collection, records.Range{After: after, Before: records.End}, func(key string, value []byte) error {
+		t.Write(collection, key, nil)
 		seen++
 		if err := visit(key, value); err != nil || seen < tagsPerStep {
 			return err
 		}
 		next = key
-		return errEnough
+		return records.ErrEnough
 	})
 	return next, err
 }

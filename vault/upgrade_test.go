@@ -14,6 +14,7 @@ import (
 	"filippo.io/age"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 )
@@ -123,7 +124,7 @@ func TestUpgradeOfAHeldVault(t *testing.T) {
 		k, err := openKeyring(sealed[0], []age.Identity{f.operator})
 		f.must(err)
 		return newVault(s, k, &mark{}).within(func(t *txn) error {
-			return errors.Join(edited(collection[format2Head](heads), format1HeadKey, func(h *format2Head) { h.Hold = "of an old rollback" })(t), t.flush(w))
+			return errors.Join(edited(records.Collection[format2Head](heads), format1HeadKey, func(h *format2Head) { h.Hold = "of an old rollback" })(t), t.flush(w))
 		})(w)
 	}))
 	f.must(s.Close())

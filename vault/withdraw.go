@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/storage/records"
 	"provisioner/perm"
 )
 
@@ -38,7 +39,7 @@ func (t *txn) locate(wanted map[perm.Key]int, likelySource string) (found []stor
 		return nil, nil
 	}
 	var likely, others []lot
-	err = lots.each(t, everything, func(_ string, l lot) error {
+	err = lots.Each(t, records.All, func(_ string, l lot) error {
 		l.Withdrawn = nil // not needed, and a vault has many lots
 		if l.Source == likelySource {
 			likely = append(likely, l)
@@ -82,7 +83,7 @@ func byLot(keys []storedKey) map[int][]storedKey {
 func (t *txn) withdraw(keys []storedKey, to restState) (withdrawn int, issued []storedKey, err error) {
 	groups := byLot(keys)
 	for _, number := range slices.Sorted(maps.Keys(groups)) {
-		l, err := lots.need(t, ordinal(number))
+		l, err := lots.Need(t, records.Ordinal(number))
 		if err != nil {
 			return 0, nil, err
 		}
@@ -128,7 +129,7 @@ func (t *txn) nameIssued(issued, suspects []storedKey) (named []IssuedKey, err e
 		return nil, nil
 	}
 	groups := byLot(issued)
-	err = batches.each(t, everything, func(_ string, b batchRecord) error {
+	err = batches.Each(t, records.All, func(_ string, b batchRecord) error {
 		if b.imported() {
 			holders, err := t.importedHolders(b, suspects)
 			named = append(named, holders...)
@@ -154,7 +155,7 @@ func (t *txn) importedHolders(b batchRecord, keys []storedKey) (named []IssuedKe
 	if len(keys) == 0 {
 		return nil, nil
 	}
-	p, err := profiles.need(t, b.Profile)
+	p, err := profiles.Need(t, b.Profile)
 	if err != nil {
 		return nil, err
 	}

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/records"
 )
 
 // Yield counts a station's receipts. A later revocation doesn't change it.
@@ -28,14 +29,14 @@ func (t *txn) addYield(more Yield) error {
 	if more.Programmed+more.Spoiled == 0 {
 		return nil // a station that has only begun tags has no yield yet
 	}
-	y, _, err := yields.get(t, more.Station)
-	yields.put(t, more.Station, Yield{more.Station, y.Programmed + more.Programmed, y.Spoiled + more.Spoiled})
+	y, _, err := yields.Get(t, more.Station)
+	yields.Put(t, more.Station, Yield{more.Station, y.Programmed + more.Programmed, y.Spoiled + more.Spoiled})
 	return err
 }
 
 // Yields returns the yield of each station that has sent a receipt, in order of name.
 func (v *Vault) Yields(ctx context.Context, by Caller) ([]Yield, error) {
 	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]Yield, error) {
-		return yields.first(t, everything, math.MaxInt)
+		return yields.First(t, records.All, math.MaxInt)
 	}))
 }

@@ -1,7 +1,7 @@
 package journal
 
 import (
-	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault"
 )
 
@@ -52,11 +52,11 @@ func (j *Journal) setHeard(h Heard) error {
 // BatchAfter returns the id of the next batch that was ever in stock, in the order
 // of their ids, or "" after the last.
 func (j *Journal) BatchAfter(id string) (string, error) {
-	return view(j, func(r storage.Reader) (string, error) {
-		records, err := r.Scan(string(batches), id, "\xff", 1)
-		if len(records) == 0 {
+	return view(j, func(r *records.Tx) (string, error) {
+		next, err := r.Reader.Scan(string(batches), id, records.End, 1)
+		if len(next) == 0 {
 			return "", err
 		}
-		return records[0].Key, err
+		return next[0].Key, err
 	})
 }

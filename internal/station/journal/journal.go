@@ -28,6 +28,7 @@ import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -142,7 +143,7 @@ func load(dir string) (*Journal, error) {
 		return nil, err
 	}
 	j := &Journal{dir: dir, store: store}
-	j.head, err = view(j, func(r storage.Reader) (head, error) { return heads.need(r, headKey) })
+	j.head, err = view(j, func(r *records.Tx) (head, error) { return heads.Need(r, headKey) })
 	if err == nil && j.head.Version != version {
 		err = fmt.Errorf("the journal in %s has version %d, and this program knows version %d: use a newer provisioner", dir, j.head.Version, version)
 	}
@@ -170,9 +171,8 @@ func (j *Journal) Close() error { return j.store.Close() }
 
 // txn is a change in the making.
 type txn struct {
-	storage.Reader
-	head   head
-	writes []storage.Record
+	*records.Tx
+	head head
 }
 
 // update commits what change does, or nothing.
@@ -186,13 +186,13 @@ func (j *Journal) update(change func(*txn) error) error {
 	t.head.Stock = slices.Clone(j.head.Stock)
 	var refused error
 	err := j.store.Update(context.Background(), func(w storage.Writer) error {
-		t.Reader = w
+		t.Tx = records.Begin(w, records.Unsealed{})
 		refused = change(t)
 		if refused != nil {
 			return refused
 		}
-		heads.put(t, headKey, t.head)
-		return w.Write(t.writes)
+		heads.Put(t, headKey, t.head)
+		return t.Flush(w)
 	})
 	if refused != nil {
 		return explain(j.dir, refused)
@@ -208,9 +208,9 @@ func (j *Journal) update(change func(*txn) error) error {
 	return nil
 }
 
-func view[T any](j *Journal, read func(storage.Reader) (T, error)) (value T, err error) {
+func view[T any](j *Journal, read func(*records.Tx) (T, error)) (value T, err error) {
 	err = j.store.View(context.Background(), func(r storage.Reader) error {
-		value, err = read(r)
+		value, err = read(records.Begin(r, records.Unsealed{}))
 		return err
 	})
 	return value, explain(j.dir, err)

@@ -3,7 +3,7 @@ package journal
 import (
 	"math"
 
-	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault"
 )
 
@@ -24,15 +24,15 @@ func (t *txn) queueReceipt(b Binding, status vault.Outcome) (number int) {
 	t.head.LastReceipt++
 	t.head.Unsent++
 	r := Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: status, TagID: b.TagID}, Batch: b.Batch, Number: t.head.LastReceipt}
-	outbox.put(t, ordinal(r.Number), r)
+	outbox.Put(t, records.Ordinal(r.Number), r)
 	return r.Number
 }
 
 // withdrawReceipt takes a receipt out of the outbox, if it is still there.
 func (t *txn) withdrawReceipt(number int) error {
-	_, found, err := outbox.get(t, ordinal(number))
+	_, found, err := outbox.Get(t, records.Ordinal(number))
 	if found {
-		outbox.remove(t, ordinal(number))
+		outbox.Remove(t, records.Ordinal(number))
 		t.head.Unsent--
 	}
 	return err
@@ -43,7 +43,7 @@ func (j *Journal) Unsent() int { return j.current().Unsent }
 
 // Outbox returns the oldest receipts that are waiting to be sent.
 func (j *Journal) Outbox(limit int) ([]Receipt, error) {
-	return view(j, func(r storage.Reader) ([]Receipt, error) { return outbox.first(r, limit) })
+	return view(j, func(r *records.Tx) ([]Receipt, error) { return outbox.First(r, records.All, limit) })
 }
 
 // Settle takes receipts that the vault has answered out of the outbox. Those with
@@ -55,7 +55,7 @@ func (j *Journal) Settle(answered []Receipt) error {
 				return err
 			}
 			if r.Refusal != "" {
-				refused.put(t, ordinal(r.Number), r)
+				refused.Put(t, records.Ordinal(r.Number), r)
 			}
 		}
 		return nil
@@ -65,14 +65,14 @@ func (j *Journal) Settle(answered []Receipt) error {
 // Requeue puts the refused receipts back in the outbox, since an admin may have
 // removed the cause.
 func (j *Journal) Requeue() error {
-	again, err := view(j, func(r storage.Reader) ([]Receipt, error) { return refused.first(r, math.MaxInt) })
+	again, err := view(j, func(r *records.Tx) ([]Receipt, error) { return refused.First(r, records.All, math.MaxInt) })
 	if err != nil || len(again) == 0 {
 		return err
 	}
 	return j.update(func(t *txn) error {
 		for _, r := range again {
-			refused.remove(t, ordinal(r.Number))
-			outbox.put(t, ordinal(r.Number), r)
+			refused.Remove(t, records.Ordinal(r.Number))
+			outbox.Put(t, records.Ordinal(r.Number), r)
 		}
 		t.head.Unsent += len(again)
 		return nil

@@ -5,19 +5,19 @@ import (
 	"math"
 	"slices"
 
-	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault"
 )
 
 // bindings returns all that were ever made, in the order of their last receipts. In that
 // order a tag's reset comes before its next keys, and one batch's receipts stand together.
 func (j *Journal) bindings() ([]Binding, error) {
-	return view(j, func(r storage.Reader) ([]Binding, error) {
-		present, err := tags.first(r, math.MaxInt)
+	return view(j, func(r *records.Tx) ([]Binding, error) {
+		present, err := tags.First(r, records.All, math.MaxInt)
 		if err != nil {
 			return nil, err
 		}
-		former, err := replaced.first(r, math.MaxInt)
+		former, err := replaced.First(r, records.All, math.MaxInt)
 		all := append(present, former...)
 		slices.SortFunc(all, func(a, b Binding) int { return cmp.Compare(a.Receipt, b.Receipt) })
 		return all, err
@@ -65,12 +65,12 @@ func (j *Journal) ResendMissing(statuses map[string]vault.Batch) (int, error) {
 // queueAgain puts a row's last receipt back under its own number, so that it keeps its
 // place among those that are still waiting, and is never there twice.
 func (t *txn) queueAgain(b Binding) error {
-	key := ordinal(b.Receipt)
-	if _, waiting, err := outbox.get(t, key); waiting || err != nil {
+	key := records.Ordinal(b.Receipt)
+	if _, waiting, err := outbox.Get(t, key); waiting || err != nil {
 		return err
 	}
-	refused.remove(t, key)
-	outbox.put(t, key, Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: b.lastReceipt(), TagID: b.TagID}, Batch: b.Batch, Number: b.Receipt, Again: true})
+	refused.Remove(t, key)
+	outbox.Put(t, key, Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: b.lastReceipt(), TagID: b.TagID}, Batch: b.Batch, Number: b.Receipt, Again: true})
 	t.head.Unsent++
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
 )
 
@@ -35,10 +36,10 @@ func (j *Journal) status() (Status, error) {
 	for _, stock := range h.Stock {
 		s.Stock += stock.left()
 	}
-	return view(j, func(r storage.Reader) (_ Status, err error) {
-		s.Unfinished, err = unfinished.first(r, MaxListed)
+	return view(j, func(r *records.Tx) (_ Status, err error) {
+		s.Unfinished, err = unfinished.First(r, records.All, MaxListed)
 		if err == nil {
-			s.Refused, err = refused.first(r, MaxListed)
+			s.Refused, err = refused.First(r, records.All, MaxListed)
 		}
 		return s, err
 	})

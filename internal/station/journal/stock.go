@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"provisioner/batch"
-	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 )
 
 // Kind says what a batch was drawn for. Its zero value is generated keys, one for
@@ -54,7 +54,7 @@ func (j *Journal) Left(kind Kind) (rows int, next string) {
 
 // Sealed returns a batch that is in stock, or once was.
 func (j *Journal) Sealed(batchID string) (batch.Sealed, error) {
-	return view(j, func(r storage.Reader) (batch.Sealed, error) { return batches.need(r, batchID) })
+	return view(j, func(r *records.Tx) (batch.Sealed, error) { return batches.Need(r, batchID) })
 }
 
 // Newest returns the id of the batch that came last, or "" if that isn't known.
@@ -104,7 +104,7 @@ func (j *Journal) AddStock(batchID string, sealed batch.Sealed, revoked func(pla
 		t.head.Order, t.head.Newest = nil, batchID
 		t.head.Stock = append(t.head.Stock, Stock{Kind: order.Kind, Batch: batchID, Rows: order.Rows})
 		t.dropRows(batchID, revoked)
-		batches.put(t, batchID, sealed)
+		batches.Put(t, batchID, sealed)
 		return nil
 	})
 }

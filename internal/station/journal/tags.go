@@ -7,7 +7,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/safetext"
-	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 	"provisioner/vault"
 )
 
@@ -78,11 +78,11 @@ func (b Binding) KeyID() string { return batch.KeyID(b.Batch, b.Place) }
 
 // Lookup returns a tag's binding, however its id is spelt.
 func (j *Journal) Lookup(tagID string) (Binding, error) {
-	return view(j, func(r storage.Reader) (Binding, error) { return lookup(r, tagID) })
+	return view(j, func(r *records.Tx) (Binding, error) { return lookup(r, tagID) })
 }
 
-func lookup(r storage.Reader, tagID string) (Binding, error) {
-	b, _, err := tags.get(r, safetext.TagKey(tagID))
+func lookup(r *records.Tx, tagID string) (Binding, error) {
+	b, _, err := tags.Get(r, safetext.TagKey(tagID))
 	return b, err
 }
 
@@ -93,7 +93,7 @@ var ErrNoStock = errors.New("the batch is no longer in stock")
 // that row leaves the station.
 func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 	err = j.update(func(t *txn) error {
-		old, err := lookup(t, tagID)
+		old, err := lookup(t.Tx, tagID)
 		s := t.stockOf(batchID)
 		if err != nil {
 			return err
@@ -101,7 +101,7 @@ func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 			return ErrNoStock
 		}
 		if old.State == Reset {
-			replaced.put(t, ordinal(old.Receipt), old) // a restored vault must hear of that reset again
+			replaced.Put(t, records.Ordinal(old.Receipt), old) // a restored vault must hear of that reset again
 		}
 		b = Binding{TagID: tagID, State: old.State, Profile: s.Profile, Batch: batchID, Place: s.take()}
 		t.head.Bound++
@@ -114,7 +114,7 @@ func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 // Advance moves a tag that is bound to its next state.
 func (j *Journal) Advance(tagID string, to State) error {
 	return j.update(func(t *txn) error {
-		b, err := lookup(t, tagID)
+		b, err := lookup(t.Tx, tagID)
 		if err != nil {
 			return err
 		}
@@ -140,11 +140,11 @@ func (t *txn) advance(b *Binding, to State) error {
 		b.Receipt = t.queueReceipt(*b, transition.receipt)
 	}
 	key := safetext.TagKey(b.TagID)
-	tags.put(t, key, *b)
+	tags.Put(t, key, *b)
 	if to == Begun || to == Resetting {
-		unfinished.put(t, key, b.TagID)
+		unfinished.Put(t, key, b.TagID)
 	} else {
-		unfinished.remove(t, key)
+		unfinished.Remove(t, key)
 	}
 	return nil
 }

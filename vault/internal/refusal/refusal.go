@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/records"
 )
 
 // The kinds, for [errors.Is].
@@ -41,5 +42,13 @@ func New(kind error, format string, args ...any) error {
 
 // Damaged says what is wrong with the stored records.
 func Damaged(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", storage.ErrDamaged, fmt.Sprintf(format, args...))
+	return records.Damaged(format, args...)
+}
+
+// Invalid turns another package's validation error into an [ErrInvalid]. Nil stays nil.
+func Invalid(err error) error {
+	if err == nil {
+		return nil
+	}
+	return New(ErrInvalid, "%v", err)
 }

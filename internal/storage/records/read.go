@@ -1,29 +1,27 @@
-package vault
+package records
 
 import (
 	"errors"
+	"strings"
 
 	"provisioner/internal/storage"
 )
 
-// write queues a record for the commit. A nil value deletes it.
-func (t *txn) write(collection, key string, value []byte) { t.pending[place{collection, key}] = value }
-
 // buffered returns a record that the transaction has written or read.
-func (t *txn) buffered(at place) (value []byte, known bool) {
+func (t *Tx) buffered(at Place) (value []byte, known bool) {
 	if value, known = t.pending[at]; !known {
 		value, known = t.fetched[at]
 	}
 	return value, known
 }
 
-// read returns a record's value, or nil.
-func (t *txn) read(collection, key string) ([]byte, error) {
-	at := place{collection, key}
+// Read returns a record's value, or nil.
+func (t *Tx) Read(collection, key string) ([]byte, error) {
+	at := Place{collection, key}
 	if value, known := t.buffered(at); known {
 		return value, nil
 	}
-	values, err := t.fetch(collection, []string{key})
+	values, err := t.Fetch(collection, []string{key})
 	if err != nil {
 		return nil, err
 	}
@@ -33,25 +31,25 @@ func (t *txn) read(collection, key string) ([]byte, error) {
 	return values[0], nil
 }
 
-// prefetch reads many records in one round trip to the database, and caches them
-// for later calls of read.
-func (t *txn) prefetch(collection string, keys []string) error {
-	values, err := t.fetch(collection, keys)
+// Prefetch reads many records in one round trip to the database, and caches them
+// for later calls of Read.
+func (t *Tx) Prefetch(collection string, keys []string) error {
+	values, err := t.Fetch(collection, keys)
 	for i, value := range values {
-		t.fetched[place{collection, keys[i]}] = value
+		t.fetched[Place{collection, keys[i]}] = value
 	}
 	return err
 }
 
-// fetch reads records from the store, and verifies and removes their MACs.
-func (t *txn) fetch(collection string, keys []string) ([][]byte, error) {
+// Fetch reads records from the store, and verifies and removes their MACs.
+func (t *Tx) Fetch(collection string, keys []string) ([][]byte, error) {
 	if t.overlay != nil {
 		return t.overlay.fetch(collection, keys)
 	}
-	values, err := t.reader.Get(collection, keys...)
+	values, err := t.Reader.Get(collection, keys...)
 	for i := 0; i < len(values) && err == nil; i++ {
 		if values[i] != nil {
-			values[i], err = t.keyring.authentic(storage.Record{Collection: collection, Key: keys[i], Value: values[i]})
+			values[i], err = t.seal.Authentic(storage.Record{Collection: collection, Key: keys[i], Value: values[i]})
 		}
 	}
 	if err != nil {
@@ -60,12 +58,12 @@ func (t *txn) fetch(collection string, keys []string) ([][]byte, error) {
 	return values, nil
 }
 
-// scan visits a range of stored records in order, and verifies their MACs.
-func (t *txn) scan(collection string, keys keyRange, visit func(key string, value []byte) error) error {
+// Scan visits a range of stored records in order, and verifies their MACs.
+func (t *Tx) Scan(collection string, keys Range, visit func(key string, value []byte) error) error {
 	// Most scans need only a record or two, so pages start small and grow. Pages of
 	// files stay small, because one file can have megabytes.
 	longest := 1024
-	if collection == string(lotFiles) || collection == string(batchFiles) || collection == string(importFiles) {
+	if strings.HasSuffix(collection, filesSuffix) {
 		longest = 4
 	}
 	for limit := 4; ; limit = min(4*limit, longest) {
@@ -74,11 +72,11 @@ func (t *txn) scan(collection string, keys keyRange, visit func(key string, valu
 			return err
 		}
 		for _, r := range records {
-			value, err := t.keyring.authentic(r)
+			value, err := t.seal.Authentic(r)
 			if err == nil {
 				err = visit(r.Key, value)
 			}
-			if errors.Is(err, errEnough) {
+			if errors.Is(err, ErrEnough) {
 				return nil
 			} else if err != nil {
 				return err
@@ -87,17 +85,17 @@ func (t *txn) scan(collection string, keys keyRange, visit func(key string, valu
 		if last == "" {
 			return nil
 		}
-		keys.after = last
+		keys.After = last
 	}
 }
 
 // readPage returns some of a range's records, with their MACs, and the key after
 // which more may follow. At the end of the range that is "".
-func (t *txn) readPage(p scanPage) (records []storage.Record, last string, err error) {
+func (t *Tx) readPage(p scanPage) (records []storage.Record, last string, err error) {
 	if t.overlay != nil {
 		return t.overlay.readPage(p)
 	}
-	records, err = t.reader.Scan(p.collection, p.keys.after, p.keys.before, p.limit)
+	records, err = t.Reader.Scan(p.collection, p.keys.After, p.keys.Before, p.limit)
 	if len(records) == p.limit {
 		last = records[len(records)-1].Key
 	}
