@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -199,7 +200,7 @@ func TestAReplicaDoesNotCallALaterFormatDamaged(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
 	f.must(f.store.Update(t.Context(), func(w storage.Writer) error {
-		return w.Write([]storage.Record{{Collection: string(heads), Key: headKey}, {Collection: plainCollection, Key: "format", Value: []byte("4")}})
+		return w.Write([]storage.Record{{Collection: string(heads), Key: headKey}, {Collection: keyring.PlainCollection, Key: "format", Value: []byte("4")}})
 	}))
 	f.says(errOf(f.Status(t.Context())), ErrUnavailable, "upgrade provisioner")
 }

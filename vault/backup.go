@@ -15,6 +15,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/keyring"
 )
 
 // A backup has the same format for bbolt and PostgreSQL:
@@ -49,9 +50,9 @@ func (v *Vault) SizedBackup(ctx context.Context, by Caller, w io.Writer, announc
 		return err
 	}
 	// Age writes its header at once. That waits in start until the size is known.
-	start := bytes.NewBuffer(appendField([]byte(backupMagic+format+"\n"), v.keyring.sealed))
+	start := bytes.NewBuffer(appendField([]byte(backupMagic+format+"\n"), v.keyring.Sealed))
 	out := &struct{ io.Writer }{start}
-	sealed, err := age.Encrypt(out, v.keyring.lotRecipient)
+	sealed, err := age.Encrypt(out, v.keyring.Recipient)
 	if err != nil {
 		return err
 	}
@@ -94,7 +95,7 @@ func (t *txn) writeRecords(w io.Writer) error {
 func (t *txn) recordsSize() (size int64, err error) {
 	var length [binary.MaxVarintLen64]byte
 	err = t.dump(func(r storage.Record) error {
-		for _, n := range [...]int{len(r.Collection), len(r.Key), len(r.Value) + macSize} {
+		for _, n := range [...]int{len(r.Collection), len(r.Key), len(r.Value) + keyring.MACSize} {
 			size += int64(binary.PutUvarint(length[:], uint64(n)) + n)
 		}
 		return nil
@@ -141,7 +142,7 @@ func (b *lockedBackup) Unwrap() error { return b.error }
 
 // openBackup reads a backup's header, and returns its keyring and a reader of its
 // decrypted records.
-func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Reader, error) {
+func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring.Keyring, *bufio.Reader, error) {
 	line, _ := r.ReadSlice('\n')
 	version, ok := strings.CutPrefix(strings.TrimSuffix(string(line), "\n"), backupMagic)
 	if !ok {
@@ -154,13 +155,13 @@ func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Re
 	if err != nil {
 		return nil, nil, errBadBackup
 	}
-	k, err := openKeyring(sealed, identities)
+	k, err := keyring.Open(sealed, identities)
 	if errors.Is(err, ErrWrongIdentity) {
 		return nil, nil, &lockedBackup{err, envelope.Digest(sealed)}
 	} else if err != nil {
 		return nil, nil, err
 	}
-	records, err := envelope.Reader(r, k.lotIdentity)
+	records, err := envelope.Reader(r, k.Identity)
 	if err != nil {
 		return nil, nil, errBadBackup
 	}
@@ -169,7 +170,7 @@ func openBackup(r *bufio.Reader, identities []age.Identity) (*keyring, *bufio.Re
 
 // readRecords verifies the MAC of each record in a backup, and emits the record
 // without it.
-func readRecords(r *bufio.Reader, k *keyring, emit func(storage.Record) error) error {
+func readRecords(r *bufio.Reader, k *keyring.Keyring, emit func(storage.Record) error) error {
 	for {
 		collection, err := readField(r)
 		if errors.Is(err, io.EOF) {

@@ -44,11 +44,11 @@ func TestABackupHasTheSizeThatWasAnnounced(t *testing.T) {
 	wantEqual(f, "size", int64(file.Len()), announced)
 	f.must(errOf(Restore(t.Context(), f.newPlace(), &file, f.operator)))
 
-	least, err := envelope.Seal([]byte{0}, f.keyring.lotRecipient)
+	least, err := envelope.Seal([]byte{0}, f.keyring.Recipient)
 	f.must(err)
 	header := int64(len(least)) - sealedSize(1)
 	for _, content := range []int64{64<<10 - 1, 64 << 10, 64<<10 + 1, 128 << 10} {
-		sealed, err := envelope.Seal(make([]byte, content), f.keyring.lotRecipient)
+		sealed, err := envelope.Seal(make([]byte, content), f.keyring.Recipient)
 		f.must(err)
 		wantEqual(f, "sealed size", header+sealedSize(content), int64(len(sealed)))
 	}
@@ -69,9 +69,9 @@ func TestWhatIsNoBackup(t *testing.T) {
 	// Anyone who knew the lots' recipient could seal records, but not give them a MAC.
 	record := appendField(appendField(nil, []byte(heads)), []byte(headKey))
 	for _, records := range [][]byte{record, appendField(record, []byte(`{"commit": 1, "entries": 1}`))} {
-		sealed, err := envelope.Seal(records, f.keyring.lotRecipient)
+		sealed, err := envelope.Seal(records, f.keyring.Recipient)
 		f.must(err)
-		f.says(restore(string(appendField([]byte(backupMagic+"2\n"), f.keyring.sealed))+string(sealed)), ErrDamaged, "use another copy")
+		f.says(restore(string(appendField([]byte(backupMagic+"2\n"), f.keyring.Sealed))+string(sealed)), ErrDamaged, "use another copy")
 	}
 }
 

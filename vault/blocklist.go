@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -73,16 +74,6 @@ func (t *txn) blockSet() (*blockSet, error) {
 	return set, nil
 }
 
-// blockPrints returns the fingerprints that stand for keys on a blocklist. All
-// byte orders of a key get the same one, and a rekey doesn't change it.
-func (k *keyring) blockPrints(keys []perm.Key) []storage.Fingerprint {
-	canonical := make([]perm.Key, len(keys))
-	for i, key := range keys {
-		canonical[i] = rawkeys.Canonical(key)
-	}
-	return k.lastingFingerprints(canonical)
-}
-
 // blockedAmong returns the indexes of the keys that are on a list.
 func (t *txn) blockedAmong(keys []perm.Key) (indexes []int, err error) {
 	if t.head.Blocklists == 0 {
@@ -92,7 +83,7 @@ func (t *txn) blockedAmong(keys []perm.Key) (indexes []int, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for i, f := range t.keyring.blockPrints(keys) {
+	for i, f := range t.keyring.BlockPrints(keys) {
 		if set.has(f) {
 			indexes = append(indexes, i)
 		}
@@ -181,7 +172,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 	if err != nil {
 		return p, err
 	}
-	fresh, _, _ := rank(slices.DeleteFunc(t.keyring.blockPrints(keys), set.has))
+	fresh, _, _ := keyring.Rank(slices.DeleteFunc(t.keyring.BlockPrints(keys), set.has))
 	if len(set.sorted)+len(fresh) > maxBlocked {
 		return p, refuse(ErrInvalid, "a vault's blocklists hold at most %d keys: import a larger list with --in-use", maxBlocked)
 	}
@@ -195,7 +186,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 		all := rawkeys.Orders(k)
 		orders = append(orders, all[:]...)
 	}
-	distinct, ranks, _ := rank(t.keyring.fingerprints(orders))
+	distinct, ranks, _ := keyring.Rank(t.keyring.Fingerprints(orders))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return p, err
@@ -206,7 +197,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 			wanted[orders[i]] = i / (len(orders) / len(keys))
 		}
 	}
-	p.absent = those(distinct, func(r int) bool { return !known[r] })
+	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
 	p.stored, err = t.locate(wanted, "")
 	return p, err
 }

@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
+	"provisioner/vault/internal/keyring"
 )
 
 // contents describes what a new database is built from. Creating, restoring,
@@ -20,7 +21,7 @@ import (
 type contents struct {
 	// from opens the lots among the records, and to protects the new database. They
 	// differ only in a rekey.
-	from, to *keyring
+	from, to *keyring.Keyring
 	// records emits each record without its MAC, in order within each collection.
 	records func(emit func(storage.Record) error) error
 	// replace allows the new database to take the place of an existing one.
@@ -82,8 +83,8 @@ func buildStore(ctx context.Context, at Location, c contents, first func(*txn) e
 	}
 	err = backing.Build(ctx, c.replace, func(s storage.Store) error {
 		l := loader{ctx: ctx, contents: c, store: s, records: []storage.Record{
-			{Collection: plainCollection, Key: "format", Value: []byte(format)},
-			{Collection: plainCollection, Key: "keyring", Value: c.to.sealed},
+			{Collection: keyring.PlainCollection, Key: "format", Value: []byte(format)},
+			{Collection: keyring.PlainCollection, Key: "keyring", Value: c.to.Sealed},
 		}}
 		if err := c.records(l.add); err != nil {
 			return err
@@ -126,15 +127,15 @@ func (l *loader) add(r storage.Record) error {
 	// An import's file has the same format as a lot, and its keys are in lots too.
 	isLot, rekeying := r.Collection == string(lotFiles), l.from != l.to
 	if isLot || rekeying && r.Collection == string(importFiles) {
-		keys, err := l.from.openLot(r.Value)
+		keys, err := l.from.OpenLot(r.Value)
 		if err != nil {
 			return err
 		}
 		if isLot {
-			l.prints = append(l.prints, l.to.fingerprints(keys)...)
+			l.prints = append(l.prints, l.to.Fingerprints(keys)...)
 		}
 		if rekeying {
-			r.Value, err = l.to.sealLot(keys)
+			r.Value, err = l.to.SealLot(keys)
 			if err != nil {
 				return err
 			}
@@ -142,7 +143,7 @@ func (l *loader) add(r storage.Record) error {
 	}
 	if r.Collection == string(signerFiles) && l.from != l.to {
 		var err error
-		r.Value, err = l.to.resealSigner(l.from, r.Value)
+		r.Value, err = l.to.ResealSigner(l.from, r.Value)
 		if err != nil {
 			return err
 		}
@@ -161,7 +162,7 @@ func (l *loader) add(r storage.Record) error {
 }
 
 func (l *loader) indexTags(page storage.Record) error {
-	hasher := l.to.newTagHasher()
+	hasher := newTagHasher(l.to)
 	return eachInPage(page.Key, page.Value, func(key keyRef, r receiptRecord) error {
 		if r.namesATag() {
 			l.links = append(l.links, storage.Link{From: hasher.of(r.Tag), To: key.target()})

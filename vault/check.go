@@ -237,7 +237,7 @@ func (c *checker) index() error {
 	var keys []perm.Key
 	var last int
 	lookUp := func() error {
-		known, err := c.Reader.Known(c.keyring.sortedFingerprints(keys))
+		known, err := c.Reader.Known(c.keyring.SortedFingerprints(keys))
 		keys = keys[:0]
 		if err == nil && slices.Contains(known, false) {
 			return damaged("the fingerprint index lacks a key of lot %d or one before it", last)

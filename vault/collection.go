@@ -12,10 +12,6 @@ import (
 const (
 	format = "3"
 
-	// plainCollection has the two records that must be read before there is a key
-	// for MACs: "format" and "keyring".
-	plainCollection = "vault"
-
 	heads   records.Collection[head]         = "head"    // headKey
 	sources records.Collection[sourceRecord] = "sources" // name
 	entries records.Collection[AuditEntry]   = "audit"   // sequence number

@@ -10,6 +10,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -59,10 +60,10 @@ func TestConformance(t *testing.T) {
 }
 
 func testIssue(f *fixture) {
-	stocked, a, b := f.stock(lotSize+100), f.station("a"), f.station("b")
-	first, keys := f.pull(a, "1", lotSize-1)
+	stocked, a, b := f.stock(keyring.LotSize+100), f.station("a"), f.station("b")
+	first, keys := f.pull(a, "1", keyring.LotSize-1)
 	_, more := f.pull(b, "1", 50) // the same id, another station, and across two lots
-	if !slices.Equal(slices.Concat(keys, more), stocked[:lotSize+49]) {
+	if !slices.Equal(slices.Concat(keys, more), stocked[:keyring.LotSize+49]) {
 		f.t.Error("the batches are not the stocked keys, in order")
 	}
 	f.refused(a, Request{ID: "2", Count: 52}, ErrPoolShort)
@@ -78,13 +79,13 @@ func testIssue(f *fixture) {
 	f.is(err, ErrNotFound)
 
 	f.reopen()
-	if again, same := f.pull(a, "1", lotSize-1); !bytes.Equal(again.Manifest, first.Manifest) || !slices.Equal(same, keys) {
+	if again, same := f.pull(a, "1", keyring.LotSize-1); !bytes.Equal(again.Manifest, first.Manifest) || !slices.Equal(same, keys) {
 		f.t.Error("a repeated request got another batch")
 	}
 	if last, _ := f.pull(a, "2", 51); last.Sequence != 2 || last.Number != 3 {
 		f.t.Errorf("got %+v", last)
 	}
-	f.wantKeys(KeyCounts{Issued: lotSize + 100})
+	f.wantKeys(KeyCounts{Issued: keyring.LotSize + 100})
 	own, err := f.Batches(f.t.Context(), a, BatchFilter{Station: "b", After: 1, Limit: 9})
 	f.must(err)
 	if len(own) != 1 || own[0].RequestID != "2" {

@@ -172,12 +172,12 @@ func testRekey(f *fixture) {
 	}
 	f.must(f.view(ctx, func(t *txn) error {
 		file, err := lotFiles.Need(t, 1)
-		if _, opened := oldKeyring.openLot(file); opened == nil {
+		if _, opened := oldKeyring.OpenLot(file); opened == nil {
 			f.t.Error("the old keyring opens a lot")
 		}
 		return err
 	}))
-	if f.at.Store == "" && bytes.Contains(f.database(), oldKeyring.sealed[:200]) {
+	if f.at.Store == "" && bytes.Contains(f.database(), oldKeyring.Sealed[:200]) {
 		f.t.Error("the old keyring is still in the file")
 	}
 }

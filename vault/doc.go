@@ -52,7 +52,7 @@
 // later. txn.clearShared and txn.stopProfiles (shared.go) do both for shared keys.
 //
 // No key, token or identity is in the clear in the database or in an error.
-// keyring.sealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the
+// keyring.SealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the
 // index of duplicates has only HMACs of them (fingerprint.go). txn.setToken
 // (access.go) stores only a token's hash. txn.holdsSecret (freetext.go) finds a
 // secret that was pasted into a name or an id.

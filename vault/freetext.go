@@ -26,7 +26,7 @@ func (t *txn) holdsSecret(texts ...string) (bool, error) {
 	if len(possible) == 0 {
 		return false, nil
 	}
-	known, err := t.Reader.Known(slices.Compact(t.keyring.sortedFingerprints(possible)))
+	known, err := t.Reader.Known(slices.Compact(t.keyring.SortedFingerprints(possible)))
 	return slices.Contains(known, true), err
 }
 

@@ -130,7 +130,7 @@ func TestAGroupHasLimits(t *testing.T) {
 
 	key := f.soundKeys(1)
 	f.shared(2, []func() error{
-		making(func(t *txn) error { t.Prints = t.keyring.fingerprints(key); return nil }),
+		making(func(t *txn) error { t.Prints = t.keyring.Fingerprints(key); return nil }),
 		making(func(t *txn) error { return t.refuseSecretNames(key[0].Reveal()) }),
 		nothing,
 	}, nil, ErrInvalid, nil)

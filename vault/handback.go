@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/keyring"
 )
 
 // A vault that went back in time has forgotten its later batches. Their stations
@@ -34,7 +35,7 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 		if err != nil {
 			return SignedRecipient{}, err
 		}
-		text, signature, err := envelope.SignRecipient(signer, t.keyring.lotIdentity.Recipient().String())
+		text, signature, err := envelope.SignRecipient(signer, t.keyring.Identity.Recipient().String())
 		if err != nil {
 			return SignedRecipient{}, err
 		}
@@ -173,11 +174,11 @@ func (t *txn) replaceShrunk(shrunk []shrunkLot) (pooled int, err error) {
 }
 
 // storeHandedBack stores a lot that belongs to no pool, and returns its number.
-func (t *txn) storeHandedBack(m batch.Manifest, s sealedLot, l lot) int {
+func (t *txn) storeHandedBack(m batch.Manifest, s keyring.SealedLot, l lot) int {
 	t.head.Lots++
-	l.Number, l.Source, l.Policy, l.Horizon, l.Count = t.head.Lots, m.Source, m.Policy, m.Horizon, s.count
+	l.Number, l.Source, l.Policy, l.Horizon, l.Count = t.head.Lots, m.Source, m.Policy, m.Horizon, s.Count
 	t.saveLot(l)
-	lotFiles.Put(t, l.Number, s.file)
+	lotFiles.Put(t, l.Number, s.File)
 	return l.Number
 }
 
@@ -192,7 +193,7 @@ func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
 	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.now, By: t.actor}, Number: t.head.Profiles}
 	for _, s := range h.sharedLot { // there is at most one
 		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, lot{Rest: inUse, SharedBy: p.Name})
-		t.head.Keys.InUse += s.count
+		t.head.Keys.InUse += s.Count
 	}
 	t.audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
 	if len(blocked) > 0 {
@@ -223,7 +224,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 		b.OwnSlots = profile.ownSlots()
 	}
 	for _, s := range h.lots {
-		b.Spans = append(b.Spans, span{Lot: t.storeHandedBack(m, s, lot{Next: s.count, Rest: retired}), Count: s.count})
+		b.Spans = append(b.Spans, span{Lot: t.storeHandedBack(m, s, lot{Next: s.Count, Rest: retired}), Count: s.Count})
 	}
 	_, b.RequestTaken, err = requests.Get(t, b.requestKey())
 	if err != nil {

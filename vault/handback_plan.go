@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 )
 
 // handBackPlan is the slow part of a hand-back, which is done outside the update lock.
@@ -20,8 +21,8 @@ type handBackPlan struct {
 	shared   []perm.Key
 	// The batch's own keys get new lots. Those that the vault had in no batch leave
 	// their old ones.
-	lots      []sealedLot
-	sharedLot []sealedLot // if the vault has forgotten the profile too
+	lots      []keyring.SealedLot
+	sharedLot []keyring.SealedLot // if the vault has forgotten the profile too
 	shrunk    []shrunkLot
 	unknown   []storage.Fingerprint
 	// twice names the own keys that are in another batch too.
@@ -58,7 +59,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 		return nil, err
 	} else if !found {
 		keys = append(keys, h.shared...)
-		h.sharedLot, err = t.keyring.sealLots(h.shared)
+		h.sharedLot, err = t.keyring.SealLots(h.shared)
 		if err != nil {
 			return nil, err
 		}
@@ -66,7 +67,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 	if err := t.planMoving(h, keys, own); err != nil {
 		return nil, err
 	}
-	h.lots, err = t.keyring.sealLots(keys[:own])
+	h.lots, err = t.keyring.SealLots(keys[:own])
 	return h, err
 }
 
@@ -75,7 +76,7 @@ func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []b
 	if err != nil {
 		return nil, err
 	}
-	fileKey, err := envelope.Open(sealedKey, t.keyring.lotIdentity)
+	fileKey, err := envelope.Open(sealedKey, t.keyring.Identity)
 	defer clear(fileKey)
 	if err != nil || len(fileKey) != envelope.FileKeySize {
 		return nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
@@ -114,12 +115,12 @@ func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error
 // A key is stored only once. So one that is in another batch stays there, and a random
 // stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
 func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
-	distinct, ranks, _ := rank(t.keyring.fingerprints(keys))
+	distinct, ranks, _ := keyring.Rank(t.keyring.Fingerprints(keys))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return err
 	}
-	h.unknown = those(distinct, func(r int) bool { return !known[r] })
+	h.unknown = keyring.Those(distinct, func(r int) bool { return !known[r] })
 	wanted := map[perm.Key]int{}
 	for i, r := range ranks {
 		if known[r] {
@@ -133,7 +134,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 	var issued []storedKey
 	var standIns []perm.Key
 	standIn := func() perm.Key {
-		standIns = append(standIns, perm.NewKey([16]byte(randomBytes(16))))
+		standIns = append(standIns, perm.NewKey([16]byte(keyring.RandomBytes(16))))
 		return standIns[len(standIns)-1]
 	}
 	for number, found := range byLot(stored) {
@@ -160,7 +161,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			h.shrunk = append(h.shrunk, shrunk)
 		}
 	}
-	h.unknown = append(h.unknown, t.keyring.fingerprints(standIns)...)
+	h.unknown = append(h.unknown, t.keyring.Fingerprints(standIns)...)
 	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
 	h.twice, err = t.nameIssued(issued, nil)
 	return err
@@ -201,6 +202,6 @@ func (t *txn) shrink(l lot, leaving []storedKey, standIn func() perm.Key) (s shr
 		return s, err
 	}
 	s.after.Count, s.after.Revoked = len(kept), min(max(l.Revoked-len(blocked), 0), len(s.after.Withdrawn))
-	s.file, err = t.keyring.sealLot(kept)
+	s.file, err = t.keyring.SealLot(kept)
 	return s, err
 }

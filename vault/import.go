@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -157,7 +158,7 @@ type importPlan struct {
 	absent         []storage.Fingerprint
 
 	prints []storage.Fingerprint // of the keys to store
-	sealed []sealedLot
+	sealed []keyring.SealedLot
 	// suspects are the vault's copies to withdraw. admit fills issued with those
 	// that a station has already drawn.
 	suspects, issued []storedKey
@@ -166,7 +167,7 @@ type importPlan struct {
 // planImport checks vetted keys against the vault's blocklists and its own keys,
 // decides which to store and which to withdraw, and seals the new lots.
 func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, error) {
-	p := &importPlan{Delivery: d, verdicts: slices.Clone(vetted), digest: t.keyring.digestOf(d.Keys), blocklistStamp: t.head.BlocklistStamp}
+	p := &importPlan{Delivery: d, verdicts: slices.Clone(vetted), digest: t.keyring.DigestOf(d.Keys), blocklistStamp: t.head.BlocklistStamp}
 	blocked, err := t.blockedAmong(d.Keys)
 	if err != nil {
 		return nil, err
@@ -177,7 +178,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 	if d.Profile != "" {
 		p.ownVerdicts = slices.Clone(p.verdicts)
 	}
-	distinct, ranks, copies := rank(t.keyring.fingerprints(d.Keys))
+	distinct, ranks, copies := keyring.Rank(t.keyring.Fingerprints(d.Keys))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return nil, err
@@ -203,8 +204,8 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 			keep[r], fresh = true, append(fresh, d.Keys[i])
 		}
 	}
-	p.absent = those(distinct, func(r int) bool { return !known[r] })
-	p.prints = those(distinct, func(r int) bool { return keep[r] })
+	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
+	p.prints = keyring.Those(distinct, func(r int) bool { return keep[r] })
 
 	stored, err := t.locate(inVault, d.Source)
 	if err != nil {
@@ -212,7 +213,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 	}
 	p.suspects = slices.DeleteFunc(stored, func(k storedKey) bool { return !d.InUse && !p.faulty[k.index] && k.source == d.Source })
 	if !d.DryRun {
-		p.sealed, err = t.keyring.sealLots(fresh)
+		p.sealed, err = t.keyring.SealLots(fresh)
 	}
 	return p, err
 }

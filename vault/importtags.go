@@ -2,11 +2,7 @@ package vault
 
 import (
 	"cmp"
-	"crypto/hmac"
-	"crypto/sha256"
-	"encoding/hex"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -111,7 +107,7 @@ func (t *txn) planTags(p *importPlan) error {
 		for _, index := range tag.Keys {
 			rows[i] = append(rows[i], p.Keys[index])
 		}
-		digests[i] = t.keyring.digestOfRow(profile.Name, tag.ID, rows[i])
+		digests[i] = t.keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
 	}
 	recorded, err := t.Fetch(string(importedTags), digests)
 	if err != nil {
@@ -135,20 +131,8 @@ func (t *txn) planTags(p *importPlan) error {
 			p.tags.fresh, keys = append(p.tags.fresh, freshTag{tag, i + 1, digests[i]}), append(keys, rows[i]...)
 		}
 	}
-	p.tags.file, err = t.keyring.sealLot(keys)
+	p.tags.file, err = t.keyring.SealLot(keys)
 	return err
-}
-
-// digestOfRow returns a keyed hash by which an imported tag is recognised. A rekey
-// doesn't change it.
-func (k *keyring) digestOfRow(profile, tagID string, keys []perm.Key) string {
-	h := hmac.New(sha256.New, k.lasting())
-	fmt.Fprintf(h, "imported tag\x00%s\x00%s\x00", profile, tagKey(tagID))
-	for _, key := range keys {
-		raw := key.RevealBytes()
-		h.Write(raw[:])
-	}
-	return hex.EncodeToString(h.Sum(nil)[:16])
 }
 
 // refuseIssued refuses tags with keys that a station drew. Those have a row already,

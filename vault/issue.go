@@ -21,6 +21,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -81,7 +82,7 @@ func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch,
 	// whole semaphore, because a small request that ran meanwhile would take the
 	// keys being sealed. Small requests share the semaphore, and are sealed under
 	// the lock, into a file that was begun outside it.
-	large, weight := r.Count > lotSize || r.Profile != "" && r.Count > lotSize/4, int64(1)
+	large, weight := r.Count > keyring.LotSize || r.Profile != "" && r.Count > keyring.LotSize/4, int64(1)
 	if large {
 		weight = allIssuers
 	}
@@ -368,4 +369,4 @@ var lowerBase32 = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPad
 
 // randomText returns n random bytes in lower-case base32, which is safe in a URL,
 // a file name or a shell.
-func randomText(n int) string { return lowerBase32.EncodeToString(randomBytes(n)) }
+func randomText(n int) string { return lowerBase32.EncodeToString(keyring.RandomBytes(n)) }

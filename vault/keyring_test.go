@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/keyring"
 )
 
 func TestAForgedKeyringIsRefused(t *testing.T) {
@@ -48,7 +49,7 @@ func (f *fixture) withSeedOf(genuine, other minisign.PrivateKey) (mixed minisign
 
 func (f *fixture) putPlain(key string, value []byte) {
 	f.must(f.store.Update(f.t.Context(), func(w storage.Writer) error {
-		return w.Write([]storage.Record{{Collection: plainCollection, Key: key, Value: value}})
+		return w.Write([]storage.Record{{Collection: keyring.PlainCollection, Key: key, Value: value}})
 	}))
 }
 
@@ -74,7 +75,7 @@ func TestAKeyringThatCopiesThePublicHalfIsRefused(t *testing.T) {
 	f.must(err)
 	forged := *f.keyring
 	forged.Signer = f.withSeedOf(f.keyring.Signer, other)
-	if !forged.public().Equal(f.Signer()) {
+	if !forged.Public().Equal(f.Signer()) {
 		t.Fatal("the forgery doesn't match signer.pub, and so tests nothing")
 	}
 	plain, err := json.Marshal(forged)

@@ -6,12 +6,9 @@ import (
 
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
-
-// lotSize is the most keys in a lot. Larger lots would share the overhead of an
-// age file among more keys, but a small batch must decrypt a whole lot.
-const lotSize = 4096
 
 // lot describes an age file of keys from one source and policy. A key's place is
 // its index in the file. Keys are issued in order, so Next alone says which are
@@ -117,25 +114,8 @@ func (t *txn) emptyPool(keys records.Range, to restState) (moved int, err error)
 	return moved, err
 }
 
-// sealedLot is a lot's age file before it is stored and has a number.
-type sealedLot struct {
-	file  []byte
-	count int
-}
-
-func (k *keyring) sealLots(keys []perm.Key) (sealed []sealedLot, err error) {
-	for part := range slices.Chunk(keys, lotSize) {
-		file, err := k.sealLot(part)
-		if err != nil {
-			return nil, err
-		}
-		sealed = append(sealed, sealedLot{file, len(part)})
-	}
-	return sealed, nil
-}
-
 // addLots stores new lots with the source and state of l, and counts their keys.
-func (t *txn) addLots(l lot, policy vetting.Policy, sealed []sealedLot) error {
+func (t *txn) addLots(l lot, policy vetting.Policy, sealed []keyring.SealedLot) error {
 	l.Policy, l.Horizon = policy.Name, policy.Horizon
 	if err := t.changeSource(l.Source, func(s *sourceRecord) { l.Grade = s.gradeOf(policy) }); err != nil {
 		return err
@@ -143,10 +123,10 @@ func (t *txn) addLots(l lot, policy vetting.Policy, sealed []sealedLot) error {
 	total := 0
 	for _, s := range sealed {
 		t.head.Lots++
-		l.Number, l.Count = t.head.Lots, s.count
+		l.Number, l.Count = t.head.Lots, s.Count
 		t.saveLot(l)
-		lotFiles.Put(t, l.Number, s.file)
-		total += s.count
+		lotFiles.Put(t, l.Number, s.File)
+		total += s.Count
 	}
 	if l.Rest == available {
 		return t.addAvailable(l, total)
@@ -171,7 +151,7 @@ func (t *txn) lotKeys(number int) ([]perm.Key, error) {
 	if last := t.lastLot.Load(); last != nil && bytes.Equal(last.file, file) {
 		return last.keys, nil
 	}
-	keys, err := t.keyring.openLot(file)
+	keys, err := t.keyring.OpenLot(file)
 	if err == nil {
 		t.lastLot.Store(&openedLot{file, keys})
 	}

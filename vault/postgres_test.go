@@ -7,12 +7,13 @@ import (
 	"testing"
 
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/keyring"
 )
 
 func TestMigrate(t *testing.T) {
 	t.Parallel()
 	server, f := testbed.StartPostgres(t), inBolt(t)
-	stocked, a := f.stock(lotSize+10), f.station("a")
+	stocked, a := f.stock(keyring.LotSize+10), f.station("a")
 	b, first := f.pull(a, "1", 10)
 	f.must(f.report(a, b, programmed(b, 1, "T1")))
 	before, old, stale := f.status(), f.at, f.database()
@@ -30,7 +31,7 @@ func TestMigrate(t *testing.T) {
 	f.open()
 	f.wantKeys(before.Keys)
 	_, again := f.pull(a, "1", 10)
-	if _, next := f.pull(a, "2", lotSize); !slices.Equal(again, first) || !slices.Equal(next, stocked[10:]) {
+	if _, next := f.pull(a, "2", keyring.LotSize); !slices.Equal(again, first) || !slices.Equal(next, stocked[10:]) {
 		t.Error("the batches or the pool changed")
 	}
 	f.check()

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -29,9 +30,9 @@ type newDelivery struct {
 
 // proposalFor sums up a delivery. The digest covers the keys in their order, by
 // their fingerprints, and which tags hold them.
-func (k *keyring) proposalFor(d Delivery) *newDelivery {
+func proposalFor(k *keyring.Keyring, d Delivery) *newDelivery {
 	h := sha256.New()
-	for _, f := range k.lastingFingerprints(d.Keys) {
+	for _, f := range k.LastingFingerprints(d.Keys) {
 		h.Write(f[:])
 	}
 	for _, tag := range d.Tags {
@@ -66,7 +67,7 @@ func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newD
 	if err != nil || !needed || !d.needsApproval() {
 		return nil, err
 	}
-	p := v.keyring.proposalFor(d)
+	p := proposalFor(v.keyring, d)
 	return p, v.propose(ctx, by, permissions.Administer, func(t *txn) (proposal, error) {
 		approved, err := t.wasApproved(p)
 		if approved {

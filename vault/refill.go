@@ -183,7 +183,7 @@ func (t *txn) dropRest(l lot) error {
 	if err != nil {
 		return err
 	}
-	t.Forgotten = append(t.Forgotten, t.keyring.fingerprints(keys[l.Next:])...)
+	t.Forgotten = append(t.Forgotten, t.keyring.Fingerprints(keys[l.Next:])...)
 	t.head.Refills.Keys += n
 	l.Count = l.Next
 	t.saveLot(l)
@@ -193,7 +193,7 @@ func (t *txn) dropRest(l lot) error {
 		lotFiles.Put(t, l.Number, nil)
 		return nil
 	}
-	file, err := t.keyring.sealLot(keys[:l.Count])
+	file, err := t.keyring.SealLot(keys[:l.Count])
 	lotFiles.Put(t, l.Number, file)
 	return err
 }

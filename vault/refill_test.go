@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 )
 
 var refiller = Caller{Grant: Grant{Name: permissions.Refill}}
@@ -65,7 +66,7 @@ func TestARestartLoopFillsNoDisk(t *testing.T) {
 	var sizes []int
 	for range 12 {
 		f.restartServer(Refill{})
-		f.refillWith(2 * lotSize)
+		f.refillWith(2 * keyring.LotSize)
 		sizes = append(sizes, len(f.database()))
 	}
 	if sizes[len(sizes)-1] > sizes[3]*5/4 {

@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/keyring"
 )
 
 // Rekey moves a vault to new holders. It builds a new database under a new
@@ -31,11 +32,11 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 	if to.Escrow == nil {
 		to.Escrow = v.keyring.Escrow
 	}
-	k, err := newKeyring(v.keyring.Signer, v.keyring.lasting(), to)
+	k, err := keyring.New(v.keyring.Signer, v.keyring.Lasting(), to)
 	if err != nil {
 		return err
 	}
-	if _, err := openKeyring(v.keyring.sealed, to.Identities); !errors.Is(err, ErrWrongIdentity) {
+	if _, err := keyring.Open(v.keyring.Sealed, to.Identities); !errors.Is(err, ErrWrongIdentity) {
 		return refuse(ErrInvalid, "the new identity opens the vault already: make a fresh one")
 	}
 	// A database that is behind its archive must catch up while it has the old keys.
@@ -48,7 +49,7 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 		if archived {
 			t.head.Archive = &archiveRecord{Dir: t.head.Archive.Dir, After: t.head.Archive.latestSeries()} // a new series, under the new keys
 		}
-		t.head.Keyrings = append(t.head.Keyrings, envelope.Digest(v.keyring.sealed))
+		t.head.Keyrings = append(t.head.Keyrings, envelope.Digest(v.keyring.Sealed))
 		t.audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots-t.head.Refills.Lots, len(k.Escrow))
 		return nil
 	})

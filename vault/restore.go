@@ -154,10 +154,10 @@ func (r *restoration) from(ctx context.Context, backup io.Reader) (err error) {
 	k, records, err := openBackup(bufio.NewReader(source), r.identities)
 	if err != nil {
 		return err
-	} else if r.lasting != nil && !hmac.Equal(r.lasting, k.lasting()) {
+	} else if r.lasting != nil && !hmac.Equal(r.lasting, k.Lasting()) {
 		return refuse(ErrInvalid, "the archive is another vault's than the backup: check both paths")
 	}
-	r.lasting = k.lasting()
+	r.lasting = k.Lasting()
 	c := contents{from: k, to: k, records: func(emit func(storage.Record) error) error { return readRecords(records, k, emit) }}
 	if r.replay.Dir != "" {
 		c.then = func(v *Vault) error { return r.replayInto(ctx, v) }

@@ -13,6 +13,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -231,7 +232,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 	s, err := backing.Open(t.Context())
 	f.must(err)
 	f.must(s.Update(t.Context(), func(w storage.Writer) error {
-		k, err := openKeyring(surely(w.Get(plainCollection, "keyring"))[0], []age.Identity{f.operator})
+		k, err := keyring.Open(surely(w.Get(keyring.PlainCollection, "keyring"))[0], []age.Identity{f.operator})
 		f.must(err)
 		return newVault(s, k, &mark{}).within(func(t *txn) error {
 			for i := range 8 {

@@ -60,7 +60,7 @@ func (t *txn) sharedKeys(p profileRecord) ([]perm.Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys, err := t.keyring.openLot(file)
+	keys, err := t.keyring.OpenLot(file)
 	if err == nil && len(keys) != sharedSlots(p.Profile) {
 		return nil, damaged("profile %s doesn't have a key for each shared slot", p.Name)
 	}

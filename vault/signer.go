@@ -25,7 +25,7 @@ func (v *Vault) Signer() minisign.PublicKey {
 	if last := v.lastSigner.Load(); last != nil {
 		return handover.Public(last.key)
 	}
-	return v.keyring.public()
+	return v.keyring.Public()
 }
 
 // openedSigner is the signer as of a commit.
@@ -58,34 +58,7 @@ func (t *txn) signerAfter(handOvers int) (minisign.PrivateKey, error) {
 	if err != nil {
 		return minisign.PrivateKey{}, err
 	}
-	return t.keyring.openSigner(sealed)
-}
-
-func (k *keyring) sealSigner(signer minisign.PrivateKey) ([]byte, error) {
-	plain, err := signer.MarshalText()
-	if err != nil {
-		return nil, err
-	}
-	defer clear(plain)
-	return envelope.Seal(plain, k.lotRecipient)
-}
-
-func (k *keyring) openSigner(sealed []byte) (signer minisign.PrivateKey, err error) {
-	plain, err := envelope.Open(sealed, k.lotIdentity)
-	defer clear(plain)
-	if err != nil || signer.UnmarshalText(plain) != nil {
-		return signer, damaged("a signer doesn't open")
-	}
-	return signer, provePossession(signer)
-}
-
-// resealSigner moves a sealed signer from another keyring to k, in a rekey.
-func (k *keyring) resealSigner(from *keyring, sealed []byte) ([]byte, error) {
-	signer, err := from.openSigner(sealed)
-	if err != nil {
-		return nil, err
-	}
-	return k.sealSigner(signer)
+	return t.keyring.OpenSigner(sealed)
 }
 
 // signedNow returns a batch with the present signer's signature on its manifest.
@@ -103,7 +76,7 @@ func (t *txn) signedNow(b batchRecord) (Batch, error) {
 	if !envelope.Names(shown.Signature, handover.Public(signer)) {
 		shown.Signature = envelope.Signature(signer, shown.Manifest, "batch "+b.ID)
 	}
-	shown.Signature = t.keyring.withProof(shown.Manifest, shown.Signature)
+	shown.Signature = t.keyring.WithProof(shown.Manifest, shown.Signature)
 	return shown, nil
 }
 
@@ -153,7 +126,7 @@ func (p *newSigner) apply(t *txn) error {
 	if err != nil {
 		return err
 	}
-	sealed, err := t.keyring.sealSigner(private)
+	sealed, err := t.keyring.SealSigner(private)
 	if err != nil {
 		return err
 	}

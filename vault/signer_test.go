@@ -142,7 +142,7 @@ func TestALaterSignerMustBeHeldToo(t *testing.T) {
 	forged := f.withSeedOf(genuine.keyring.Signer, f.keyring.Signer)
 	f.must(f.write(t.Context(), func(t *txn) error {
 		t.head.Signer = genuine.Signer().String()
-		signerFiles.Put(t, 1, surely(t.keyring.sealSigner(forged)))
+		signerFiles.Put(t, 1, surely(t.keyring.SealSigner(forged)))
 		return nil
 	}))
 	f.says(f.tryReopen(), ErrConflict, "forged")
@@ -156,7 +156,7 @@ func TestCheckFollowsTheHandOvers(t *testing.T) {
 	for words, fault := range map[string]func(*txn) error{
 		"don't lead from":     edited(handOvers, records.Ordinal(1), func(s *handover.Signed) { s.Document += " " }),
 		"doesn't open":        rawly(signerFiles, records.Ordinal(1), []byte("other")),
-		"is not the key":      rawly(signerFiles, records.Ordinal(1), surely(f.keyring.sealSigner(f.keyring.Signer))),
+		"is not the key":      rawly(signerFiles, records.Ordinal(1), surely(f.keyring.SealSigner(f.keyring.Signer))),
 		"signer_files is off": rawly(signerFiles, records.Ordinal(3), []byte("other")),
 		"a request of":        rawly(approvals, "r1", []byte(`{"id": "r1", "kind": "unknown"}`)),
 	} {

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -42,7 +43,7 @@ func (f *fixture) overtake(times int, change func(other *Vault) error) {
 }
 
 func testLargeIssue(f *fixture) {
-	const large = lotSize + 1
+	const large = keyring.LotSize + 1
 	ctx, a, b := f.t.Context(), f.station("a"), f.station("b")
 	s := f.screenedUnder(lenient(1), 4*large+5)
 	f.must(errOf(f.Stock(ctx, Local(), s, 0)))

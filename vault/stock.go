@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -49,7 +50,7 @@ type drawn struct {
 	keys   []perm.Key
 	tally  vetting.Tally
 	prints []storage.Fingerprint // sorted, without repeats
-	sealed []sealedLot
+	sealed []keyring.SealedLot
 }
 
 // sealDrawn fingerprints and seals keys. Call it before taking the update lock, so
@@ -59,8 +60,8 @@ func (v *Vault) sealDrawn(s *vetting.Screening) (_ *drawn, err error) {
 	if err := CheckPolicy(d.policy); err != nil {
 		return nil, err
 	}
-	d.prints = slices.Compact(v.keyring.sortedFingerprints(d.keys))
-	d.sealed, err = v.keyring.sealLots(d.keys)
+	d.prints = slices.Compact(v.keyring.SortedFingerprints(d.keys))
+	d.sealed, err = v.keyring.SealLots(d.keys)
 	return d, err
 }
 

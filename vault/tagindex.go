@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/keyring"
 )
 
 // The tag index finds the receipts that name a tag. It is the store's set of links,
@@ -33,10 +34,8 @@ type tagHasher struct {
 	buffer []byte
 }
 
-func (k *keyring) newTagHasher() *tagHasher {
-	derive := hmac.New(sha256.New, k.FingerprintKey)
-	derive.Write([]byte("the key of the tag index")) // longer than a tag's key, so never a fingerprint
-	return &tagHasher{mac: hmac.New(sha256.New, derive.Sum(nil))}
+func newTagHasher(k *keyring.Keyring) *tagHasher {
+	return &tagHasher{mac: hmac.New(sha256.New, k.TagIndexKey())}
 }
 
 // of takes an id in any spelling.
@@ -82,7 +81,7 @@ type tagLookups struct {
 func (t *txn) beginLookups(expected int) {
 	if t.tags == nil {
 		t.tags = &tagLookups{
-			hasher: t.keyring.newTagHasher(), hashes: make(map[string]uint64, expected),
+			hasher: newTagHasher(t.keyring), hashes: make(map[string]uint64, expected),
 			stored: make(map[uint64][]uint64, expected), live: make(map[uint64][]keyRef, expected), holders: map[int]keyHolder{},
 		}
 	}

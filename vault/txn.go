@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -116,12 +117,12 @@ func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 // outgrown returns an error if another process has upgraded or rekeyed the database
 // since this one opened it. Records then look wrong, although nothing is damaged.
 func (t *txn) outgrown() error {
-	stored, err := t.Reader.Get(plainCollection, "format", "keyring")
+	stored, err := t.Reader.Get(keyring.PlainCollection, "format", "keyring")
 	if err != nil {
 		return nil
 	} else if err := checkFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
 		return advice.With(refuse(ErrUnavailable, "a later release has upgraded the database to format %.8s", stored[0]), advice.Upgrade)
-	} else if !bytes.HasSuffix(stored[1], t.keyring.sealed) {
+	} else if !bytes.HasSuffix(stored[1], t.keyring.Sealed) {
 		return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -85,16 +86,11 @@ func (t *txn) storeConversion() {
 	}
 }
 
-// keyringPrefix changes the stored keyring at a conversion. A replica of format 2 that
-// is still running then says that it must be started again, and at that start that it
-// must be upgraded. Otherwise it would call the vault damaged.
-const keyringPrefix = "converted\n"
-
 func (t *txn) closeToOldReleases() {
 	heads.Remove(t, format1HeadKey)
 	heads.Remove(t, format2HeadKey)
-	t.Write(plainCollection, "format", []byte(format))
-	t.Write(plainCollection, "keyring", slices.Concat([]byte(keyringPrefix), t.keyring.sealed))
+	t.Write(keyring.PlainCollection, "format", []byte(format))
+	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.keyring.Sealed))
 }
 
 // unmarkedLots is how many lots and audit entries a vault had when it was converted.

@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
 )
 
 // Both archives were written by the last release of format 1, and can't be made
@@ -78,7 +79,7 @@ func TestFormat1OpensAndRestores(t *testing.T) {
 		f.must(errors.Join(before.Hold, before.Withheld))
 		// An earlier release must find neither its format nor its head.
 		f.must(f.store.View(t.Context(), func(r storage.Reader) error {
-			version, versionErr := r.Get(plainCollection, "format")
+			version, versionErr := r.Get(keyring.PlainCollection, "format")
 			oldHead, headErr := r.Get(string(heads), format1HeadKey)
 			wantEqual(f, "the format and the old head", []string{string(version[0]), string(oldHead[0])}, []string{"3", ""})
 			return errors.Join(versionErr, headErr)
@@ -119,9 +120,9 @@ func TestUpgradeOfAHeldVault(t *testing.T) {
 	s, err := backing.Open(t.Context())
 	f.must(err)
 	f.must(s.Update(t.Context(), func(w storage.Writer) error {
-		sealed, err := w.Get(plainCollection, "keyring")
+		sealed, err := w.Get(keyring.PlainCollection, "keyring")
 		f.must(err)
-		k, err := openKeyring(sealed[0], []age.Identity{f.operator})
+		k, err := keyring.Open(sealed[0], []age.Identity{f.operator})
 		f.must(err)
 		return newVault(s, k, &mark{}).within(func(t *txn) error {
 			return errors.Join(edited(records.Collection[format2Head](heads), format1HeadKey, func(h *format2Head) { h.Hold = "of an old rollback" })(t), t.flush(w))

@@ -20,6 +20,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
 	"provisioner/internal/storage/postgres"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
 
@@ -64,7 +65,7 @@ func (l Location) remember() error {
 // Vault is an open vault.
 type Vault struct {
 	store   storage.Store
-	keyring *keyring
+	keyring *keyring.Keyring
 	mark    *mark
 	pin     pin
 	clock   func() time.Time
@@ -90,7 +91,7 @@ type Vault struct {
 	lastSigner atomic.Pointer[openedSigner]
 }
 
-func newVault(s storage.Store, k *keyring, m *mark) *Vault {
+func newVault(s storage.Store, k *keyring.Keyring, m *mark) *Vault {
 	return &Vault{
 		store: s, keyring: k, mark: m, clock: time.Now,
 		issuing: semaphore.NewWeighted(allIssuers), writing: make(chan struct{}, 1), joining: make(chan *member),
@@ -106,7 +107,7 @@ func Create(ctx context.Context, at Location, holders Holders) error {
 	if err != nil {
 		return err
 	}
-	k, err := newKeyring(signer, randomBytes(32), holders)
+	k, err := keyring.New(signer, keyring.RandomBytes(32), holders)
 	if err != nil {
 		return err
 	}
@@ -114,7 +115,7 @@ func Create(ctx context.Context, at Location, holders Holders) error {
 		return emit(storage.Record{Collection: string(heads), Key: headKey, Value: []byte("{}")})
 	}
 	return build(ctx, at, contents{from: k, to: k, records: empty}, func(t *txn) error {
-		t.audit("init", "signer %X, %d escrow recipients", k.public().ID(), len(k.Escrow))
+		t.audit("init", "signer %X, %d escrow recipients", k.Public().ID(), len(k.Escrow))
 		return nil
 	})
 }
@@ -160,7 +161,7 @@ func Open(ctx context.Context, at Location, identities ...age.Identity) (*Vault,
 func load(ctx context.Context, at Location, s storage.Store, identities []age.Identity) (*Vault, error) {
 	var plain [][]byte
 	err := s.View(ctx, func(r storage.Reader) (err error) {
-		plain, err = r.Get(plainCollection, "format", "keyring")
+		plain, err = r.Get(keyring.PlainCollection, "format", "keyring")
 		return err
 	})
 	if err != nil {
@@ -169,7 +170,7 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 	if err := checkFormat(string(plain[0])); err != nil {
 		return nil, err
 	}
-	k, err := openKeyring(plain[1], identities)
+	k, err := keyring.Open(plain[1], identities)
 	if err != nil {
 		return nil, err
 	}

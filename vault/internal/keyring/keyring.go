@@ -1,4 +1,4 @@
-package vault
+package keyring
 
 import (
 	"bytes"
@@ -8,24 +8,23 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"hash"
-	"slices"
 	"sync"
 
 	"aead.dev/minisign"
 	"filippo.io/age"
 
 	"provisioner/internal/advice"
-	"provisioner/internal/files/rawkeys"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/sealing/identity"
-	"provisioner/internal/storage"
-	"provisioner/internal/storage/records"
-	"provisioner/perm"
+	"provisioner/vault/internal/refusal"
 )
 
-// keyring holds the vault's own secrets. It is stored as an age file, sealed to
+// PlainCollection has the two records that must be read before there is a key for
+// MACs: "format" and "keyring".
+const PlainCollection = "vault"
+
+// Keyring holds the vault's own secrets. It is stored as an age file, sealed to
 // the operator's identity and to any escrow recipients. It is decrypted once, so
 // a passphrase or a hardware token is needed at the start and not for each lot.
 //
@@ -43,8 +42,8 @@ import (
 //
 // The operator's recipient is public, so anyone can seal a forged keyring to it.
 // The real keyring is recognised by being able to sign for the folder's
-// signer.pub: see pin.go.
-type keyring struct {
+// signer.pub: see package signers.
+type Keyring struct {
 	LotIdentity    string              `json:"lot_identity"`
 	RecordKey      []byte              `json:"record_key"`
 	FingerprintKey []byte              `json:"fingerprint_key"`
@@ -52,10 +51,11 @@ type keyring struct {
 	Signer         minisign.PrivateKey `json:"signer"`
 	Escrow         []string            `json:"escrow"`
 
-	sealed       []byte
-	lotIdentity  *age.HybridIdentity
-	lotRecipient age.Recipient
-	macs         *sync.Pool // of HMACs under RecordKey
+	// Sealed is the keyring's own age file. The other two are LotIdentity, parsed.
+	Sealed    []byte              `json:"-"`
+	Identity  *age.HybridIdentity `json:"-"`
+	Recipient age.Recipient       `json:"-"`
+	macs      *sync.Pool          // of HMACs under RecordKey
 }
 
 // Holders are those who can open a vault and its backups.
@@ -67,14 +67,14 @@ type Holders struct {
 	Escrow []string
 }
 
-// newKeyring makes fresh secrets around an existing signer and lasting key, and
+// New makes fresh secrets around an existing signer and lasting key, and
 // seals them to the holders.
-func newKeyring(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*keyring, error) {
+func New(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*Keyring, error) {
 	recipients := []age.Recipient{to.Recipient}
 	for i, text := range to.Escrow {
 		r, err := identity.ParseEscrow(text)
 		if err != nil {
-			return nil, refuse(ErrInvalid, "escrow recipient %d: %v", i+1, err)
+			return nil, refusal.New(refusal.ErrInvalid, "escrow recipient %d: %v", i+1, err)
 		}
 		recipients = append(recipients, r)
 	}
@@ -82,8 +82,8 @@ func newKeyring(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*key
 	if err != nil {
 		return nil, err
 	}
-	plain, err := json.Marshal(keyring{
-		LotIdentity: lots.String(), RecordKey: randomBytes(32), FingerprintKey: randomBytes(32),
+	plain, err := json.Marshal(Keyring{
+		LotIdentity: lots.String(), RecordKey: RandomBytes(32), FingerprintKey: RandomBytes(32),
 		LastingKey: lastingKey, Signer: signer, Escrow: to.Escrow,
 	})
 	if err != nil {
@@ -92,36 +92,36 @@ func newKeyring(signer minisign.PrivateKey, lastingKey []byte, to Holders) (*key
 	defer clear(plain)
 	sealed, err := envelope.Seal(plain, recipients...)
 	if err != nil {
-		return nil, refuse(ErrInvalid, "can't seal to the identity and the escrow recipients: %v. They must be all post-quantum or all classic, "+
+		return nil, refusal.New(refusal.ErrInvalid, "can't seal to the identity and the escrow recipients: %v. They must be all post-quantum or all classic, "+
 			"and a plugin's identity may need a line `# Recipient: age1…` above it", err)
 	}
 	// Opening it proves that the operator isn't locked out.
-	return openKeyring(sealed, to.Identities)
+	return Open(sealed, to.Identities)
 }
 
-// openKeyring decrypts a keyring, and checks that it can really sign as its
+// Open decrypts a keyring, and checks that it can really sign as its
 // signer.
-func openKeyring(sealed []byte, identities []age.Identity) (*keyring, error) {
-	sealed = bytes.TrimPrefix(sealed, []byte(keyringPrefix))
+func Open(sealed []byte, identities []age.Identity) (*Keyring, error) {
+	sealed = bytes.TrimPrefix(sealed, []byte(ConvertedPrefix))
 	plain, err := envelope.Open(sealed, identities...)
-	if errors.Is(err, ErrWrongIdentity) {
+	if errors.Is(err, envelope.ErrWrongIdentity) {
 		return nil, advice.With(fmt.Errorf("%w: it doesn't open this vault", err), advice.GiveIdentity)
 	} else if err != nil {
 		return nil, fmt.Errorf("can't open the vault's keyring: %w", err)
 	}
 	defer clear(plain)
-	k := &keyring{sealed: sealed}
+	k := &Keyring{Sealed: sealed}
 	if json.Unmarshal(plain, k) != nil {
-		return nil, damaged("its keyring can't be read")
+		return nil, refusal.Damaged("its keyring can't be read")
 	}
-	k.lotIdentity, err = age.ParseHybridIdentity(k.LotIdentity)
+	k.Identity, err = age.ParseHybridIdentity(k.LotIdentity)
 	if err != nil {
-		return nil, damaged("its keyring has no lot identity")
+		return nil, refusal.Damaged("its keyring has no lot identity")
 	}
 	if err := provePossession(k.Signer); err != nil {
 		return nil, err
 	}
-	k.lotRecipient = k.lotIdentity.Recipient()
+	k.Recipient = k.Identity.Recipient()
 	k.macs = &sync.Pool{New: func() any { return hmac.New(sha256.New, k.RecordKey) }}
 	return k, nil
 }
@@ -132,69 +132,21 @@ func openKeyring(sealed []byte, identities []age.Identity) (*keyring, error) {
 func provePossession(signer minisign.PrivateKey) error {
 	challenge := []byte("provisioner keyring check " + rand.Text())
 	if !minisign.Verify(handover.Public(signer), challenge, minisign.Sign(signer, challenge)) {
-		return refuse(ErrConflict, "the keyring is forged, since it can't sign as the signer that it names: "+
+		return refusal.New(refusal.ErrConflict, "the keyring is forged, since it can't sign as the signer that it names: "+
 			"find out who can write to the database or the backup, and put back the real one")
 	}
 	return nil
 }
 
-func randomBytes(n int) []byte {
+func RandomBytes(n int) []byte {
 	b := make([]byte, n)
 	_, _ = rand.Read(b) // never fails
 	return b
 }
 
-func (k *keyring) public() minisign.PublicKey { return handover.Public(k.Signer) }
+func (k *Keyring) Public() minisign.PublicKey { return handover.Public(k.Signer) }
 
-// macSize is the length of the MAC that ends every record. Age doesn't
-// authenticate the sender, so without MACs anyone who can write to the database
-// could plant a lot, or replace a station's recipient. A MAC also covers the
-// record's collection and key, so records can't be swapped.
-const macSize = 16
-
-func (k *keyring) mac(collection, key string, value []byte) []byte {
-	h := k.macs.Get().(hash.Hash)
-	defer k.macs.Put(h)
-	h.Reset()
-	fmt.Fprintf(h, "%s\x00%d\x00%s", collection, len(key), key)
-	h.Write(value)
-	return h.Sum(nil)[:macSize]
-}
-
-func (k *keyring) WithMAC(r storage.Record) storage.Record {
-	if r.Value != nil && r.Collection != plainCollection {
-		r.Value = append(slices.Clip(r.Value), k.mac(r.Collection, r.Key, r.Value)...)
-	}
-	return r
-}
-
-// Authentic verifies a stored record's MAC, and returns its value without the
-// MAC.
-func (k *keyring) Authentic(r storage.Record) ([]byte, error) {
-	end := max(len(r.Value)-macSize, 0)
-	if !hmac.Equal(r.Value[end:], k.mac(r.Collection, r.Key, r.Value[:end])) {
-		place := "a record"
-		if n, ok := records.ParseOrdinal(r.Key); ok {
-			place = fmt.Sprint("record ", n)
-		}
-		return nil, damaged("%s of collection %s was changed or moved", place, r.Collection)
-	}
-	return r.Value[:end], nil
-}
-
-// sealLot returns an age file of the keys, 16 bytes each.
-func (k *keyring) sealLot(keys []perm.Key) ([]byte, error) {
-	plain := rawkeys.Reveal(keys)
-	defer clear(plain)
-	return envelope.Seal(plain, k.lotRecipient)
-}
-
-func (k *keyring) openLot(sealed []byte) ([]perm.Key, error) {
-	plain, err := envelope.Open(sealed, k.lotIdentity)
-	defer clear(plain)
-	keys, whole := rawkeys.Parse(plain)
-	if err != nil || !whole {
-		return nil, damaged("a lot doesn't open")
-	}
-	return keys, nil
-}
+// ConvertedPrefix changes the stored keyring at a conversion. A replica of format 2 that
+// is still running then says that it must be started again, and at that start that it
+// must be upgraded. Otherwise it would call the vault damaged.
+const ConvertedPrefix = "converted\n"
