@@ -14,17 +14,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
-)
-
-// Role is what a caller is for.
-type Role string
-
-// The roles.
-const (
-	Station Role = "station" // pulls batches and reports on them
-	Auditor Role = "auditor" // reads statistics and the log, and never a key
-	Admin   Role = "admin"   // runs the vault, and reads what an auditor does
-	Backend Role = "backend" // fetches which tag holds which key
+	"provisioner/vault/internal/scope"
 )
 
 // Grant is the access that an admin gives a caller: its role and its limits.
@@ -169,7 +159,7 @@ func (v *Vault) AddCaller(ctx context.Context, by Caller, g Grant) (token string
 // withNewToken makes a token, and has store record its hash. It returns the token
 // if that now works, or waits for approval.
 func withNewToken(store func(hash string) error) (string, error) {
-	token := safetext.TokenPrefix + randomText(32)
+	token := safetext.TokenPrefix + scope.RandomText(32)
 	err := store(envelope.Digest([]byte(token)))
 	if _, waits := errors.AsType[*Waiting](err); err != nil && !waits {
 		return "", err
@@ -182,14 +172,14 @@ func withNewToken(store func(hash string) error) (string, error) {
 func (t *txn) setToken(r *callerRecord, hash string) {
 	r.TokenHash, r.Revoked, r.Sessions = hash, false, nil
 	r.TokenEntry = t.head.Entries
-	r.Unclaimed = t.needsApprovals() && t.actor != r.Name
+	r.Unclaimed = t.needsApprovals() && t.Actor != r.Name
 	tokens.Put(t, r.TokenHash, r.Name)
 }
 
 // saveCaller stores a caller, and audits that as action.
 func (t *txn) saveCaller(action string, r callerRecord) {
 	callers.Put(t, r.Name, r)
-	t.audit(action, "%s", r.describe())
+	t.Audit(action, "%s", r.describe())
 }
 
 func (t *txn) caller(name string) (callerRecord, error) {

@@ -14,7 +14,7 @@ import (
 // the transaction has committed.
 func (t *txn) raiseAlarm(why string) error {
 	t.head.Alarm = why
-	t.audit("alarm", "%s", why)
+	t.Audit("alarm", "%s", why)
 	return t.alarmed()
 }
 
@@ -31,7 +31,7 @@ func (t *txn) alarmed() error {
 func (v *Vault) RaiseAlarm(ctx context.Context, by Caller, why string) error {
 	var alarm error
 	err := v.update(ctx, by, permissions.Generate, func(t *txn) error {
-		why, err := t.withoutSecrets(why)
+		why, err := t.WithoutSecrets(why)
 		alarm = t.raiseAlarm(cmp.Or(why, "no reason was given")) // the empty text means no alarm
 		return err
 	})
@@ -45,7 +45,7 @@ func (v *Vault) Resume(ctx context.Context, by Caller) (bool, error) {
 			return false, nil
 		}
 		t.head.Alarm = ""
-		t.audit("resume", "generation may go on")
+		t.Audit("resume", "generation may go on")
 		return true, nil
 	})
 }

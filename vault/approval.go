@@ -107,7 +107,7 @@ func (t *txn) approve(by Caller, r *requestRecord) error {
 	if err != nil {
 		return err
 	}
-	t.audit("approval.approve", "request %s, agreed by %d of %d admins: %s", r.ID, len(agreed), t.head.Quorum, r.Description)
+	t.Audit("approval.approve", "request %s, agreed by %d of %d admins: %s", r.ID, len(agreed), t.head.Quorum, r.Description)
 	if len(agreed) >= t.head.Quorum {
 		return t.fulfil(r)
 	}
@@ -121,11 +121,11 @@ func (t *txn) fulfil(r *requestRecord) error {
 	if err != nil {
 		return err
 	}
-	t.actor = r.Asker.Name
+	t.Actor = r.Asker.Name
 	if err := p.apply(t); err != nil {
 		return err
 	}
-	r.State, r.Expires = requestApproved, t.now.Add(requestLife)
+	r.State, r.Expires = requestApproved, t.Now.Add(requestLife)
 	approvals.Put(t, r.ID, *r)
 	return nil
 }
@@ -141,7 +141,7 @@ func (t *txn) obstacle(r requestRecord) error {
 		return err
 	case r.State == requestDenied:
 		return lapsed("it was denied")
-	case r.expired(t.now):
+	case r.expired(t.Now):
 		return lapsed("it expired at " + r.Expires.Format(time.RFC3339))
 	case !t.head.Timeline.Vouches(r.Entry):
 		return lapsed("the vault went back in time, and may have lost its denial")
@@ -170,7 +170,7 @@ func (v *Vault) Deny(ctx context.Context, by Caller, id string) (Approval, error
 		case r.canBeDenied():
 			r.State = requestDenied
 			approvals.Put(t, r.ID, r)
-			t.audit("approval.deny", "request %s: %s", r.ID, r.Description)
+			t.Audit("approval.deny", "request %s: %s", r.ID, r.Description)
 		case r.State == requestApproved:
 			return Approval{}, refuse(ErrConflict, "request %s was approved already: undo what it did, as with `provisioner access revoke`", r.ID)
 		}

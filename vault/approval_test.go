@@ -282,7 +282,7 @@ func TestAnAskerHasOnlySoManyRequests(t *testing.T) {
 	alice, bob, _ := f.admins()
 	f.must(f.write(t.Context(), func(t *txn) error {
 		for i := range maxRequests {
-			approvals.Put(t, fmt.Sprint(i), requestRecord{State: requestWaiting, Asker: signature{Name: "alice"}, Expires: t.now.Add(time.Hour)})
+			approvals.Put(t, fmt.Sprint(i), requestRecord{State: requestWaiting, Asker: signature{Name: "alice"}, Expires: t.Now.Add(time.Hour)})
 		}
 		return nil
 	}))

@@ -37,8 +37,8 @@ func (t *txn) archiveStatus() ArchiveStatus {
 	if r == nil {
 		return s
 	}
-	s.Dir, s.Commits, s.SameDisk = r.Dir, r.Number-r.Backup.Number, archive.OnOneDisk(r.Dir, t.dir())
-	if err := t.archiver.trouble.Load().Refusal(); err != nil {
+	s.Dir, s.Commits, s.SameDisk = r.Dir, r.Number-r.Backup.Number, archive.OnOneDisk(r.Dir, t.vault.dir())
+	if err := t.vault.archiver.trouble.Load().Refusal(); err != nil {
 		s.Problem = err.Error()
 	} else if r.BackupDigest == "" {
 		s.Problem = "the archive has no backup of its own, and earlier backups don't reach it: " + advice.ArchivePrune.Sentence()
@@ -136,14 +136,14 @@ func (t *txn) setArchive(dir string) error {
 		}
 		t.head.Archive = nil
 	}
-	t.leaveArchive(old != nil && t.archiver.followed == old.Series)
+	t.leaveArchive(old != nil && t.vault.archiver.followed == old.Series)
 	if dir != "" {
 		t.head.Archive = &archiveRecord{Dir: dir}
 		if same {
 			t.head.Archive.After = old.latestSeries()
 		}
 	}
-	t.audit("archive", "%s", cmp.Or(dir, "off"))
+	t.Audit("archive", "%s", cmp.Or(dir, "off"))
 	return nil
 }
 
@@ -176,7 +176,7 @@ func (t *txn) checkArchiveIsOurs(dir string) error {
 	}
 	for _, left := range t.head.Left {
 		if left.Dir == dir && left.Last.Series == backup.Series {
-			if later, err := t.archiver.abandon(left, t.keyring.RecordKey); err == nil && !later {
+			if later, err := t.vault.archiver.abandon(left, t.Keyring.RecordKey); err == nil && !later {
 				return nil
 			}
 		}
@@ -185,11 +185,11 @@ func (t *txn) checkArchiveIsOurs(dir string) error {
 }
 
 func (t *txn) checkArchiveFolder(dir string, same bool) error {
-	if t.mark.shared {
+	if t.vault.mark.shared {
 		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which the manual's page on the archive describes")
 	} else if !filepath.IsAbs(dir) || len(dir) > 1024 || strings.ContainsFunc(dir, func(r rune) bool { return r < ' ' }) {
 		return refuse(ErrInvalid, "name the archive's folder by its full path on the vault's machine")
-	} else if err := t.refuseSecrets("the archive's path", "choose another folder", dir); err != nil {
+	} else if err := t.RefuseSecrets("the archive's path", "choose another folder", dir); err != nil {
 		return err
 	}
 	if vacant, err := archive.Vacant(dir); err != nil {
@@ -197,7 +197,7 @@ func (t *txn) checkArchiveFolder(dir string, same bool) error {
 	} else if !vacant && !same {
 		return advice.With(refuse(ErrConflict, "%s is not empty, and may be another vault's archive", dir), advice.ArchiveNew)
 	}
-	if archive.IsWithin(dir, t.dir()) {
+	if archive.IsWithin(dir, t.vault.dir()) {
 		return refuse(ErrInvalid, "an archive inside the data folder would be lost with it: name a folder on another disk")
 	}
 	return nil
@@ -217,8 +217,8 @@ func (v *Vault) backUpIntoArchive(ctx context.Context, by Caller, prune bool) (r
 		if t.head.Archive == nil {
 			return nil, refuse(ErrConflict, "the vault has no archive: start one with `provisioner archive set`")
 		}
-		if prune && t.archiver.writer != nil {
-			t.archiver.writer.Cut()
+		if prune && t.vault.archiver.writer != nil {
+			t.vault.archiver.writer.Cut()
 		}
 		return t.head.Archive, nil // the commit gives it its position
 	})
@@ -324,7 +324,7 @@ func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
 		return true, err
 	}
 	return true, v.update(ctx, by, permissions.Administer, func(t *txn) error {
-		t.audit("recover", "%d commits replayed from the archive; nothing is missing", replayed)
+		t.Audit("recover", "%d commits replayed from the archive; nothing is missing", replayed)
 		return nil
 	})
 }

@@ -93,12 +93,12 @@ func archiveTrouble(dir string, err error) *timeline.ArchiveTrouble {
 // followArchive makes sure that the archive ends at the database's last commit. If
 // it has one more from a crash, it makes that the transaction's writes, and reports so.
 func (t *txn) followArchive() (replayed bool, trouble *timeline.ArchiveTrouble) {
-	a, r := &t.archiver, t.head.Archive
-	if t.building || r == nil || r.Series == "" || a.writer != nil && a.writer.Position().Equal(r.Position) && a.writer.InPlace() {
+	a, r := &t.vault.archiver, t.head.Archive
+	if t.vault.building || r == nil || r.Series == "" || a.writer != nil && a.writer.Position().Equal(r.Position) && a.writer.InPlace() {
 		return false, nil
 	}
 	a.close()
-	next, err := a.resume(r, t.keyring.RecordKey)
+	next, err := a.resume(r, t.Keyring.RecordKey)
 	if err == nil && next != nil {
 		err = t.replay(next)
 	}
@@ -135,16 +135,16 @@ func (a *archiver) resume(r *archiveRecord, secret []byte) (next []byte, err err
 // one is due. The commit that leaves an archive is in none, so a crash can't leave a
 // folder that says more than the database.
 func (t *txn) turnArchive() error {
-	a, r := &t.archiver, t.head.Archive
+	a, r := &t.vault.archiver, t.head.Archive
 	switch {
-	case t.building:
+	case t.vault.building:
 		return nil
 	case t.leavesArchive || r == nil:
 		a.close()
 		a.trouble.Store(nil)
 		return nil
 	case r.Series == "":
-		if trouble := a.note(r.Dir, a.begin(r, t.keyring.RecordKey)); trouble != nil {
+		if trouble := a.note(r.Dir, a.begin(r, t.Keyring.RecordKey)); trouble != nil {
 			return trouble.Refusal()
 		}
 	}
@@ -167,8 +167,8 @@ func (a *archiver) begin(r *archiveRecord, secret []byte) (err error) {
 
 // archiveCommit flushes the transaction's writes to the archive.
 func (t *txn) archiveCommit() error {
-	a, r := &t.archiver, t.head.Archive
-	if t.building || t.leavesArchive || r == nil {
+	a, r := &t.vault.archiver, t.head.Archive
+	if t.vault.building || t.leavesArchive || r == nil {
 		return nil
 	}
 	// A commit is a field of fingerprints, one of links, and three fields for each record.

@@ -13,10 +13,6 @@ import (
 // Its name starts with a bracket, which no granted name may.
 func Local() Caller { return Caller{Grant: Grant{Name: "(local)", Role: Admin}} }
 
-// selfName is the actor in the audit log for what the vault does by itself, such
-// as going on hold.
-const selfName = "(vault)"
-
 var errToken = advice.With(refuse(ErrUnauthenticated, "the token is unknown, revoked or replaced, or still waits for approval"), advice.NewToken)
 
 var errTokenInDoubt = refuse(ErrWithheld, "the vault may have gone back in time, and can't tell whether this token was revoked since, "+
@@ -28,7 +24,7 @@ var errTokenInDoubt = refuse(ErrWithheld, "the vault may have gone back in time,
 // revocation is refused after it.
 func (t *txn) authorise(by Caller, action permissions.Action) error {
 	r, err := t.recordOf(by)
-	t.actor, t.role = r.Name, r.Role
+	t.Actor, t.Role = r.Name, r.Role
 	switch {
 	case err != nil:
 		return err
@@ -47,7 +43,7 @@ func (t *txn) authoriseProfile(name string) (profileRecord, error) {
 	if name == "" {
 		return profileRecord{}, nil
 	}
-	r, err := t.caller(t.actor)
+	r, err := t.caller(t.Actor)
 	if err != nil {
 		return profileRecord{}, err
 	} else if !slices.Contains(r.profiles(), name) {

@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
 
@@ -92,7 +93,7 @@ func testRoles(f *fixture) {
 				wants(caller, ErrForbidden)
 			}
 		}
-		for _, name := range []string{"", "invented", selfName} {
+		for _, name := range []string{"", "invented", scope.Self} {
 			wants(Caller{Grant: Grant{Name: name, Role: m.allowed[0]}}, ErrForbidden)
 		}
 		for _, caller := range revoked {

@@ -43,8 +43,8 @@ func (v *Vault) Backup(ctx context.Context, by Caller, w io.Writer) error {
 // so finds a damaged record before it writes anything.
 func (v *Vault) SizedBackup(ctx context.Context, by Caller, w io.Writer, announce func(size int64)) error {
 	begun, err := updated(ctx, v, by, permissions.Administer, func(t *txn) (time.Time, error) {
-		t.audit("backup", "%d batches, %d available keys", t.head.Batches, t.head.Keys.Available)
-		return t.now, nil
+		t.Audit("backup", "%d batches, %d available keys", t.head.Batches, t.head.Keys.Available)
+		return t.Now, nil
 	})
 	if err != nil {
 		return err
@@ -85,7 +85,7 @@ func (v *Vault) SizedBackup(ctx context.Context, by Caller, w io.Writer, announc
 func (t *txn) writeRecords(w io.Writer) error {
 	var buf []byte
 	return t.dump(func(r storage.Record) error {
-		buf = appendField(appendField(appendField(buf[:0], []byte(r.Collection)), []byte(r.Key)), t.keyring.WithMAC(r).Value)
+		buf = appendField(appendField(appendField(buf[:0], []byte(r.Collection)), []byte(r.Key)), t.Keyring.WithMAC(r).Value)
 		_, err := w.Write(buf)
 		return err
 	})

@@ -7,6 +7,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 )
 
 // Batch is an issued batch, and what has become of its rows. A row is the keys of
@@ -55,8 +56,8 @@ type batchRecord struct {
 	SignatureText string `json:"signature"`
 	// AllRevoked marks every key as revoked, whatever its receipt says. Revoking a
 	// batch therefore needs no write for each key.
-	AllRevoked bool   `json:"all_revoked,omitempty"`
-	RevokedAt  moment `json:"revoked_at,omitempty"`
+	AllRevoked bool         `json:"all_revoked,omitempty"`
+	RevokedAt  scope.Moment `json:"revoked_at,omitempty"`
 	// RequestTaken marks a batch that was handed back after its request id had been
 	// used again. That id stays with the later batch.
 	RequestTaken bool `json:"request_taken,omitempty"`
@@ -146,7 +147,7 @@ func (t *txn) batch(id string) (batchRecord, error) {
 // own.
 func (t *txn) visibleBatch(id string) (batchRecord, error) {
 	b, err := t.batch(id)
-	if err == nil && t.role == Station && b.Station != t.actor {
+	if err == nil && t.Role == Station && b.Station != t.Actor {
 		return batchRecord{}, errNoBatch
 	}
 	return b, err
@@ -193,7 +194,7 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 		} else if b.AllRevoked {
 			return nil, refuse(ErrRevoked, "batch %s was revoked, and its keys must not be programmed: ask for a new batch", b.ID)
 		}
-		t.audit("download", "batch %s", b.ID)
+		t.Audit("download", "batch %s", b.ID)
 		return file, nil
 	}, batchIDs.At(id), batches.At(records.Ordinal(number)))
 }
@@ -223,8 +224,8 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 	err := v.view(ctx, func(t *txn) error {
 		if err := t.authorise(by, permissions.ReadBatches); err != nil {
 			return err
-		} else if t.role == Station {
-			f.Station, history = t.actor, t.head.Stamp
+		} else if t.Role == Station {
+			f.Station, history = t.Actor, t.head.Stamp
 		}
 		index, keys := unreported, records.Range{After: records.Ordinal(f.After), Before: records.End}
 		if f.Station != "" && f.Station != importer {

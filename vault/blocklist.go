@@ -14,6 +14,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
 
@@ -56,7 +57,7 @@ func (s *blockSet) has(f storage.Fingerprint) bool {
 
 // blockSet returns the cached set, or reads the lists again if one was added.
 func (t *txn) blockSet() (*blockSet, error) {
-	if cached := t.blocked.Load(); cached != nil && cached.stamp == t.head.BlocklistStamp {
+	if cached := t.vault.blocked.Load(); cached != nil && cached.stamp == t.head.BlocklistStamp {
 		return cached, nil
 	}
 	set := &blockSet{stamp: t.head.BlocklistStamp}
@@ -70,7 +71,7 @@ func (t *txn) blockSet() (*blockSet, error) {
 		}
 	}
 	slices.SortFunc(set.sorted, storage.Fingerprint.Compare)
-	t.blocked.Store(set)
+	t.vault.blocked.Store(set)
 	return set, nil
 }
 
@@ -83,7 +84,7 @@ func (t *txn) blockedAmong(keys []perm.Key) (indexes []int, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for i, f := range t.keyring.BlockPrints(keys) {
+	for i, f := range t.Keyring.BlockPrints(keys) {
 		if set.has(f) {
 			indexes = append(indexes, i)
 		}
@@ -149,11 +150,11 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 		outcome.Added = len(p.file) / len(storage.Fingerprint{})
 		if outcome.Added > 0 {
 			t.head.Blocklists++
-			t.head.BlocklistStamp = randomText(10)
-			blocklists.Put(t, records.Ordinal(t.head.Blocklists), Blocklist{t.head.Blocklists, name, outcome.Added, t.now, t.actor})
+			t.head.BlocklistStamp = scope.RandomText(10)
+			blocklists.Put(t, records.Ordinal(t.head.Blocklists), Blocklist{t.head.Blocklists, name, outcome.Added, t.Now, t.Actor})
 			blocklistFiles.Put(t, t.head.Blocklists, p.file)
 		}
-		t.audit("blocklist", "%s: %d keys read, %d new, %d withdrawn, %d issued already", name, len(keys), outcome.Added, outcome.Withdrawn, len(issued))
+		t.Audit("blocklist", "%s: %d keys read, %d new, %d withdrawn, %d issued already", name, len(keys), outcome.Added, outcome.Withdrawn, len(issued))
 		return outcome, nil
 	})
 	if err == nil {
@@ -165,14 +166,14 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 // planBlock works out which keys are new to the blocklists, and where the vault
 // has any of the keys in any byte order.
 func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
-	if err := cmp.Or(refuseNamesOf(keys, name), t.refuseSecretNames(name)); err != nil {
+	if err := cmp.Or(scope.RefuseNamesOf(keys, name), t.RefuseSecretNames(name)); err != nil {
 		return p, err
 	}
 	set, err := t.blockSet()
 	if err != nil {
 		return p, err
 	}
-	fresh, _, _ := keyring.Rank(slices.DeleteFunc(t.keyring.BlockPrints(keys), set.has))
+	fresh, _, _ := keyring.Rank(slices.DeleteFunc(t.Keyring.BlockPrints(keys), set.has))
 	if len(set.sorted)+len(fresh) > maxBlocked {
 		return p, refuse(ErrInvalid, "a vault's blocklists hold at most %d keys: import a larger list with --in-use", maxBlocked)
 	}
@@ -186,7 +187,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 		all := rawkeys.Orders(k)
 		orders = append(orders, all[:]...)
 	}
-	distinct, ranks, _ := keyring.Rank(t.keyring.Fingerprints(orders))
+	distinct, ranks, _ := keyring.Rank(t.Keyring.Fingerprints(orders))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return p, err

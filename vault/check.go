@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/scope"
 )
 
 // Checked says how much a successful check went through.
@@ -237,7 +238,7 @@ func (c *checker) index() error {
 	var keys []perm.Key
 	var last int
 	lookUp := func() error {
-		known, err := c.Reader.Known(c.keyring.SortedFingerprints(keys))
+		known, err := c.Reader.Known(c.Keyring.SortedFingerprints(keys))
 		keys = keys[:0]
 		if err == nil && slices.Contains(known, false) {
 			return damaged("the fingerprint index lacks a key of lot %d or one before it", last)
@@ -309,7 +310,7 @@ func (c *checker) requests() error {
 // log checks the audit log's hash chain, up to the hash in the head.
 func (c *checker) log() error {
 	var log auditchain.Verifier
-	err := entries.Each(c.txn, records.All, func(_ string, e AuditEntry) error { return log.Add(auditchain.Entry(e)) })
+	err := scope.Entries.Each(c.txn, records.All, func(_ string, e AuditEntry) error { return log.Add(auditchain.Entry(e)) })
 	if err == nil {
 		err = log.Reach(auditchain.Checkpoint{Entries: c.head.Entries, Hash: c.head.AuditHash}, func(int) ([]auditchain.Entry, error) { return nil, nil })
 	}

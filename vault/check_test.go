@@ -50,7 +50,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 	secondOnly := page{{}, {Outcome: Programmed, Tag: "T2"}}.encode()
 	refill := func(n int) func(*txn) error {
 		return func(t *txn) error {
-			file, err := t.keyring.SealLot(strangers[:n])
+			file, err := t.Keyring.SealLot(strangers[:n])
 			lotFiles.Put(t, 2, file)
 			return err
 		}

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 )
 
 // The collections of format 3, which are all that a vault stores. The comment
@@ -14,7 +15,6 @@ const (
 
 	heads   records.Collection[head]         = "head"    // headKey
 	sources records.Collection[sourceRecord] = "sources" // name
-	entries records.Collection[AuditEntry]   = "audit"   // sequence number
 	callers records.Collection[callerRecord] = "callers" // name
 	tokens  records.Collection[string]       = "tokens"  // SHA-256 of a token → name
 
@@ -34,7 +34,7 @@ const (
 	receiptPages = "receipt_pages" // batch number/page → see receiptpage.go
 
 	// revocations has those that a batch which is handed back must still undergo.
-	revocations records.Collection[moment] = "revocations" // see revoke.go
+	revocations records.Collection[scope.Moment] = "revocations" // see revoke.go
 
 	yields  records.Collection[Yield]  = "yields"  // station
 	changes records.Collection[change] = "changes" // sequence number, for exports
@@ -56,7 +56,7 @@ const (
 // collection must be added here.
 var allCollections = append([]string{
 	string(handOvers), string(signerFiles), string(approvals), string(revocations),
-	string(sources), string(entries), string(callers), string(tokens),
+	string(sources), string(scope.Entries), string(callers), string(tokens),
 	string(deliveries), string(lots), string(lotFiles), string(pool),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receiptPages, string(changes), string(blocklists), string(blocklistFiles),

@@ -34,7 +34,7 @@ func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reaso
 		if err != nil {
 			return 0, err
 		}
-		reason, err := t.withoutSecrets(reason)
+		reason, err := t.WithoutSecrets(reason)
 		if err != nil {
 			return 0, err
 		}
@@ -104,7 +104,7 @@ func (t *txn) dueCorrections(list []Correction) (due []dueCorrection, err error)
 		}
 		seen[key] = true
 	}
-	return due, t.refuseSecrets("a tag_id", "give the tag's own id", tagIDs...)
+	return due, t.RefuseSecrets("a tag_id", "give the tag's own id", tagIDs...)
 }
 
 func (t *txn) applyCorrection(c dueCorrection, reason string) error {
@@ -112,10 +112,10 @@ func (t *txn) applyCorrection(c dueCorrection, reason string) error {
 		return err
 	}
 	// Format 1 let a station put a key where the tag id belongs.
-	old, err := t.withoutSecrets(c.record.Tag)
+	old, err := t.WithoutSecrets(c.record.Tag)
 	c.record.FirstTag = cmp.Or(c.record.FirstTag, digestOfTag(c.record.Tag))
-	c.record.Tag, c.record.CorrectedAt = c.TagID, t.moment()
-	t.audit("correct", "key %s is in tag %s, not %s%s", c.KeyID, c.TagID, old, strings.TrimSuffix(": "+reason, ": "))
+	c.record.Tag, c.record.CorrectedAt = c.TagID, t.Moment()
+	t.Audit("correct", "key %s is in tag %s, not %s%s", c.KeyID, c.TagID, old, strings.TrimSuffix(": "+reason, ": "))
 	return cmp.Or(err, t.putReceipt(c.key, c.record))
 }
 

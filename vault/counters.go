@@ -61,7 +61,7 @@ func (t *txn) count(source string, policy vetting.Policy, tally vetting.Tally, s
 	if stored > 0 && stored < minAggregate {
 		tally = vetting.Tally{Accepted: tally.Accepted, Rejected: tally.Rejected, Reasons: tally.Reasons}
 	}
-	hour := t.now.Truncate(time.Hour)
+	hour := t.Now.Truncate(time.Hour)
 	if err := t.keepRolledUp(&Counter{hour, source, policy, tally}); err != nil {
 		return err
 	}

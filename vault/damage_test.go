@@ -10,6 +10,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 )
 
 func TestGoingBackInTimeHoldsTheVault(t *testing.T) {
@@ -112,16 +113,16 @@ func TestTamperingIsFound(t *testing.T) {
 	for name, tamper := range map[string]func(*fixture) error{
 		"a lot in another's place":     move(string(lotFiles), records.Ordinal(1), records.Ordinal(2)),
 		"a station in another's place": move(string(callers), "a", "b"),
-		"a reordered entry":            move(string(entries), records.Ordinal(2), records.Ordinal(3)),
-		"a removed entry":              move(string(entries), "none", records.Ordinal(3)),
+		"a reordered entry":            move(string(scope.Entries), records.Ordinal(2), records.Ordinal(3)),
+		"a removed entry":              move(string(scope.Entries), "none", records.Ordinal(3)),
 		"a removed request":            move(string(requests), "none", "a/1"),
 		"a removed pool entry":         move(string(pool), "none", gradeKey(Generated, 0)+"/"+records.Ordinal(2)),
 		"a stray fingerprint":          raw(func(w storage.Writer) error { return w.Remember([]storage.Fingerprint{{1}}) }),
 		"a wrong counter":              inside(func(t *txn) error { t.head.Keys.Spoiled++; return nil }),
 		"an edited entry": inside(func(t *txn) error {
-			e, err := entries.Need(t, records.Ordinal(2))
+			e, err := scope.Entries.Need(t, records.Ordinal(2))
 			e.Detail = "nothing happened"
-			entries.Put(t, records.Ordinal(2), e)
+			scope.Entries.Put(t, records.Ordinal(2), e)
 			return err
 		}),
 		"a lot wound back": inside(func(t *txn) error {

@@ -54,7 +54,7 @@
 // No key, token or identity is in the clear in the database or in an error.
 // keyring.SealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the
 // index of duplicates has only HMACs of them (fingerprint.go). txn.setToken
-// (access.go) stores only a token's hash. txn.holdsSecret (freetext.go) finds a
+// (access.go) stores only a token's hash. Scope.HoldsSecret (freetext.go) finds a
 // secret that was pasted into a name or an id.
 //
 // What was acknowledged is on disk. Vault.commit (update.go) writes a change, its

@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -30,7 +31,7 @@ func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
 	// A database that is being built or migrated is meant to be a copy. Record its
 	// lineage, so that it isn't mistaken for a failover. Skip the high-water mark
 	// too: until a migration ends, that belongs to the old database.
-	if t.building || t.head.Migrating {
+	if t.vault.building || t.head.Migrating {
 		return false, nil
 	}
 	byMark, err := t.compareMark(mark)
@@ -44,7 +45,7 @@ func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
 		byServer, err = t.noticeFailover(lineage, recorded, mark, seen)
 	}
 	if !byMark && !byServer {
-		t.sighted.Store(&sighting{t.head.position(), t.head.Lineage})
+		t.vault.sighted.Store(&sighting{t.head.position(), t.head.Lineage})
 	}
 	return byMark || byServer, err
 }
@@ -58,14 +59,14 @@ func (t *txn) compareMark(mark markState) (changed bool, err error) {
 		e = timeline.Evidence{Kind: timeline.CommitsLost, Cause: "the database is older than its high-water mark: an old copy was put back, or its last commits were lost"}
 		// Another replica may have recovered a shared database. A bbolt file in a later
 		// epoch comes from elsewhere, such as from the vault whose backup was restored here.
-		if t.mark.shared {
+		if t.vault.mark.shared {
 			e.Commit = &timeline.LostCommit{Epoch: mark.epoch()}
 		}
 	}
 	// Raise the commit number past the mark, so that the mark moves on to this commit.
 	// Any other copy that is put back later lacks this commit, and is detected.
 	t.head.Commit = max(t.head.Commit, mark.commit)
-	return t.observe(e, mark.raised.time())
+	return t.observe(e, mark.raised.Time())
 }
 
 // hasPassed reports whether the database's history includes a position.
@@ -79,7 +80,7 @@ func (t *txn) hasPassed(p position) (bool, error) {
 	case now.entry == p.entry:
 		return now.entryHash == p.entryHash, nil
 	}
-	e, _, err := entries.Get(t, records.Ordinal(p.entry))
+	e, _, err := scope.Entries.Get(t, records.Ordinal(p.entry))
 	return e.Hash == p.entryHash, err
 }
 

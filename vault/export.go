@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -44,7 +45,7 @@ func (c change) cursor(p profileRecord) string {
 
 func (t *txn) addChange(batchNumber int, places []int) {
 	t.head.Changes++
-	changes.Put(t, records.Ordinal(t.head.Changes), change{t.head.Changes, randomText(5), batchNumber, places})
+	changes.Put(t, records.Ordinal(t.head.Changes), change{t.head.Changes, scope.RandomText(5), batchNumber, places})
 }
 
 // An export takes no further change once it has this many keys or changes. They
@@ -91,7 +92,7 @@ func (v *Vault) ExportFor(ctx context.Context, backend Caller, r ExportRequest) 
 		} else if c.Recipient != e.to.Recipient || c.PrivateSlots != e.to.PrivateSlots {
 			return batch.Sealed{}, errStale
 		}
-		t.audit("export", "%d rows%s, up to cursor %q", e.rows, ofProfile(e.manifest.Profile), e.manifest.Cursor)
+		t.Audit("export", "%d rows%s, up to cursor %q", e.rows, ofProfile(e.manifest.Profile), e.manifest.Cursor)
 		return e.Sealed, nil
 	})
 }
@@ -107,7 +108,7 @@ func ofProfile(p *batch.Profile) string {
 // exporter returns the acting backend and the profile that it asks for, if it may
 // export that now.
 func (t *txn) exporter(r ExportRequest) (callerRecord, profileRecord, error) {
-	c, err := t.caller(t.actor)
+	c, err := t.caller(t.Actor)
 	p, refused := t.authoriseProfile(r.Profile)
 	return c, p, cmp.Or(err, refused, t.allows(timeline.Export))
 }
@@ -130,7 +131,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 		return e, err
 	}
 	var rows []batch.ExportRow
-	m := batch.ExportManifest{Backend: c.Name, Created: t.now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
+	m := batch.ExportManifest{Backend: c.Name, Created: t.Now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
 	err = changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c change) error {
 		m.More = len(rows)*max(len(p.Slots), 1) >= exportRows || c.Sequence > after+exportChanges
 		if m.More {

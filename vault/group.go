@@ -100,7 +100,7 @@ func (g *group) run(t *txn) error {
 	o, result := t.Share(), errAllRefused
 	for i := 0; ; i++ {
 		if i == 0 || i == len(g.members) && i < maxGroup && o.Bytes() < maxGroupBytes {
-			g.admit(t.joining, i+maxWave)
+			g.admit(t.vault.joining, i+maxWave)
 			var likely []records.Place
 			for _, m := range g.members[i:] {
 				likely = append(likely, m.likely...)
@@ -115,7 +115,7 @@ func (g *group) run(t *txn) error {
 			return result
 		}
 		m := g.members[i]
-		m.refusal = t.within(func(own *txn) error {
+		m.refusal = t.vault.within(func(own *txn) error {
 			own.head, own.Tx = t.head.clone(), o.Begin()
 			if err := m.change(own); err != nil {
 				return err

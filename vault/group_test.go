@@ -130,8 +130,8 @@ func TestAGroupHasLimits(t *testing.T) {
 
 	key := f.soundKeys(1)
 	f.shared(2, []func() error{
-		making(func(t *txn) error { t.Prints = t.keyring.Fingerprints(key); return nil }),
-		making(func(t *txn) error { return t.refuseSecretNames(key[0].Reveal()) }),
+		making(func(t *txn) error { t.Prints = t.Keyring.Fingerprints(key); return nil }),
+		making(func(t *txn) error { return t.RefuseSecretNames(key[0].Reveal()) }),
 		nothing,
 	}, nil, ErrInvalid, nil)
 }

@@ -35,7 +35,7 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 		if err != nil {
 			return SignedRecipient{}, err
 		}
-		text, signature, err := envelope.SignRecipient(signer, t.keyring.Identity.Recipient().String())
+		text, signature, err := envelope.SignRecipient(signer, t.Keyring.Identity.Recipient().String())
 		if err != nil {
 			return SignedRecipient{}, err
 		}
@@ -45,7 +45,7 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 }
 
 func (t *txn) sealSample() ([]byte, error) {
-	station, err := t.caller(t.actor)
+	station, err := t.caller(t.Actor)
 	if err != nil {
 		return nil, err
 	}
@@ -140,7 +140,7 @@ func (t *txn) revokeIssuedTwice(b *batchRecord, twice []IssuedKey) error {
 		if _, err := t.revokeRows(&other, places); err != nil {
 			return err
 		}
-		t.audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
+		t.Audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
 	}
 	_, err := t.revokeRows(b, own)
 	return err
@@ -190,15 +190,15 @@ func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
 	}
 	t.head.Profiles++
 	m := h.manifest
-	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.now, By: t.actor}, Number: t.head.Profiles}
+	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.Now, By: t.Actor}, Number: t.head.Profiles}
 	for _, s := range h.sharedLot { // there is at most one
 		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, lot{Rest: inUse, SharedBy: p.Name})
 		t.head.Keys.InUse += s.Count
 	}
-	t.audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
+	t.Audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
 	if len(blocked) > 0 {
 		p.Stopped = "a shared key is on a blocklist"
-		t.audit("profile.stop", "%s: %s", p.Name, p.Stopped)
+		t.Audit("profile.stop", "%s: %s", p.Name, p.Stopped)
 	}
 	profiles.Put(t, p.Name, p)
 	return p, nil
@@ -206,7 +206,7 @@ func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
 
 func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRecord, error) {
 	m := h.manifest
-	station, err := t.caller(t.actor)
+	station, err := t.caller(t.Actor)
 	if err != nil {
 		return batchRecord{}, err
 	}
@@ -232,6 +232,6 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 	}
 	t.indexBatch(b, h.sealed.Keys)
 	callers.Put(t, station.Name, station)
-	t.audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*profile.ownSlots(), m.Source, forTags(b.Batch))
+	t.Audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*profile.ownSlots(), m.Source, forTags(b.Batch))
 	return b, t.saveBatch(Batch{}, b)
 }

@@ -59,7 +59,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 		return nil, err
 	} else if !found {
 		keys = append(keys, h.shared...)
-		h.sharedLot, err = t.keyring.SealLots(h.shared)
+		h.sharedLot, err = t.Keyring.SealLots(h.shared)
 		if err != nil {
 			return nil, err
 		}
@@ -67,7 +67,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 	if err := t.planMoving(h, keys, own); err != nil {
 		return nil, err
 	}
-	h.lots, err = t.keyring.SealLots(keys[:own])
+	h.lots, err = t.Keyring.SealLots(keys[:own])
 	return h, err
 }
 
@@ -76,7 +76,7 @@ func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []b
 	if err != nil {
 		return nil, err
 	}
-	fileKey, err := envelope.Open(sealedKey, t.keyring.Identity)
+	fileKey, err := envelope.Open(sealedKey, t.Keyring.Identity)
 	defer clear(fileKey)
 	if err != nil || len(fileKey) != envelope.FileKeySize {
 		return nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
@@ -115,7 +115,7 @@ func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error
 // A key is stored only once. So one that is in another batch stays there, and a random
 // stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
 func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
-	distinct, ranks, _ := keyring.Rank(t.keyring.Fingerprints(keys))
+	distinct, ranks, _ := keyring.Rank(t.Keyring.Fingerprints(keys))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return err
@@ -161,7 +161,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			h.shrunk = append(h.shrunk, shrunk)
 		}
 	}
-	h.unknown = append(h.unknown, t.keyring.Fingerprints(standIns)...)
+	h.unknown = append(h.unknown, t.Keyring.Fingerprints(standIns)...)
 	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
 	h.twice, err = t.nameIssued(issued, nil)
 	return err
@@ -202,6 +202,6 @@ func (t *txn) shrink(l lot, leaving []storedKey, standIn func() perm.Key) (s shr
 		return s, err
 	}
 	s.after.Count, s.after.Revoked = len(kept), min(max(l.Revoked-len(blocked), 0), len(s.after.Withdrawn))
-	s.file, err = t.keyring.SealLot(kept)
+	s.file, err = t.Keyring.SealLot(kept)
 	return s, err
 }

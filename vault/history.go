@@ -107,7 +107,7 @@ func (t *txn) describeKeys(ref keyRef, r receiptRecord) (TagKeys, error) {
 	keys := TagKeys{
 		TagID: r.Tag, KeyID: batch.KeyID(b.ID, ref.Place), Status: string(r.Outcome), Profile: b.Profile, Batch: b.ID, Station: b.Station,
 		Source: b.Source, Policy: b.ImportPolicy, Horizon: b.Horizon, Rejected: r.Rejected, Reset: r.Reset,
-		Issued: b.Created, Reported: r.ReportedAt.time(), Corrected: r.CorrectedAt.time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).time(),
+		Issued: b.Created, Reported: r.ReportedAt.Time(), Corrected: r.CorrectedAt.Time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).Time(),
 	}
 	if b.counter(r) == &b.Revoked {
 		keys.Status = string(revoked)
@@ -120,21 +120,9 @@ func (t *txn) describeKeys(ref keyRef, r receiptRecord) (TagKeys, error) {
 		keys.Policy = m.Policy
 	}
 	// Format 1 let a station put a key where the tag id belongs.
-	secret, err := t.holdsSecret(r.Tag)
+	secret, err := t.HoldsSecret(r.Tag)
 	if secret {
 		keys.TagID = "[redacted]"
 	}
 	return keys, err
-}
-
-// moment is a time in Unix seconds, or 0 for none.
-type moment int64
-
-func (t *txn) moment() moment { return moment(t.now.Unix()) }
-
-func (m moment) time() time.Time {
-	if m == 0 {
-		return time.Time{}
-	}
-	return time.Unix(int64(m), 0).UTC()
 }

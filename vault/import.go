@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -70,7 +71,7 @@ func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.
 		action = permissions.ImportTags
 	}
 	_, err := settled(ctx, v, authorised(by, action, func(t *txn) (struct{}, error) {
-		return struct{}{}, cmp.Or(t.mayImport(d), t.refuseSecretNames(d.Source, d.Policy.Name), t.checkTags(d))
+		return struct{}{}, cmp.Or(t.mayImport(d), t.RefuseSecretNames(d.Source, d.Policy.Name), t.checkTags(d))
 	}))
 	if err != nil {
 		return Imported{}, err
@@ -137,7 +138,7 @@ func (d Delivery) validate() error {
 	case len(d.Keys) == 0 || len(d.Keys) > MaxImport:
 		return refuse(ErrInvalid, "an import takes 1 to %d keys, not %d: split the input", MaxImport, len(d.Keys))
 	}
-	return cmp.Or(refuseNamesOf(d.Keys, d.Source, d.Policy.Name), CheckPolicy(d.Policy))
+	return cmp.Or(scope.RefuseNamesOf(d.Keys, d.Source, d.Policy.Name), CheckPolicy(d.Policy))
 }
 
 // importPlan is the result of the slow part of an import, which runs outside the
@@ -167,7 +168,7 @@ type importPlan struct {
 // planImport checks vetted keys against the vault's blocklists and its own keys,
 // decides which to store and which to withdraw, and seals the new lots.
 func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, error) {
-	p := &importPlan{Delivery: d, verdicts: slices.Clone(vetted), digest: t.keyring.DigestOf(d.Keys), blocklistStamp: t.head.BlocklistStamp}
+	p := &importPlan{Delivery: d, verdicts: slices.Clone(vetted), digest: t.Keyring.DigestOf(d.Keys), blocklistStamp: t.head.BlocklistStamp}
 	blocked, err := t.blockedAmong(d.Keys)
 	if err != nil {
 		return nil, err
@@ -178,7 +179,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 	if d.Profile != "" {
 		p.ownVerdicts = slices.Clone(p.verdicts)
 	}
-	distinct, ranks, copies := keyring.Rank(t.keyring.Fingerprints(d.Keys))
+	distinct, ranks, copies := keyring.Rank(t.Keyring.Fingerprints(d.Keys))
 	known, err := t.Reader.Known(distinct)
 	if err != nil {
 		return nil, err
@@ -213,7 +214,7 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 	}
 	p.suspects = slices.DeleteFunc(stored, func(k storedKey) bool { return !d.InUse && !p.faulty[k.index] && k.source == d.Source })
 	if !d.DryRun {
-		p.sealed, err = t.keyring.SealLots(fresh)
+		p.sealed, err = t.Keyring.SealLots(fresh)
 	}
 	return p, err
 }
@@ -245,7 +246,7 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 			return Imported{}, err
 		}
 	}
-	t.audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, %d issued already, policy %s, horizon %d",
+	t.Audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, %d issued already, policy %s, horizon %d",
 		p.Source, len(p.Keys), p.tally.Rejected, outcome.Stored, storeAs, outcome.Withdrawn, len(p.issued), p.Policy.Name, p.Policy.Horizon)
 
 	name, entry := p.Source+"/"+p.digest, t.head.Entries

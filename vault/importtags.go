@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/perm"
+	"provisioner/vault/internal/scope"
 )
 
 // Tags that come with their keys are imported as in use, and also become a batch
@@ -52,10 +53,10 @@ func (t *txn) checkTags(d Delivery) error {
 		ids[i], first[tagKey(tag.ID)] = tag.ID, i+1
 	}
 	const what, remedy = "a tag_id", "check which column has the ids"
-	if refuseNamesOf(d.Keys, ids...) != nil {
-		return secretIn(what, remedy)
+	if scope.RefuseNamesOf(d.Keys, ids...) != nil {
+		return scope.SecretIn(what, remedy)
 	}
-	return cmp.Or(checkSlotsFilled(d, p.Slots), t.refuseSecrets(what, remedy, ids...))
+	return cmp.Or(checkSlotsFilled(d, p.Slots), t.RefuseSecrets(what, remedy, ids...))
 }
 
 // checkSlotsFilled checks that each slot of each tag has a key, and each key one
@@ -107,7 +108,7 @@ func (t *txn) planTags(p *importPlan) error {
 		for _, index := range tag.Keys {
 			rows[i] = append(rows[i], p.Keys[index])
 		}
-		digests[i] = t.keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
+		digests[i] = t.Keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
 	}
 	recorded, err := t.Fetch(string(importedTags), digests)
 	if err != nil {
@@ -131,7 +132,7 @@ func (t *txn) planTags(p *importPlan) error {
 			p.tags.fresh, keys = append(p.tags.fresh, freshTag{tag, i + 1, digests[i]}), append(keys, rows[i]...)
 		}
 	}
-	p.tags.file, err = t.keyring.SealLot(keys)
+	p.tags.file, err = t.Keyring.SealLot(keys)
 	return err
 }
 
@@ -155,7 +156,7 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 	t.head.Batches++
 	b := batchRecord{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: Batch{
 		ID: newBatchID(), Number: t.head.Batches, Station: importer, Source: p.Source, Profile: p.Profile,
-		Created: t.now, Issued: len(fresh), Programmed: len(fresh),
+		Created: t.Now, Issued: len(fresh), Programmed: len(fresh),
 	}}
 	ids, places := make([]string, len(fresh)), make([]int, len(fresh))
 	for i, tag := range fresh {
@@ -169,7 +170,7 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		if err := t.claimTag(tag.ID, keys[i], ""); err != nil {
 			return Batch{}, tag.explain(err, b.Batch)
 		}
-		r := receiptRecord{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.moment(), rareFields: rareFields{Rejected: p.rejectedSlots(tag)}}
+		r := receiptRecord{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.Moment(), rareFields: rareFields{Rejected: p.rejectedSlots(tag)}}
 		if err := t.putReceipt(keys[i], r); err != nil {
 			return Batch{}, err
 		}
@@ -181,7 +182,7 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 	for part := range slices.Chunk(places, max(exportRows/len(p.tags.profile.Slots), 1)) {
 		t.addChange(b.Number, part)
 	}
-	t.audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
+	t.Audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
 	if p.DryRun {
 		b.ID = "" // no such batch will exist
 	}

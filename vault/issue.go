@@ -3,7 +3,6 @@ package vault
 import (
 	"cmp"
 	"context"
-	"encoding/base32"
 	"errors"
 	"fmt"
 	"regexp"
@@ -22,6 +21,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -196,13 +196,13 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 // issue is the one place where keys leave a pool for a station. It calls seal to
 // make the batch's files.
 func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, error) {
-	number, repeated, err := requests.Get(t, t.actor+"/"+r.ID)
+	number, repeated, err := requests.Get(t, t.Actor+"/"+r.ID)
 	if err != nil {
 		return Batch{}, err
 	} else if repeated {
 		return t.repeat(r, number)
 	}
-	station, err := t.caller(t.actor)
+	station, err := t.caller(t.Actor)
 	if err == nil {
 		err = t.checkRequest(station, r)
 	}
@@ -214,7 +214,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 		return Batch{}, err
 	}
 	keys := r.Count * profile.ownSlots()
-	t.refill.noteDemand(r.Source, keys)
+	t.vault.refill.noteDemand(r.Source, keys)
 	spans, poolPolicies, err := t.take(r.Source, keys)
 	if errors.Is(err, ErrPoolShort) && r.Profile != "" {
 		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.ownSlots(), "key"))
@@ -229,7 +229,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	t.head.Batches++
 	d := draft{profile: profile, recipient: station.Recipient, record: batchRecord{Spans: spans, Horizon: passed.Horizon, Batch: Batch{
 		ID: newBatchID(), Number: t.head.Batches, Station: station.Name, Sequence: station.Batches,
-		RequestID: r.ID, Source: r.Source, Profile: r.Profile, Created: t.now, Issued: r.Count, Unreported: r.Count,
+		RequestID: r.ID, Source: r.Source, Profile: r.Profile, Created: t.Now, Issued: r.Count, Unreported: r.Count,
 	}}}
 	if r.Profile != "" {
 		d.record.OwnSlots = profile.ownSlots()
@@ -241,7 +241,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	b := d.record
 	t.indexBatch(b, d.file)
 	callers.Put(t, station.Name, station)
-	t.audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
+	t.Audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
 	if err := t.saveBatch(Batch{}, b); err != nil {
 		return Batch{}, err
 	}
@@ -283,7 +283,7 @@ func (t *txn) checkRequest(station callerRecord, r Request) error {
 		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
 			station.Name, station.Drawn, *station.Quota, r.Count), advice.RaiseQuota)
 	}
-	return cmp.Or(t.refuseSecrets("the request id (Idempotency-Key)", "use an order number", r.ID), t.refuseSecretNames(r.Source))
+	return cmp.Or(t.RefuseSecrets("the request id (Idempotency-Key)", "use an order number", r.ID), t.RefuseSecretNames(r.Source))
 }
 
 // checkProfile returns a request's profile if the station may draw it now, with the
@@ -316,12 +316,12 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 		return nil, nil, err
 	case !found && source != Generated:
 		return nil, nil, advice.With(refuse(ErrNotFound, "no keys were imported under the source %s. If the name is right", source), advice.AddKeys)
-	case t.public(src).Available < count:
+	case t.vault.public(src).Available < count:
 		return nil, nil, t.poolShort(source, src, count)
 	}
 	want := count
 	for i, g := range src.Grades {
-		if want == 0 || g.Available == 0 || !t.issuable(source, g) {
+		if want == 0 || g.Available == 0 || !t.vault.issuable(source, g) {
 			continue
 		}
 		passed = append(passed, g.Rules)
@@ -347,7 +347,7 @@ func (t *txn) take(source string, count int) (spans []span, passed []vetting.Pol
 }
 
 func (t *txn) poolShort(source string, src sourceRecord, count int) error {
-	issuable, which := t.public(src).Available, ""
+	issuable, which := t.vault.public(src).Available, ""
 	if issuable < src.Available {
 		which = " that meet this server's policy"
 	}
@@ -361,12 +361,6 @@ func (t *txn) poolShort(source string, src sourceRecord, count int) error {
 
 // newBatchID returns a random id. After a restore, a counter would repeat the ids
 // of batches that the backup doesn't have.
-func newBatchID() string { return "b" + randomText(10) }
+func newBatchID() string { return "b" + scope.RandomText(10) }
 
 var isBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
-
-var lowerBase32 = base32.NewEncoding("abcdefghijklmnopqrstuvwxyz234567").WithPadding(base32.NoPadding)
-
-// randomText returns n random bytes in lower-case base32, which is safe in a URL,
-// a file name or a shell.
-func randomText(n int) string { return lowerBase32.EncodeToString(keyring.RandomBytes(n)) }

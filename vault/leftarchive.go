@@ -37,14 +37,14 @@ func (t *txn) leaveArchive(inStep bool) {
 }
 
 func (t *txn) hasJustLeftAnArchive() bool {
-	return !t.building && !t.head.Migrating && slices.ContainsFunc(t.head.Left, func(l leftArchive) bool { return !l.Away })
+	return !t.vault.building && !t.head.Migrating && slices.ContainsFunc(t.head.Left, func(l leftArchive) bool { return !l.Away })
 }
 
 // endLeftArchives ends those that can be reached, and reports whether that changed the head.
 func (t *txn) endLeftArchives() (changed bool, err error) {
 	var kept []leftArchive
 	for _, left := range t.head.Left {
-		later, unreached := t.archiver.abandon(left, t.keyring.RecordKey)
+		later, unreached := t.vault.archiver.abandon(left, t.Keyring.RecordKey)
 		switch {
 		case unreached == nil && later:
 			_, err = t.observe(timeline.Evidence{
@@ -52,7 +52,7 @@ func (t *txn) endLeftArchives() (changed bool, err error) {
 				Cause: "the archive in " + left.Dir + ", which was given up, has later commits than the database had then",
 			}, time.Time{})
 		case unreached == nil && left.Away:
-			t.audit("archive.end", "%s is back, and was ended", left.Dir)
+			t.Audit("archive.end", "%s is back, and was ended", left.Dir)
 		case unreached == nil:
 		case left.Away:
 			kept = append(kept, left)

@@ -148,12 +148,12 @@ func (t *txn) lotKeys(number int) ([]perm.Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	if last := t.lastLot.Load(); last != nil && bytes.Equal(last.file, file) {
+	if last := t.vault.lastLot.Load(); last != nil && bytes.Equal(last.file, file) {
 		return last.keys, nil
 	}
-	keys, err := t.keyring.OpenLot(file)
+	keys, err := t.Keyring.OpenLot(file)
 	if err == nil {
-		t.lastLot.Store(&openedLot{file, keys})
+		t.vault.lastLot.Store(&openedLot{file, keys})
 	}
 	return keys, err
 }

@@ -19,6 +19,7 @@ import (
 	"provisioner/internal/storage/mishap"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
+	"provisioner/vault/internal/scope"
 )
 
 // position is a point in a vault's history. The commit number detects a database
@@ -58,8 +59,8 @@ type mark struct {
 // markState is what the mark's file says.
 type markState struct {
 	position
-	raised moment // 0 in a mark that an earlier format wrote
-	lost   bool   // the file is missing or damaged
+	raised scope.Moment // 0 in a mark that an earlier format wrote
+	lost   bool         // the file is missing or damaged
 }
 
 func markPath(dir string) string { return filepath.Join(dir, "high-water") }
@@ -89,7 +90,7 @@ func parseMark(line []byte) (s markState) {
 	}
 	if len(fields) >= 5 {
 		seconds, _ := strconv.ParseInt(fields[3], 10, 64)
-		s.raised = moment(seconds)
+		s.raised = scope.Moment(seconds)
 	}
 	if !bytes.Equal(line, s.line()) {
 		return markState{lost: true}
@@ -152,7 +153,7 @@ func (m *mark) atLeast(s markState) markState {
 // raise moves the mark forwards, and if asked to flushes it to disk. Only one
 // goroutine at a time may call it.
 func (m *mark) raise(to position, now time.Time, flush bool) error {
-	old, raised := m.atLeast(markState{}), markState{position: to, raised: moment(now.Unix())}
+	old, raised := m.atLeast(markState{}), markState{position: to, raised: scope.Moment(now.Unix())}
 	if m.path == "" || to.commit <= old.commit {
 		return nil
 	}

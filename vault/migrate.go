@@ -75,7 +75,7 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 	ctx = context.WithoutCancel(ctx)
 	err = old.update(ctx, Local(), permissions.Administer, func(t *txn) error {
 		t.head.Moved, t.head.Archive, t.leavesArchive = true, nil, true
-		t.audit("migrate", "moved to PostgreSQL; this database is closed")
+		t.Audit("migrate", "moved to PostgreSQL; this database is closed")
 		return nil
 	})
 	if err != nil {
@@ -91,7 +91,7 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 	defer moved.Close()
 	err = moved.update(ctx, Local(), permissions.Administer, func(t *txn) error {
 		t.head.Timeline, t.head.Migrating = doubt, false
-		t.audit("migrate", "moved from bbolt: %d keys, %d batches", want.Keys, want.Batches)
+		t.Audit("migrate", "moved from bbolt: %d keys, %d batches", want.Keys, want.Batches)
 		return nil
 	})
 	if err != nil {

@@ -1,9 +1,24 @@
 package vault
 
-import "provisioner/vault/internal/keyring"
+import (
+	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
+)
 
 // The public types that a part defines. Each is documented, field by field, in its part.
 type (
 	// Holders are those who can open a vault and its backups.
 	Holders = keyring.Holders
+	// AuditEntry is one entry of the audit log. Its hash chains it to the one before.
+	AuditEntry = scope.AuditEntry
+	// Role is what a caller is for.
+	Role = scope.Role
+)
+
+// The roles.
+const (
+	Station = scope.Station // pulls batches and reports on them
+	Auditor = scope.Auditor // reads statistics and the log, and never a key
+	Admin   = scope.Admin   // runs the vault, and reads what an auditor does
+	Backend = scope.Backend // fetches which tag holds which key
 )

@@ -52,7 +52,7 @@ func (v *Vault) FollowSigner(ctx context.Context) error {
 // movePin checks the database against signer.pub, and then makes that name the
 // present signer. If the file is missing, as on a new replica, it writes it.
 func (t *txn) movePin(present minisign.PublicKey) error {
-	path := t.pin.path
+	path := t.vault.pin.path
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if err := safefile.Dir(filepath.Dir(path)); err != nil {
@@ -64,7 +64,7 @@ func (t *txn) movePin(present minisign.PublicKey) error {
 	}
 	var pinned minisign.PublicKey
 	if pinned.UnmarshalText(text) != nil {
-		return t.pin.mismatch()
+		return t.vault.pin.mismatch()
 	} else if pinned.Equal(present) {
 		return nil
 	}
@@ -86,7 +86,7 @@ func (t *txn) proveFormerSigner(pinned minisign.PublicKey) error {
 			return err
 		}
 	}
-	return t.pin.mismatch()
+	return t.vault.pin.mismatch()
 }
 
 func (p *pin) mismatch() error {

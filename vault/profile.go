@@ -124,19 +124,19 @@ func (t *txn) addProfile(p batch.Profile, shared *drawn) (profileRecord, error) 
 	for _, s := range p.Slots {
 		names = append(names, s.Name)
 	}
-	if err := cmp.Or(t.refuseSecretNames(names...), t.refuseSecrets("the URL", "leave that out, since anyone can read a tag", p.URL)); err != nil {
+	if err := cmp.Or(t.RefuseSecretNames(names...), t.RefuseSecrets("the URL", "leave that out, since anyone can read a tag", p.URL)); err != nil {
 		return profileRecord{}, err
 	}
 
 	t.head.Profiles++
-	r := profileRecord{ProfileStatus: ProfileStatus{Profile: p, Added: t.now, By: t.actor}, Number: t.head.Profiles}
+	r := profileRecord{ProfileStatus: ProfileStatus{Profile: p, Added: t.Now, By: t.Actor}, Number: t.head.Profiles}
 	if shared != nil {
 		if err := t.storeShared(&r, shared); err != nil {
 			return profileRecord{}, err
 		}
 	}
 	profiles.Put(t, p.Name, r)
-	t.audit("profile.add", "%s: %s", p.Name, r.describe())
+	t.Audit("profile.add", "%s: %s", p.Name, r.describe())
 	return r, nil
 }
 

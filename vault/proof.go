@@ -15,7 +15,7 @@ func (t *txn) recognise(s batch.Sealed) (_ batch.Sealed, m batch.Manifest, err e
 	if err != nil {
 		return s, m, err
 	}
-	if t.keyring.HasProof(s.Manifest, s.Signature) && json.Unmarshal(s.Manifest, &m) == nil {
+	if t.Keyring.HasProof(s.Manifest, s.Signature) && json.Unmarshal(s.Manifest, &m) == nil {
 		present, err := t.signer()
 		if err != nil {
 			return s, m, err
@@ -30,7 +30,7 @@ func (t *txn) recognise(s batch.Sealed) (_ batch.Sealed, m batch.Manifest, err e
 			"If the vault has lost that signer"), advice.RecordAsInUse)
 	case signer.Stolen:
 		err = advice.With(refuse(ErrInvalid, "the manifest's signer was stolen, so anyone may have made this batch"), advice.RecordAsInUse)
-	case m.Station != t.actor:
+	case m.Station != t.Actor:
 		err = refuse(ErrForbidden, "the batch is another station's: hand it back with that station's token")
 	}
 	return s, m, err

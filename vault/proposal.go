@@ -11,6 +11,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -100,7 +101,7 @@ func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) 
 	if err != nil {
 		return nil, err
 	}
-	if err := t.refuseSecrets("the request", "leave it out", description); err != nil {
+	if err := t.RefuseSecrets("the request", "leave it out", description); err != nil {
 		return nil, err
 	}
 	open, err := t.pruneRequests()
@@ -119,11 +120,11 @@ func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) 
 		return nil, refuse(ErrConflict, "%s has %d requests waiting: have some approved, or deny them", asker.Name, own)
 	}
 	r := requestRecord{
-		ID: "r" + randomText(5), Kind: p.kind(), Proposal: encodeProposal(p), Description: description,
-		State: requestWaiting, Asker: asker, Asked: t.now, Expires: t.now.Add(delay + requestLife), Entry: t.head.Entries,
+		ID: "r" + scope.RandomText(5), Kind: p.kind(), Proposal: encodeProposal(p), Description: description,
+		State: requestWaiting, Asker: asker, Asked: t.Now, Expires: t.Now.Add(delay + requestLife), Entry: t.head.Entries,
 	}
 	approvals.Put(t, r.ID, r)
-	t.audit("approval.ask", "request %s: %s", r.ID, description)
+	t.Audit("approval.ask", "request %s: %s", r.ID, description)
 	return t.waitingFor(r)
 }
 
@@ -136,7 +137,7 @@ func (t *txn) waitingFor(r requestRecord) (*Waiting, error) {
 // has, and returns those that wait.
 func (t *txn) pruneRequests() (open []requestRecord, err error) {
 	err = approvals.Each(t, records.All, func(id string, r requestRecord) error {
-		if r.expired(t.now) {
+		if r.expired(t.Now) {
 			approvals.Remove(t, id)
 		} else if r.State == requestWaiting {
 			open = append(open, r)
@@ -149,7 +150,7 @@ func (t *txn) pruneRequests() (open []requestRecord, err error) {
 // dropRequests removes the requests that could still lead to a change.
 func (t *txn) dropRequests() error {
 	return approvals.Each(t, records.All, func(id string, r requestRecord) error {
-		if r.expired(t.now) || r.canBeDenied() {
+		if r.expired(t.Now) || r.canBeDenied() {
 			approvals.Remove(t, id)
 		}
 		return nil

@@ -22,7 +22,7 @@ func (*newCaller) kind() string { return "access.add" }
 
 func (p *newCaller) describe(t *txn) (string, error) {
 	g := p.Grant
-	if err := t.refuseSecretNames(g.Name); err != nil {
+	if err := t.RefuseSecretNames(g.Name); err != nil {
 		return "", err
 	}
 	if _, found, err := callers.Get(t, g.Name); err != nil {
@@ -34,7 +34,7 @@ func (p *newCaller) describe(t *txn) (string, error) {
 }
 
 func (p *newCaller) apply(t *txn) error {
-	r := callerRecord{Caller: Caller{Grant: p.Grant, Created: t.now}}
+	r := callerRecord{Caller: Caller{Grant: p.Grant, Created: t.Now}}
 	if err := t.grantProfiles(&r.Grant); err != nil {
 		return err
 	}

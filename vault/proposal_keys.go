@@ -54,7 +54,7 @@ func (p *newDelivery) describe(*txn) (string, error) {
 }
 
 func (p *newDelivery) apply(t *txn) error {
-	t.audit(p.kind(), "source %s: %d keys, until %s", p.Source, p.Keys, t.now.Add(requestLife).Format(time.RFC3339))
+	t.Audit(p.kind(), "source %s: %d keys, until %s", p.Source, p.Keys, t.Now.Add(requestLife).Format(time.RFC3339))
 	return nil
 }
 
@@ -97,7 +97,7 @@ func (t *txn) stillAllows(r requestRecord) (bool, error) {
 		return false, err
 	}
 	agreed, err := t.agreed(r)
-	return stands && len(agreed) >= t.head.Quorum && !r.expired(t.now) && t.head.Timeline.Vouches(r.Entry), err
+	return stands && len(agreed) >= t.head.Quorum && !r.expired(t.Now) && t.head.Timeline.Vouches(r.Entry), err
 }
 
 // checkApproved refuses an import whose approval ended while its keys were vetted.

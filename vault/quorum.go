@@ -138,7 +138,7 @@ func (p *newRule) describe(t *txn) (string, error) {
 
 // apply drops the requests that wait, which were made under another rule.
 func (p *newRule) apply(t *txn) error {
-	t.audit(p.kind(), "admins who must agree: %d, and before %d; no earlier request waits any more", p.Admins, max(t.head.Quorum, 1))
+	t.Audit(p.kind(), "admins who must agree: %d, and before %d; no earlier request waits any more", p.Admins, max(t.head.Quorum, 1))
 	t.head.Quorum = p.Admins
 	return t.dropRequests()
 }

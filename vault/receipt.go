@@ -10,6 +10,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
+	"provisioner/vault/internal/scope"
 )
 
 // MaxReceipts is the most receipts in one report.
@@ -46,7 +47,7 @@ type receiptRecord struct {
 	// [Reset]: it keeps what was reported before.
 	Reset bool `json:"-"`
 	// ReportedAt is 0 in a receipt from format 1, which kept no times.
-	ReportedAt moment `json:"-"`
+	ReportedAt scope.Moment `json:"-"`
 	rareFields
 }
 
@@ -54,8 +55,8 @@ type receiptRecord struct {
 type rareFields struct {
 	// FirstTag is set once Tag has been corrected: see [digestOfTag].
 	FirstTag    string         `json:"first_tag,omitempty"`
-	CorrectedAt moment         `json:"corrected_at,omitempty"`
-	RevokedAt   moment         `json:"revoked_at,omitempty"`
+	CorrectedAt scope.Moment   `json:"corrected_at,omitempty"`
+	RevokedAt   scope.Moment   `json:"revoked_at,omitempty"`
 	Rejected    []RejectedSlot `json:"rejected,omitempty"`
 }
 
@@ -166,7 +167,7 @@ func (t *txn) checkReceipts(b *batchRecord, list []Receipt) (places []int, err e
 			return nil, refuse(ErrInvalid, "receipt for %s: %s", r.KeyID, safetext.TagIDRule)
 		}
 	}
-	return places, t.refuseSecrets("a tag_id", "check the order of the columns", tagIDs...)
+	return places, t.RefuseSecrets("a tag_id", "check the order of the columns", tagIDs...)
 }
 
 // applyReceipts returns the places whose records changed, by their receipts' status.
@@ -210,10 +211,10 @@ func (t *txn) applyReceipt(b *batchRecord, key keyRef, r Receipt) (changed bool,
 		return false, refuse(ErrInvalid, "receipt for %s: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or report the key as spoiled", r.KeyID)
 	}
 	if record.Outcome != old.Outcome {
-		record.ReportedAt = t.moment()
+		record.ReportedAt = t.Moment()
 	}
 	if b.counter(record) == &b.Revoked && b.counter(old) != &b.Revoked {
-		record.RevokedAt, b.RevokedKeys = t.moment(), append(b.RevokedKeys, r.KeyID)
+		record.RevokedAt, b.RevokedKeys = t.Moment(), append(b.RevokedKeys, r.KeyID)
 	}
 	*b.counter(old)--
 	*b.counter(record)++
@@ -234,8 +235,8 @@ func (t *txn) auditReport(batchID string, news map[Outcome][]int) {
 			counts += fmt.Sprintf(", %d %s", n, rare)
 		}
 	}
-	t.audit("report", "batch %s: %s", batchID, counts)
+	t.Audit("report", "batch %s: %s", batchID, counts)
 	for _, place := range news[Reset] {
-		t.audit("revoke", "key %s: its tag was reset", batch.KeyID(batchID, place))
+		t.Audit("revoke", "key %s: its tag was reset", batch.KeyID(batchID, place))
 	}
 }

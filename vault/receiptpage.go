@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 )
 
 // A batch's receipts are stored in pages of consecutive places. A record for each
@@ -62,7 +63,7 @@ func (p page) at(slot int) receiptRecord {
 
 func (p page) encode() []byte {
 	data := make([]byte, 0, 20*len(p))
-	var previous moment
+	var previous scope.Moment
 	for _, r := range p {
 		rest := r.encodeRest()
 		flags := byte(slices.Index(storedOutcomes, r.Outcome)) | bit(r.Revoked, flagRevoked) | bit(r.Reset, flagReset) | bit(rest != nil, flagRest)
@@ -107,14 +108,14 @@ func decodePage(data []byte) (page, error) {
 		at += n + int(length)
 		return at - int(length), at
 	}
-	var previous moment
+	var previous scope.Moment
 	for at < len(data) && sound {
 		flags := data[at]
 		at++
 		r := receiptRecord{Outcome: storedOutcomes[flags&flagsOutcome], Revoked: flags&flagRevoked != 0, Reset: flags&flagReset != 0}
 		if flags != 0 {
 			seconds, n := binary.Varint(data[at:])
-			at, sound, previous = at+max(n, 0), n > 0, previous+moment(seconds)
+			at, sound, previous = at+max(n, 0), n > 0, previous+scope.Moment(seconds)
 			from, to := field()
 			r.ReportedAt, r.Tag = previous, text[from:to]
 		}

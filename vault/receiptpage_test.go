@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"provisioner/batch"
+	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
 
@@ -23,7 +24,7 @@ func TestAPageHasTheDocumentedLayout(t *testing.T) {
 func TestAPageKeepsEveryField(t *testing.T) {
 	t.Parallel()
 	random := rand.New(rand.NewPCG(1, 2))
-	some := func() moment { return moment(random.IntN(2) * random.IntN(1<<33)) }
+	some := func() scope.Moment { return scope.Moment(random.IntN(2) * random.IntN(1<<33)) }
 	if n := reflect.TypeFor[receiptRecord]().NumField() + reflect.TypeFor[rareFields]().NumField(); n != 10 {
 		t.Fatalf("a record has %d fields: add the new one to the page, and to this test", n)
 	}

@@ -7,6 +7,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -86,8 +87,8 @@ func (t *txn) confirmReconciled() (Reconciliation, error) {
 			return r, err
 		}
 	}
-	t.head.Stamp = randomText(5)
-	t.audit("reconcile", "changes after %s were made up for; %d callers keep their tokens", r.LastChange.Format(time.RFC3339), len(r.Review))
+	t.head.Stamp = scope.RandomText(5)
+	t.Audit("reconcile", "changes after %s were made up for; %d callers keep their tokens", r.LastChange.Format(time.RFC3339), len(r.Review))
 	return r, t.head.Timeline.Confirm()
 }
 

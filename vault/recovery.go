@@ -1,13 +1,12 @@
 package vault
 
 import (
-	"cmp"
 	"context"
-	"sort"
 	"time"
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -18,13 +17,13 @@ import (
 func (t *txn) allows(op timeline.Operation) error { return t.head.Timeline.Allows(op) }
 
 func (t *txn) present() timeline.Moment {
-	return timeline.Moment{Time: t.now, Epoch: t.head.position().epoch(), Entries: t.head.Entries}
+	return timeline.Moment{Time: t.Now, Epoch: t.head.position().epoch(), Entries: t.head.Entries}
 }
 
 // observe hands evidence to the timeline, and reports whether that changed anything.
 // lostAt is a time at which the vault still had the missing commits, if one is known.
 func (t *txn) observe(e timeline.Evidence, lostAt time.Time) (changed bool, err error) {
-	e.From, err = t.lastChange(lostAt)
+	e.From, err = t.LastChange(lostAt)
 	if err != nil {
 		return false, err
 	}
@@ -36,18 +35,18 @@ func (t *txn) observe(e timeline.Evidence, lostAt time.Time) (changed bool, err 
 	n, err := t.takeEffect(effect)
 	switch e.Kind {
 	case timeline.FailedOver:
-		t.audit("failover", "%s: %d generated keys retired, and suppliers' pools frozen; no commit is known to be lost", e.Cause, n)
+		t.Audit("failover", "%s: %d generated keys retired, and suppliers' pools frozen; no commit is known to be lost", e.Cause, n)
 	case timeline.ArchiveLeft:
-		t.audit("archive.left", "%s: %d generated keys retired", e.Cause, n)
+		t.Audit("archive.left", "%s: %d generated keys retired", e.Cause, n)
 	default:
-		t.audit("hold", "%s", e.Cause)
+		t.Audit("hold", "%s", e.Cause)
 	}
 	return true, err
 }
 
 // takeEffect retires what the timeline says, and returns how many keys that was.
 func (t *txn) takeEffect(e timeline.Effect) (retiredKeys int, err error) {
-	t.head.Stamp = randomText(5)
+	t.head.Stamp = scope.RandomText(5)
 	switch {
 	case e.RetireSupplied:
 		return t.emptyPool(records.All, retired)
@@ -55,28 +54,6 @@ func (t *txn) takeEffect(e timeline.Effect) (retiredKeys int, err error) {
 		return t.emptyPool(records.Under(Generated), retired)
 	}
 	return 0, nil
-}
-
-// lastChange returns the time of the last audit entry that a caller caused. Unless
-// before is zero, it passes over the entries from that time on: a vault that has
-// worked on since it went back has entries that are later than what it lost.
-func (t *txn) lastChange(before time.Time) (_ time.Time, err error) {
-	n := t.head.Entries
-	if !before.IsZero() {
-		n = sort.Search(n, func(i int) bool {
-			e, readErr := entries.Need(t, records.Ordinal(i+1))
-			err = cmp.Or(err, readErr)
-			return !e.Time.Before(before)
-		})
-	}
-	for n = max(n, 1); err == nil; n-- {
-		var e AuditEntry
-		e, err = entries.Need(t, records.Ordinal(n))
-		if e.Actor != selfName {
-			return e.Time, err
-		}
-	}
-	return time.Time{}, err
 }
 
 // Recover lifts any hold, and retires the available keys that may have been issued
@@ -98,20 +75,20 @@ func (v *Vault) Recover(ctx context.Context, by Caller) (int, error) {
 			lostAt = t.head.Refills.Restarted
 		}
 		n, err := t.startAfresh(timeline.Evidence{Kind: timeline.Ordered, Cause: "an admin ran `provisioner recover`"}, lostAt)
-		t.audit("recover", "%d available keys retired; batches, receipts and revocations after %s may be missing", n, t.head.Timeline.From.Format(time.RFC3339))
+		t.Audit("recover", "%d available keys retired; batches, receipts and revocations after %s may be missing", n, t.head.Timeline.From.Format(time.RFC3339))
 		return n, err
 	})
 }
 
 // startAfresh makes a database that may be old safe to issue from.
 func (t *txn) startAfresh(order timeline.Evidence, lostAt time.Time) (retiredKeys int, err error) {
-	order.From, err = t.lastChange(lostAt)
+	order.From, err = t.LastChange(lostAt)
 	if err != nil {
 		return 0, err
 	}
 	// Start a new epoch by adding 2^32 to the commit number. It then exceeds
 	// every replica's high-water mark, and older copies are detected.
-	t.head.Commit = max(t.head.Commit, t.mark.state().commit) + 1<<32
+	t.head.Commit = max(t.head.Commit, t.vault.mark.state().commit) + 1<<32
 	t.head.Migrating = false
 	return t.takeEffect(t.head.Timeline.Recover(order, t.present()))
 }

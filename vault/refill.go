@@ -36,8 +36,8 @@ func (v *Vault) BeginRefill(ctx context.Context, r Refill) error {
 	if !v.store.Attended(ctx) {
 		v.refill.stale.Store(true)
 		err := v.view(ctx, func(t *txn) error {
-			if t.head.Archive != nil && t.now.Sub(t.head.Refills.Restarted) < restlessFor {
-				v.refill.restlessUntil.Store(t.now.Add(restlessFor).Unix())
+			if t.head.Archive != nil && t.Now.Sub(t.head.Refills.Restarted) < restlessFor {
+				v.refill.restlessUntil.Store(t.Now.Add(restlessFor).Unix())
 			}
 			return nil
 		})
@@ -162,8 +162,8 @@ func (t *txn) dropRefilled() (dropped bool, err error) {
 	if err != nil || count == 0 {
 		return false, err
 	}
-	t.head.Refills.Restarted = t.now
-	t.audit("refill.drop", "%d keys retired, which were drawn before this server started", keys)
+	t.head.Refills.Restarted = t.Now
+	t.Audit("refill.drop", "%d keys retired, which were drawn before this server started", keys)
 	return true, nil
 }
 
@@ -183,7 +183,7 @@ func (t *txn) dropRest(l lot) error {
 	if err != nil {
 		return err
 	}
-	t.Forgotten = append(t.Forgotten, t.keyring.Fingerprints(keys[l.Next:])...)
+	t.Forgotten = append(t.Forgotten, t.Keyring.Fingerprints(keys[l.Next:])...)
 	t.head.Refills.Keys += n
 	l.Count = l.Next
 	t.saveLot(l)
@@ -193,7 +193,7 @@ func (t *txn) dropRest(l lot) error {
 		lotFiles.Put(t, l.Number, nil)
 		return nil
 	}
-	file, err := t.keyring.SealLot(keys[:l.Count])
+	file, err := t.Keyring.SealLot(keys[:l.Count])
 	lotFiles.Put(t, l.Number, file)
 	return err
 }

@@ -50,7 +50,7 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 			t.head.Archive = &archiveRecord{Dir: t.head.Archive.Dir, After: t.head.Archive.latestSeries()} // a new series, under the new keys
 		}
 		t.head.Keyrings = append(t.head.Keyrings, envelope.Digest(v.keyring.Sealed))
-		t.audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots-t.head.Refills.Lots, len(k.Escrow))
+		t.Audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots-t.head.Refills.Lots, len(k.Escrow))
 		return nil
 	})
 	if err != nil || !archived {

@@ -174,7 +174,7 @@ func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
 			from = t.head.Archive.Position
 		}
 		backup.position = t.head.position()
-		backup.taken, err = t.lastChange(time.Time{})
+		backup.taken, err = t.LastChange(time.Time{})
 		return err
 	})
 	if err != nil {
@@ -230,7 +230,7 @@ func (b *passedOver) check(t *txn) error {
 	if passed, err := t.hasPassed(b.position); passed || err != nil {
 		return err
 	}
-	last, err := t.lastChange(time.Time{})
+	last, err := t.LastChange(time.Time{})
 	if err != nil || t.head.position().epoch() > b.epoch() && !b.taken.After(last) {
 		return err // the backup is of a history that a recovery gave up
 	}
@@ -241,7 +241,7 @@ func (b *passedOver) check(t *txn) error {
 // finish is the new database's first change.
 func (r *restoration) finish(t *txn) (err error) {
 	r.Batches = t.head.Batches
-	r.Taken, err = t.lastChange(time.Time{})
+	r.Taken, err = t.LastChange(time.Time{})
 	if err != nil {
 		return err
 	}
@@ -259,12 +259,12 @@ func (r *restoration) finish(t *txn) (err error) {
 		return r.auditWhole(t)
 	}
 	r.Retired, err = t.startAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
-	t.audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
+	t.Audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
 	return err
 }
 
 func (r *restoration) auditWhole(t *txn) error {
-	t.audit("restore", "%d commits replayed from the archive; nothing is missing", r.Replayed)
+	t.Audit("restore", "%d commits replayed from the archive; nothing is missing", r.Replayed)
 	return nil
 }
 

@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
 )
 
 // Revocation names the keys to revoke, by exactly one of its first four fields.
@@ -43,8 +44,8 @@ func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error
 		} else if err != nil || n == 0 && t.head.Changes == changesBefore {
 			return 0, err
 		}
-		reason, err := t.withoutSecrets(r.Reason)
-		t.audit("revoke", "%s, %d newly revoked%s", r.describe(), n, strings.TrimSuffix(": "+reason, ": "))
+		reason, err := t.WithoutSecrets(r.Reason)
+		t.Audit("revoke", "%s, %d newly revoked%s", r.describe(), n, strings.TrimSuffix(": "+reason, ": "))
 		return n, err
 	})
 }
@@ -109,7 +110,7 @@ func (t *txn) revokeRows(b *batchRecord, places []int) (int, error) {
 			continue
 		}
 		*b.counter(r)--
-		r.Revoked, r.RevokedAt, b.RevokedKeys = true, t.moment(), append(b.RevokedKeys, batch.KeyID(b.ID, place))
+		r.Revoked, r.RevokedAt, b.RevokedKeys = true, t.Moment(), append(b.RevokedKeys, batch.KeyID(b.ID, place))
 		*b.counter(r)++
 		if err := t.putReceipt(key, r); err != nil {
 			return 0, err
@@ -129,7 +130,7 @@ func (t *txn) revokeBatch(b batchRecord) (int, error) {
 	}
 	before := b.Batch
 	b.AllRevoked, b.Revoked, b.Programmed, b.Spoiled, b.Unreported = true, b.Issued, 0, 0, 0
-	b.RevokedAt = t.moment()
+	b.RevokedAt = t.Moment()
 	t.addChange(b.Number, nil)
 	return b.Revoked - before.Revoked, t.saveBatch(before, b)
 }
@@ -139,7 +140,7 @@ func (t *txn) revokeStation(name string) (total int, err error) {
 		return 0, err
 	}
 	// Its lost batches may come back even after a reconciliation.
-	revocations.Put(t, "station/"+name, t.moment())
+	revocations.Put(t, "station/"+name, t.Moment())
 	err = stationBatches.Each(t, records.Under(name), func(_ string, number int) error {
 		b, err := batches.Need(t, records.Ordinal(number))
 		if err != nil {
@@ -168,12 +169,12 @@ func (t *txn) revokeForgotten(r Revocation, notFound error) error {
 	default:
 		return notFound
 	}
-	if err := t.refuseSecretNames(r.Station); err != nil {
+	if err := t.RefuseSecretNames(r.Station); err != nil {
 		return err
 	}
-	revocations.Put(t, key, t.moment())
-	reason, err := t.withoutSecrets(r.Reason)
-	t.audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", r.describe(), strings.TrimSuffix(": "+reason, ": "))
+	revocations.Put(t, key, t.Moment())
+	reason, err := t.WithoutSecrets(r.Reason)
+	t.Audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", r.describe(), strings.TrimSuffix(": "+reason, ": "))
 	return err
 }
 
@@ -181,7 +182,7 @@ func (t *txn) revokeForgotten(r Revocation, notFound error) error {
 // before it. So the order of the two makes no difference.
 func (t *txn) revokeAgain(b batchRecord) error {
 	var places []int
-	err := revocations.Each(t, records.Under("key/"+b.ID), func(key string, _ moment) error {
+	err := revocations.Each(t, records.Under("key/"+b.ID), func(key string, _ scope.Moment) error {
 		if place, _ := records.ParseOrdinal(path.Base(key)); place <= b.Issued {
 			places = append(places, place)
 		}
@@ -193,13 +194,13 @@ func (t *txn) revokeAgain(b batchRecord) error {
 		return err
 	}
 	n, err := t.revokeRows(&b, places)
-	if err == nil && (whole || !b.Created.After(until.time())) {
+	if err == nil && (whole || !b.Created.After(until.Time())) {
 		var more int
 		more, err = t.revokeBatch(b)
 		n += more
 	}
 	if n > 0 {
-		t.audit("revoke", "batch %s, %d newly revoked, as was asked before it was handed back", b.ID, n)
+		t.Audit("revoke", "batch %s, %d newly revoked, as was asked before it was handed back", b.ID, n)
 	}
 	return err
 }

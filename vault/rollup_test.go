@@ -22,7 +22,7 @@ import (
 func CountAt(t *testing.T, v *Vault, at time.Time, source string, policy vetting.Policy, tally vetting.Tally) {
 	t.Helper()
 	testbed.Must(t, v.write(t.Context(), func(t *txn) error {
-		t.now = at
+		t.Now = at
 		return t.count(source, policy, tally, 0)
 	}))
 }
@@ -154,7 +154,7 @@ func TestOnlyAnotherHourWritesRollUps(t *testing.T) {
 	for _, c := range []struct{ minute, want int }{{0, 1}, {59, 0}, {60, 1 + len(periods)}, {61, 0}, {59, len(periods)}, {62, 0}} {
 		written := 0
 		f.must(f.write(t.Context(), func(t *txn) error {
-			t.now = newYear.Add(time.Duration(c.minute) * time.Minute)
+			t.Now = newYear.Add(time.Duration(c.minute) * time.Minute)
 			// Twice, because the second must notice what the first has done.
 			err := errors.Join(t.count("acme", lenient(17), vetting.Tally{Accepted: 1}, 0), t.count("acme", lenient(17), vetting.Tally{Rejected: 1}, 0))
 			for at := range t.Writes() {

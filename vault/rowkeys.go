@@ -60,7 +60,7 @@ func (t *txn) importedKeys(b batchRecord, p profileRecord) ([]perm.Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys, err := t.keyring.OpenLot(file)
+	keys, err := t.Keyring.OpenLot(file)
 	if err == nil && len(keys) != b.Issued*len(p.Slots) {
 		return nil, damaged("batch %s doesn't have a key for each slot of each tag", b.ID)
 	}

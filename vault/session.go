@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
+	"provisioner/vault/internal/scope"
 )
 
 // session is a sign-in to the auditors' page. The browser keeps the session's
@@ -26,10 +27,10 @@ const (
 
 // SignIn starts a session for a caller, and returns its secret.
 func (v *Vault) SignIn(ctx context.Context, by Caller) (string, error) {
-	secret := hex.EncodeToString([]byte(by.Name)) + "." + randomText(32)
+	secret := hex.EncodeToString([]byte(by.Name)) + "." + scope.RandomText(32)
 	_, err := v.changeCaller(ctx, by, permissions.Audit, by.Name, "sign-in", func(t *txn, r *callerRecord) error {
 		kept := r.Sessions[max(len(r.Sessions)-maxSessions+1, 0):]
-		r.Sessions = append(slices.Clone(kept), session{envelope.Digest([]byte(secret)), t.now.Add(sessionLife)})
+		r.Sessions = append(slices.Clone(kept), session{envelope.Digest([]byte(secret)), t.Now.Add(sessionLife)})
 		return nil
 	})
 	if err != nil {
@@ -48,7 +49,7 @@ func (v *Vault) Session(ctx context.Context, secret string) (Caller, error) {
 		if err != nil {
 			return Caller{}, err
 		}
-		if !slices.ContainsFunc(r.Sessions, func(s session) bool { return s.Hash == hash && t.now.Before(s.Expires) }) {
+		if !slices.ContainsFunc(r.Sessions, func(s session) bool { return s.Hash == hash && t.Now.Before(s.Expires) }) {
 			return Caller{}, refuse(ErrUnauthenticated, "the session has ended: sign in again")
 		}
 		return r.Caller, nil

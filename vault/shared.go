@@ -60,7 +60,7 @@ func (t *txn) sharedKeys(p profileRecord) ([]perm.Key, error) {
 	if err != nil {
 		return nil, err
 	}
-	keys, err := t.keyring.OpenLot(file)
+	keys, err := t.Keyring.OpenLot(file)
 	if err == nil && len(keys) != sharedSlots(p.Profile) {
 		return nil, damaged("profile %s doesn't have a key for each shared slot", p.Name)
 	}
@@ -101,10 +101,10 @@ func (t *txn) clearShared(p profileRecord) (vetting.Policy, error) {
 	src, err := sources.Need(t, l.Source)
 	if err != nil {
 		return vetting.Policy{}, err
-	} else if g := src.Grades[l.Grade]; t.issuable(l.Source, g) {
+	} else if g := src.Grades[l.Grade]; t.vault.issuable(l.Source, g) {
 		return g.Rules, nil
 	}
-	return t.vetSharedAgain(p, *t.required.Load())
+	return t.vetSharedAgain(p, *t.vault.required.Load())
 }
 
 // vetSharedAgain puts shared keys to a policy that is stricter than the one they
@@ -137,7 +137,7 @@ func (t *txn) stopProfiles(keys []storedKey, why string) (names []string, err er
 		if p.Stopped == "" {
 			p.Stopped = why
 			profiles.Put(t, p.Name, p)
-			t.audit("profile.stop", "%s: %s", p.Name, why)
+			t.Audit("profile.stop", "%s: %s", p.Name, why)
 		}
 	}
 	return names, nil

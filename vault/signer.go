@@ -37,14 +37,14 @@ type openedSigner struct {
 
 // signer returns the key that signs in this transaction.
 func (t *txn) signer() (minisign.PrivateKey, error) {
-	last := t.lastSigner.Load()
+	last := t.vault.lastSigner.Load()
 	if last != nil && last.name == t.head.Signer {
 		return last.key, nil
 	}
 	key, err := t.signerAfter(t.head.HandOvers)
 	// A view of an older snapshot must not put its signer back in the cache.
 	if err == nil && (last == nil || last.commit <= t.head.Commit) {
-		t.lastSigner.CompareAndSwap(last, &openedSigner{key, t.head.Signer, t.head.Commit})
+		t.vault.lastSigner.CompareAndSwap(last, &openedSigner{key, t.head.Signer, t.head.Commit})
 	}
 	return key, err
 }
@@ -52,13 +52,13 @@ func (t *txn) signer() (minisign.PrivateKey, error) {
 // signerAfter returns the key that signed after a number of hand-overs.
 func (t *txn) signerAfter(handOvers int) (minisign.PrivateKey, error) {
 	if handOvers == 0 {
-		return t.keyring.Signer, nil
+		return t.Keyring.Signer, nil
 	}
 	sealed, err := signerFiles.Need(t, handOvers)
 	if err != nil {
 		return minisign.PrivateKey{}, err
 	}
-	return t.keyring.OpenSigner(sealed)
+	return t.Keyring.OpenSigner(sealed)
 }
 
 // signedNow returns a batch with the present signer's signature on its manifest.
@@ -76,7 +76,7 @@ func (t *txn) signedNow(b batchRecord) (Batch, error) {
 	if !envelope.Names(shown.Signature, handover.Public(signer)) {
 		shown.Signature = envelope.Signature(signer, shown.Manifest, "batch "+b.ID)
 	}
-	shown.Signature = t.keyring.WithProof(shown.Manifest, shown.Signature)
+	shown.Signature = t.Keyring.WithProof(shown.Manifest, shown.Signature)
 	return shown, nil
 }
 
@@ -122,11 +122,11 @@ func (p *newSigner) apply(t *txn) error {
 	if err != nil {
 		return err
 	}
-	signed, err := handover.Sign(old, private, t.now, p.Stolen)
+	signed, err := handover.Sign(old, private, t.Now, p.Stolen)
 	if err != nil {
 		return err
 	}
-	sealed, err := t.keyring.SealSigner(private)
+	sealed, err := t.Keyring.SealSigner(private)
 	if err != nil {
 		return err
 	}
@@ -138,7 +138,7 @@ func (p *newSigner) apply(t *txn) error {
 	if p.Stolen {
 		how = "was stolen, and is replaced by"
 	}
-	t.audit(p.kind(), "signer %s %s signer %s", handover.ID(handover.Public(old)), how, handover.ID(public))
+	t.Audit(p.kind(), "signer %s %s signer %s", handover.ID(handover.Public(old)), how, handover.ID(public))
 	return nil
 }
 

@@ -142,7 +142,7 @@ func TestALaterSignerMustBeHeldToo(t *testing.T) {
 	forged := f.withSeedOf(genuine.keyring.Signer, f.keyring.Signer)
 	f.must(f.write(t.Context(), func(t *txn) error {
 		t.head.Signer = genuine.Signer().String()
-		signerFiles.Put(t, 1, surely(t.keyring.SealSigner(forged)))
+		signerFiles.Put(t, 1, surely(t.Keyring.SealSigner(forged)))
 		return nil
 	}))
 	f.says(f.tryReopen(), ErrConflict, "forged")

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/scope"
 )
 
 // Faults are of two kinds. A write fault strikes inside an operation, and a
@@ -113,7 +114,7 @@ func (w *simWriter) Write(records []storage.Record) error {
 		return errors.Join(w.Writer.Write(records[:len(records)/2]), w.s.strike(syscall.EIO))
 	}
 	w.storesHold = slices.ContainsFunc(records, func(r storage.Record) bool {
-		return r.Collection == string(entries) && bytes.Contains(r.Value, []byte(`"action":"hold"`))
+		return r.Collection == string(scope.Entries) && bytes.Contains(r.Value, []byte(`"action":"hold"`))
 	})
 	return w.Writer.Write(records)
 }

@@ -62,7 +62,7 @@ func (v *Vault) Status(ctx context.Context) (Status, error) {
 	v.lookForLeftArchives(ctx)
 	return settled(ctx, v, func(t *txn) (Status, error) {
 		s := Status{
-			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.refill.limit(t.now), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
+			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.refill.limit(t.Now), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
 			KeysIssued: t.head.Drawn, Batches: t.head.Batches, AuditEntries: t.head.Entries, Failovers: t.head.Failovers, Archive: t.archiveStatus(),
 		}
 		if trouble := v.archiver.trouble.Load(); trouble.ShowsLoss() {

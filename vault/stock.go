@@ -34,8 +34,8 @@ func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceil
 			return errNoCommit
 		}
 		stored = len(d.keys)
-		t.audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", stored, d.tally.Candidates(), d.policy.Name, d.policy.Horizon)
-		return t.addDrawn(d, lot{Rest: available, Refilled: t.actor == permissions.Refill})
+		t.Audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", stored, d.tally.Candidates(), d.policy.Name, d.policy.Horizon)
+		return t.addDrawn(d, lot{Rest: available, Refilled: t.Actor == permissions.Refill})
 	})
 	if err != nil {
 		return 0, err
@@ -74,7 +74,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 		if len(blocked) > 0 {
 			complaint = "it gave a key that is on a blocklist"
 		}
-		return t.head.BlocklistStamp, cmp.Or(err, t.refuseSecretNames(d.policy.Name))
+		return t.head.BlocklistStamp, cmp.Or(err, t.RefuseSecretNames(d.policy.Name))
 	}
 	alarm, err := prepared(ctx, v, by, action, checkBlocklists, func(t *txn, stamp string) (alarm, err error) {
 		if err := errors.Join(t.allows(timeline.AddKeys), t.alarmed()); err != nil {

@@ -88,7 +88,7 @@ func (t *txn) claimTag(tag string, key keyRef, keyID string) error {
 		for _, l := range slices.Backward(live) {
 			if l.tag == id.tag {
 				// A key's id names its batch, and a station must not learn of another's.
-				return &tagConflict{keyID: keyID, liveKeyID: l.id, how: id.how, mayKnow: l.station == t.actor || t.role == Admin}
+				return &tagConflict{keyID: keyID, liveKeyID: l.id, how: id.how, mayKnow: l.station == t.Actor || t.Role == Admin}
 			}
 		}
 	}

@@ -81,7 +81,7 @@ type tagLookups struct {
 func (t *txn) beginLookups(expected int) {
 	if t.tags == nil {
 		t.tags = &tagLookups{
-			hasher: newTagHasher(t.keyring), hashes: make(map[string]uint64, expected),
+			hasher: newTagHasher(t.Keyring), hashes: make(map[string]uint64, expected),
 			stored: make(map[uint64][]uint64, expected), live: make(map[uint64][]keyRef, expected), holders: map[int]keyHolder{},
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -49,13 +50,12 @@ type head struct {
 	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
 	Quorum int `json:"quorum,omitempty"`
 
-	Keys      KeyCounts `json:"keys"`
-	Drawn     int       `json:"drawn"` // keys in all batches
-	Lots      int       `json:"lots"`
-	Batches   int       `json:"batches"`
-	Changes   int       `json:"changes"`
-	Entries   int       `json:"entries"`
-	AuditHash string    `json:"audit_hash"`
+	Keys    KeyCounts `json:"keys"`
+	Drawn   int       `json:"drawn"` // keys in all batches
+	Lots    int       `json:"lots"`
+	Batches int       `json:"batches"`
+	Changes int       `json:"changes"`
+	scope.Log
 
 	Profiles   int `json:"profiles,omitempty"`
 	Blocklists int `json:"blocklists,omitempty"`
@@ -84,12 +84,9 @@ const headKey = "format-" + format
 
 // txn is one transaction.
 type txn struct {
-	*Vault
-	*records.Tx
+	*scope.Scope
+	vault *Vault
 	head  head
-	now   time.Time
-	actor string // with role, set by authorise
-	role  Role
 	pages map[pageRef]*openPage
 	tags  *tagLookups
 	// convertedFrom is the format of the stored head, if that is an earlier one.
@@ -102,10 +99,8 @@ type txn struct {
 // within adapts run to the callback that a store takes, and gives it a new txn.
 func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 	return func(r storage.Reader) error {
-		t := &txn{
-			Vault: v, Tx: records.Begin(r, v.keyring), now: v.clock().UTC().Truncate(time.Second), actor: selfName,
-			pages: map[pageRef]*openPage{},
-		}
+		t := &txn{vault: v, pages: map[pageRef]*openPage{}}
+		t.Scope = &scope.Scope{Tx: records.Begin(r, v.keyring), Keyring: v.keyring, Now: v.clock().UTC().Truncate(time.Second), Actor: scope.Self, Log: &t.head.Log}
 		err := run(t)
 		if errors.Is(err, ErrDamaged) {
 			return cmp.Or(t.outgrown(), err)
@@ -122,7 +117,7 @@ func (t *txn) outgrown() error {
 		return nil
 	} else if err := checkFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
 		return advice.With(refuse(ErrUnavailable, "a later release has upgraded the database to format %.8s", stored[0]), advice.Upgrade)
-	} else if !bytes.HasSuffix(stored[1], t.keyring.Sealed) {
+	} else if !bytes.HasSuffix(stored[1], t.Keyring.Sealed) {
 		return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
 	}
 	return nil

@@ -38,14 +38,14 @@ func (v *Vault) unlockApprovals(ctx context.Context) (time.Time, error) {
 			return none, err
 		}
 		from := waiting.Request.Asked.Add(unlockDelay)
-		if t.now.Before(from) {
+		if t.Now.Before(from) {
 			return from, nil
 		}
 		r, err := t.request(waiting.Request.ID)
 		if err != nil {
 			return none, err
 		}
-		t.audit(r.Kind, "request %s was not denied in %.0f hours", r.ID, unlockDelay.Hours())
+		t.Audit(r.Kind, "request %s was not denied in %.0f hours", r.ID, unlockDelay.Hours())
 		return none, t.fulfil(&r)
 	})
 }

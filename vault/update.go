@@ -169,16 +169,16 @@ type knowledge struct {
 func (v *Vault) knowledge() knowledge { return knowledge{v.mark.state(), v.sighted.Load()} }
 
 // hasChores reports whether [txn.doChore] may find work.
-func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.refill.stale.Load() }
+func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.vault.refill.stale.Load() }
 
 // doChore is like settle, for work that only a transaction which commits may do.
 func (t *txn) doChore() (due bool, err error) {
 	switch {
 	case t.hasJustLeftAnArchive():
 		return t.endLeftArchives()
-	case t.refill.stale.Load():
+	case t.vault.refill.stale.Load():
 		due, err = t.dropRefilled()
-		t.refill.stale.Store(due || err != nil)
+		t.vault.refill.stale.Store(due || err != nil)
 	}
 	return due, err
 }

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -62,11 +63,11 @@ func (t *txn) convertDoubt(old format2Head) (err error) {
 	if gap == nil && old.Hold == "" {
 		return nil
 	} else if gap == nil {
-		gap = &format2Gap{Until: t.now}
-		gap.From, err = t.lastChange(time.Time{})
+		gap = &format2Gap{Until: t.Now}
+		gap.From, err = t.LastChange(time.Time{})
 	}
 	to.Doubt = timeline.Doubt{Kind: timeline.CommitsLost, Cause: cmp.Or(old.Hold, gap.Cause), From: gap.From, Since: gap.Until, Entry: old.Entries + 1}
-	to.Doubted = t.now
+	to.Doubted = t.Now
 	switch {
 	case old.Hold != "":
 		to.State, to.Lost = timeline.Held, true
@@ -81,8 +82,8 @@ func (t *txn) convertDoubt(old format2Head) (err error) {
 // storeConversion makes a converted head the only one.
 func (t *txn) storeConversion() {
 	t.closeToOldReleases()
-	if !t.building { // whose commits are not in the archive that it may take over
-		t.audit("upgrade", "from format %s to format %s", t.convertedFrom, format)
+	if !t.vault.building { // whose commits are not in the archive that it may take over
+		t.Audit("upgrade", "from format %s to format %s", t.convertedFrom, format)
 	}
 }
 
@@ -90,7 +91,7 @@ func (t *txn) closeToOldReleases() {
 	heads.Remove(t, format1HeadKey)
 	heads.Remove(t, format2HeadKey)
 	t.Write(keyring.PlainCollection, "format", []byte(format))
-	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.keyring.Sealed))
+	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.Keyring.Sealed))
 }
 
 // unmarkedLots is how many lots and audit entries a vault had when it was converted.
@@ -132,7 +133,7 @@ func (t *txn) markRefilled() error {
 func (t *txn) lastRefilled(lastEntry, enough int) (keys int, err error) {
 	const page = 1000
 	for end := lastEntry; end > max(lastEntry-1000*page, 0) && keys < enough; end -= page {
-		found, err := entries.First(t, records.Range{After: records.Ordinal(max(end-page, 0)), Before: records.Ordinal(end + 1)}, page)
+		found, err := scope.Entries.First(t, records.Range{After: records.Ordinal(max(end-page, 0)), Before: records.Ordinal(end + 1)}, page)
 		if err != nil {
 			return 0, err
 		}

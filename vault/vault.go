@@ -115,7 +115,7 @@ func Create(ctx context.Context, at Location, holders Holders) error {
 		return emit(storage.Record{Collection: string(heads), Key: headKey, Value: []byte("{}")})
 	}
 	return build(ctx, at, contents{from: k, to: k, records: empty}, func(t *txn) error {
-		t.audit("init", "signer %X, %d escrow recipients", k.Public().ID(), len(k.Escrow))
+		t.Audit("init", "signer %X, %d escrow recipients", k.Public().ID(), len(k.Escrow))
 		return nil
 	})
 }
