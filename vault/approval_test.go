@@ -12,6 +12,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vetting"
 )
 
@@ -103,7 +104,7 @@ func testApproval(f *fixture) {
 	before := f.storedPosition()
 	f.approves(id, bob)
 	f.approves(id, carol)
-	wantEqual(f, "the position after repeats", f.storedPosition(), position{before.commit + 2, before.entry, before.entryHash})
+	wantEqual(f, "the position after repeats", f.storedPosition(), highwater.Position{Commit: before.Commit + 2, Entry: before.Entry, EntryHash: before.EntryHash})
 	f.says(errOf(f.Deny(ctx, carol, id)), ErrConflict, "approved already")
 
 	// The local admin may be either of them, so it adds nobody.

@@ -46,7 +46,7 @@ func (t *txn) archiveStatus() ArchiveStatus {
 	return s
 }
 
-func (v *Vault) dir() string { return filepath.Dir(v.mark.path) }
+func (v *Vault) dir() string { return filepath.Dir(v.mark.Path) }
 
 // SetArchive has every further commit of a bbolt vault written to a folder, before
 // it is acknowledged. The folder should be on another disk. It must be new or empty,
@@ -185,7 +185,7 @@ func (t *txn) checkArchiveIsOurs(dir string) error {
 }
 
 func (t *txn) checkArchiveFolder(dir string, same bool) error {
-	if t.vault.mark.shared {
+	if t.vault.mark.Shared {
 		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which the manual's page on the archive describes")
 	} else if !filepath.IsAbs(dir) || len(dir) > 1024 || strings.ContainsFunc(dir, func(r rune) bool { return r < ' ' }) {
 		return refuse(ErrInvalid, "name the archive's folder by its full path on the vault's machine")

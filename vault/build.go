@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 )
 
@@ -60,11 +61,11 @@ func build(ctx context.Context, at Location, c contents, first func(*txn) error)
 	if err != nil {
 		return err
 	}
-	m, err := readMark(at.Dir, at.Store != "")
+	m, err := highwater.Read(at.Dir, at.Store != "")
 	if err != nil {
 		return err
 	}
-	if err := m.raise(reached, time.Now(), true); err != nil {
+	if err := m.Raise(reached, time.Now(), true); err != nil {
 		return err
 	}
 	if err := handover.WritePin(at.signerPath(), handover.Public(signer)); err != nil {
@@ -76,7 +77,7 @@ func build(ctx context.Context, at Location, c contents, first func(*txn) error)
 // buildStore fills a database under a temporary name, commits first in it, and
 // only then puts it in place. So an interrupted build leaves what was there
 // before. It returns the new database's position, for the high-water mark.
-func buildStore(ctx context.Context, at Location, c contents, first func(*txn) error) (reached position, err error) {
+func buildStore(ctx context.Context, at Location, c contents, first func(*txn) error) (reached highwater.Position, err error) {
 	backing, err := at.backing()
 	if err != nil {
 		return reached, err
@@ -92,7 +93,7 @@ func buildStore(ctx context.Context, at Location, c contents, first func(*txn) e
 		if err := l.flush(); err != nil {
 			return err
 		}
-		v := newVault(s, c.to, &mark{})
+		v := newVault(s, c.to, &highwater.Mark{})
 		v.building = true
 		if c.then != nil {
 			if err := c.then(v); err != nil {

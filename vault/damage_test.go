@@ -10,6 +10,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/scope"
 )
 
@@ -18,9 +19,9 @@ func TestGoingBackInTimeHoldsTheVault(t *testing.T) {
 	for name, goBack := range map[string]func(f *fixture, old []byte) error{
 		"an old copy": func(f *fixture, old []byte) error { return os.WriteFile(f.databasePath(), old, 0o600) },
 		"an old copy without a mark": func(f *fixture, old []byte) error {
-			return errors.Join(os.WriteFile(f.databasePath(), old, 0o600), os.Remove(markPath(f.at.Dir)))
+			return errors.Join(os.WriteFile(f.databasePath(), old, 0o600), os.Remove(highwater.Path(f.at.Dir)))
 		},
-		"a torn mark": func(f *fixture, _ []byte) error { return os.WriteFile(markPath(f.at.Dir), []byte("0000"), 0o600) },
+		"a torn mark": func(f *fixture, _ []byte) error { return os.WriteFile(highwater.Path(f.at.Dir), []byte("0000"), 0o600) },
 		"bbolt's step back": func(f *fixture, _ []byte) error {
 			data, page := f.database(), os.Getpagesize()
 			const txid = 64 // its offset in a meta page

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"provisioner/batch"
+	"provisioner/vault/internal/highwater"
 )
 
 // acknowledgements returns calls that change the vault, and that are safe to repeat.
@@ -27,27 +28,27 @@ func (f *fixture) acknowledgements() map[string]func() error {
 	}
 }
 
-func (f *fixture) storedPosition() position {
+func (f *fixture) storedPosition() highwater.Position {
 	f.t.Helper()
-	p, err := viewed(f.t.Context(), f.Vault, func(t *txn) (position, error) { return t.head.position(), nil })
+	p, err := viewed(f.t.Context(), f.Vault, func(t *txn) (highwater.Position, error) { return t.head.position(), nil })
 	f.must(err)
 	return p
 }
 
 func testMarkSync(f *fixture) {
 	for name, call := range f.acknowledgements() {
-		f.mark.sync = func(*os.File) error { return errDisk }
+		f.mark.Sync = func(*os.File) error { return errDisk }
 		err := call()
 		f.is(err, errDisk)
 		f.is(err, ErrUnavailable)
 
 		var flushed []byte
-		f.mark.sync = func(file *os.File) (err error) {
+		f.mark.Sync = func(file *os.File) (err error) {
 			flushed, err = os.ReadFile(file.Name())
 			return err
 		}
 		f.must(call())
-		wantEqual(f, "the mark that was flushed for "+name, parseMark(flushed).position, f.storedPosition())
+		wantEqual(f, "the mark that was flushed for "+name, highwater.Parse(flushed).Position, f.storedPosition())
 	}
 }
 
@@ -62,9 +63,9 @@ func testRepeatsCommit(f *fixture) {
 		f.store = sound
 		f.must(call())
 		after := f.storedPosition()
-		wantEqual(f, "the commit after a repeated "+name, after.commit, before.commit+1)
+		wantEqual(f, "the commit after a repeated "+name, after.Commit, before.Commit+1)
 		f.wantKeys(keys)
-		if after.entry != before.entry && name != "import" && name != "block" {
+		if after.Entry != before.Entry && name != "import" && name != "block" {
 			f.t.Errorf("a repeated %s is in the audit log", name)
 		}
 	}
@@ -73,7 +74,7 @@ func testRepeatsCommit(f *fixture) {
 func TestAMarkThatWasDeletedIsWrittenAgain(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	f.must(os.Remove(markPath(f.at.Dir)))
+	f.must(os.Remove(highwater.Path(f.at.Dir)))
 	f.stock(1)
 	f.reopen()
 	f.must(f.status().Hold)
@@ -82,23 +83,6 @@ func TestAMarkThatWasDeletedIsWrittenAgain(t *testing.T) {
 func TestTheMarkIsWrittenOnlyWhenItRises(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	f.mark.sync = func(*os.File) error { return errDisk }
+	f.mark.Sync = func(*os.File) error { return errDisk }
 	f.must(f.write(t.Context(), changeNothing))
-}
-
-func TestAMarkWithAnyByteChangedIsRefused(t *testing.T) {
-	t.Parallel()
-	for _, p := range []markState{{position: position{commit: 7}}, {position: position{7, 3, "c0ffee"}}, {position{1<<32 + 7, 3, "c0ffee"}, 1e9, false}} {
-		line := p.line()
-		if got := parseMark(line); got != p {
-			t.Errorf("%q reads as %+v", line, got)
-		}
-		for i := range line {
-			line[i] ^= 1
-			if !parseMark(line).lost {
-				t.Errorf("%q is accepted", line)
-			}
-			line[i] ^= 1
-		}
-	}
 }

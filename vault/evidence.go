@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -20,7 +21,7 @@ import (
 // noticeRollback compares the database with its server's lineage and with a mark, and
 // reports whether that changed the timeline. It also checks a vault that is on hold
 // already, because an old copy that was put back may date from an earlier hold.
-func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
+func (t *txn) noticeRollback(mark highwater.State, seen *sighting) (bool, error) {
 	lineage, err := t.Reader.Lineage()
 	if err != nil {
 		return false, err
@@ -50,55 +51,55 @@ func (t *txn) noticeRollback(mark markState, seen *sighting) (bool, error) {
 	return byMark || byServer, err
 }
 
-func (t *txn) compareMark(mark markState) (changed bool, err error) {
+func (t *txn) compareMark(mark highwater.State) (changed bool, err error) {
 	e := timeline.Evidence{Kind: timeline.Copied, Cause: "its high-water mark is missing or damaged, so the database may be an old copy"}
-	if !mark.lost {
-		if passed, err := t.hasPassed(mark.position); passed || err != nil {
+	if !mark.Lost {
+		if passed, err := t.hasPassed(mark.Position); passed || err != nil {
 			return false, err
 		}
 		e = timeline.Evidence{Kind: timeline.CommitsLost, Cause: "the database is older than its high-water mark: an old copy was put back, or its last commits were lost"}
 		// Another replica may have recovered a shared database. A bbolt file in a later
 		// epoch comes from elsewhere, such as from the vault whose backup was restored here.
-		if t.vault.mark.shared {
-			e.Commit = &timeline.LostCommit{Epoch: mark.epoch()}
+		if t.vault.mark.Shared {
+			e.Commit = &timeline.LostCommit{Epoch: mark.Epoch()}
 		}
 	}
 	// Raise the commit number past the mark, so that the mark moves on to this commit.
 	// Any other copy that is put back later lacks this commit, and is detected.
-	t.head.Commit = max(t.head.Commit, mark.commit)
-	return t.observe(e, mark.raised.Time())
+	t.head.Commit = max(t.head.Commit, mark.Commit)
+	return t.observe(e, mark.Raised.Time())
 }
 
 // hasPassed reports whether the database's history includes a position.
-func (t *txn) hasPassed(p position) (bool, error) {
+func (t *txn) hasPassed(p highwater.Position) (bool, error) {
 	now := t.head.position()
 	switch {
-	case now.commit < p.commit:
+	case now.Commit < p.Commit:
 		return false, nil
-	case p.entryHash == "":
+	case p.EntryHash == "":
 		return true, nil
-	case now.entry == p.entry:
-		return now.entryHash == p.entryHash, nil
+	case now.Entry == p.Entry:
+		return now.EntryHash == p.EntryHash, nil
 	}
-	e, _, err := scope.Entries.Get(t, records.Ordinal(p.entry))
-	return e.Hash == p.entryHash, err
+	e, _, err := scope.Entries.Get(t, records.Ordinal(p.Entry))
+	return e.Hash == p.EntryHash, err
 }
 
 // sighting is the database as this process last read it. Unlike the mark it includes
 // other replicas' commits. Those may never have been acknowledged, so missing one is
 // a reason for doubt, and no proof of a loss.
 type sighting struct {
-	position
+	highwater.Position
 	lineage storage.Lineage
 }
 
 // noticeFailover weighs a new timeline of the database server. It starts no new epoch,
 // since the other replicas must still compare their marks.
-func (t *txn) noticeFailover(lineage, recorded storage.Lineage, mark markState, seen *sighting) (changed bool, err error) {
-	f := timeline.Failover{Synchronous: recorded.Synchronous, Streamed: lineage.Streamed, Marked: mark.commit > 0}
+func (t *txn) noticeFailover(lineage, recorded storage.Lineage, mark highwater.State, seen *sighting) (changed bool, err error) {
+	f := timeline.Failover{Synchronous: recorded.Synchronous, Streamed: lineage.Streamed, Marked: mark.Commit > 0}
 	disputed := false
 	if seen != nil && lineage.FailedOver(seen.lineage) {
-		passed, err := t.hasPassed(seen.position)
+		passed, err := t.hasPassed(seen.Position)
 		if err != nil {
 			return false, err
 		}

@@ -50,13 +50,13 @@ func together(ctx context.Context, v *Vault, calls ...func() error) []error {
 // shared makes calls together, and checks their errors and the number of commits.
 func (f *fixture) shared(commits int, calls []func() error, want ...error) {
 	f.t.Helper()
-	before := f.storedPosition().commit
+	before := f.storedPosition().Commit
 	for i, err := range together(f.t.Context(), f.Vault, calls...) {
 		if wanted := want[min(i, len(want)-1)]; !errors.Is(err, wanted) {
 			f.t.Errorf("call %d: got %v, want %v", i, err, wanted)
 		}
 	}
-	wantEqual(f, "the commits", int(f.storedPosition().commit-before), commits)
+	wantEqual(f, "the commits", int(f.storedPosition().Commit-before), commits)
 }
 
 func (f *fixture) issuing(station Caller, id string, count int) func() error {
@@ -110,9 +110,9 @@ func testSharedFailure(f *fixture) {
 	// The second's refusal would rest on a batch that was never stored.
 	f.store = failing{sound, false}
 	f.shared(0, calls, errDisk)
-	f.store, f.mark.sync = sound, func(*os.File) error { return errDisk }
+	f.store, f.mark.Sync = sound, func(*os.File) error { return errDisk }
 	f.shared(1, calls, errDisk)
-	f.mark.sync = (*os.File).Sync
+	f.mark.Sync = (*os.File).Sync
 	f.shared(1, calls, nil, ErrPoolShort, nil)
 }
 

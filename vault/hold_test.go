@@ -4,6 +4,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"provisioner/vault/internal/highwater"
 )
 
 func testHold(f *fixture) {
@@ -55,21 +57,21 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 	f := inBolt(t)
 	f.must(errOf(f.Recover(t.Context(), Local())))
 	f.stock(1)
-	earlier := f.mark.state().position
+	earlier := f.mark.State().Position
 	f.stock(1)
-	now := f.mark.state().position
+	now := f.mark.State().Position
 	for name, c := range map[string]struct {
-		mark position
+		mark highwater.Position
 		want bool
 	}{
 		"its own":                            {now, true},
 		"an earlier one":                     {earlier, true},
-		"one of format 1":                    {position{commit: now.commit}, true},
-		"one from before a recovery":         {position{9, 2, "other"}, false},
-		"a later one":                        {position{now.commit + 1, now.entry, now.entryHash}, false},
-		"another history, as long":           {position{now.commit, now.entry, "other"}, false},
-		"another history, overtaken":         {position{earlier.commit, earlier.entry, "other"}, false},
-		"another history, with a longer log": {position{earlier.commit, now.entry + 1, "other"}, false},
+		"one of format 1":                    {highwater.Position{Commit: now.Commit}, true},
+		"one from before a recovery":         {highwater.Position{Commit: 9, Entry: 2, EntryHash: "other"}, false},
+		"a later one":                        {highwater.Position{Commit: now.Commit + 1, Entry: now.Entry, EntryHash: now.EntryHash}, false},
+		"another history, as long":           {highwater.Position{Commit: now.Commit, Entry: now.Entry, EntryHash: "other"}, false},
+		"another history, overtaken":         {highwater.Position{Commit: earlier.Commit, Entry: earlier.Entry, EntryHash: "other"}, false},
+		"another history, with a longer log": {highwater.Position{Commit: earlier.Commit, Entry: now.Entry + 1, EntryHash: "other"}, false},
 	} {
 		got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.hasPassed(c.mark) })
 		f.must(err)
@@ -80,7 +82,7 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 func TestAReaderThatNoticesARollbackStoresTheHold(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	f.mark.current.commit += 5
+	f.must(f.mark.Raise(highwater.Position{Commit: f.mark.State().Commit + 5}, time.Now(), false))
 	f.is(f.status().Hold, ErrHeld)
 	f.is(errOf(f.twin().Stock(t.Context(), Local(), f.screenedUnder(lenient(1), 1), 0)), ErrHeld)
 }

@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 )
 
@@ -98,7 +99,7 @@ func TestAKeyringReplacedUnderAProcessIsNoDamage(t *testing.T) {
 	f := inBolt(t)
 	outdated := *f.keyring
 	f.changeOperator()
-	f.says(errOf(newVault(f.store, &outdated, &mark{}).Status(t.Context())), ErrUnavailable, "rekeyed")
+	f.says(errOf(newVault(f.store, &outdated, &highwater.Mark{}).Status(t.Context())), ErrUnavailable, "rekeyed")
 }
 
 func TestEscrow(t *testing.T) {

@@ -31,7 +31,7 @@ const maxLeft = 16
 func (t *txn) leaveArchive(inStep bool) {
 	if r := t.head.Archive; r != nil && r.Series != "" {
 		kept := t.head.Left[max(len(t.head.Left)-maxLeft+1, 0):]
-		t.head.Left = append(slices.Clip(kept), leftArchive{Dir: r.Dir, Last: r.Position, Epoch: t.head.position().epoch(), InStep: inStep})
+		t.head.Left = append(slices.Clip(kept), leftArchive{Dir: r.Dir, Last: r.Position, Epoch: t.head.position().Epoch(), InStep: inStep})
 	}
 	t.head.Archive, t.leavesArchive = nil, true
 }

@@ -17,7 +17,7 @@ import (
 func (t *txn) allows(op timeline.Operation) error { return t.head.Timeline.Allows(op) }
 
 func (t *txn) present() timeline.Moment {
-	return timeline.Moment{Time: t.Now, Epoch: t.head.position().epoch(), Entries: t.head.Entries}
+	return timeline.Moment{Time: t.Now, Epoch: t.head.position().Epoch(), Entries: t.head.Entries}
 }
 
 // observe hands evidence to the timeline, and reports whether that changed anything.
@@ -88,7 +88,7 @@ func (t *txn) startAfresh(order timeline.Evidence, lostAt time.Time) (retiredKey
 	}
 	// Start a new epoch by adding 2^32 to the commit number. It then exceeds
 	// every replica's high-water mark, and older copies are detected.
-	t.head.Commit = max(t.head.Commit, t.vault.mark.state().commit) + 1<<32
+	t.head.Commit = max(t.head.Commit, t.vault.mark.State().Commit) + 1<<32
 	t.head.Migrating = false
 	return t.takeEffect(t.head.Timeline.Recover(order, t.present()))
 }

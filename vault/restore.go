@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -89,7 +90,7 @@ type restoration struct {
 // passedOver is a backup that a restore doesn't start from. It still shows how far
 // the vault had come.
 type passedOver struct {
-	position
+	highwater.Position
 	taken time.Time
 	// locked is set instead if the identities don't open it.
 	locked *lockedBackup
@@ -173,7 +174,7 @@ func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
 		if t.head.Archive != nil {
 			from = t.head.Archive.Position
 		}
-		backup.position = t.head.position()
+		backup.Position = t.head.position()
 		backup.taken, err = t.LastChange(time.Time{})
 		return err
 	})
@@ -227,11 +228,11 @@ func (b *passedOver) check(t *txn) error {
 		return advice.With(refuse(ErrWrongIdentity, "the identity opens the archive but not the backup, so the backup may be the later of the two, "+
 			"and nothing was restored. If it is from before a rekey, leave it out. Otherwise"), advice.GiveIdentity)
 	}
-	if passed, err := t.hasPassed(b.position); passed || err != nil {
+	if passed, err := t.hasPassed(b.Position); passed || err != nil {
 		return err
 	}
 	last, err := t.LastChange(time.Time{})
-	if err != nil || t.head.position().epoch() > b.epoch() && !b.taken.After(last) {
+	if err != nil || t.head.position().Epoch() > b.Epoch() && !b.taken.After(last) {
 		return err // the backup is of a history that a recovery gave up
 	}
 	return advice.With(refuse(ErrConflict, "the backup has changes that the archive lacks, so the vault went on without this archive, and nothing was restored. "+

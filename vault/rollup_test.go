@@ -13,6 +13,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
@@ -234,7 +235,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 	f.must(s.Update(t.Context(), func(w storage.Writer) error {
 		k, err := keyring.Open(surely(w.Get(keyring.PlainCollection, "keyring"))[0], []age.Identity{f.operator})
 		f.must(err)
-		return newVault(s, k, &mark{}).within(func(t *txn) error {
+		return newVault(s, k, &highwater.Mark{}).within(func(t *txn) error {
 			for i := range 8 {
 				c := Counter{newYear.Add(time.Duration(i/2-2) * time.Hour), "acme", lenient(1 + i), vetting.Tally{Accepted: 1}}
 				counters.Put(t, counterKey(c.Hour, c.Source, c.Policy), c)

@@ -8,6 +8,7 @@ import (
 
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vetting"
 )
 
@@ -81,7 +82,7 @@ func (f *fixture) changeOperator() {
 // tearMark brings about a hold, on either store.
 func (f *fixture) tearMark() {
 	f.t.Helper()
-	f.must(os.WriteFile(markPath(f.at.Dir), []byte("torn"), 0o600))
+	f.must(os.WriteFile(highwater.Path(f.at.Dir), []byte("torn"), 0o600))
 	f.reopen()
 }
 

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/highwater"
 )
 
 // With an archive the disasters are the same, but the model loses nothing to them.
@@ -43,7 +44,7 @@ func (s *simulation) putSnapshotBack() {
 	s.countFault("a snapshot is put back")
 	s.closeAll()
 	s.must(s.store.reload(s.t.Context(), s.places[0], old.data))
-	s.must(os.WriteFile(markPath(s.places[0].Dir), markState{}.line(), 0o600))
+	s.must(os.WriteFile(highwater.Path(s.places[0].Dir), highwater.State{}.Line(), 0o600))
 	s.openAll()
 	h := s.head()
 	if h.Commit == commit {

@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/scope"
 )
 
@@ -150,7 +151,7 @@ func (s *simulation) restart(replica int) {
 func (s *simulation) tearMark() {
 	replica := s.random.IntN(len(s.replicas))
 	s.countFault("a crash tears the high-water mark")
-	s.must(os.Truncate(markPath(s.places[replica].Dir), 30))
+	s.must(os.Truncate(highwater.Path(s.places[replica].Dir), 30))
 	s.restart(replica)
 	s.unconfirmed = nil
 	s.holdModel()

@@ -10,13 +10,14 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
 
 // twin returns a second replica on the same database, without a high-water mark.
-func (f *fixture) twin() *Vault { return newVault(f.store, f.keyring, &mark{}) }
+func (f *fixture) twin() *Vault { return newVault(f.store, f.keyring, &highwater.Mark{}) }
 
 // preceded is a store that lets something happen just before each update.
 type preceded struct {

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
@@ -196,4 +197,8 @@ func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (
 func (t *txn) flush(w storage.Writer) error {
 	t.saveReceipts()
 	return t.Flush(w)
+}
+
+func (h head) position() highwater.Position {
+	return highwater.Position{Commit: h.Commit, Entry: h.Entries, EntryHash: h.AuditHash}
 }

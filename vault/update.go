@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -87,7 +88,7 @@ func (v *Vault) exclusively(ctx context.Context, run func() error) error {
 // If failed is set, the archive has just refused a commit, and counts as unwritable.
 func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *timeline.ArchiveTrouble) (ran bool, err error) {
 	known := v.knowledge()
-	var reached position
+	var reached highwater.Position
 	var archived bool
 	err = v.store.Update(ctx, func(w storage.Writer) error {
 		return v.within(func(t *txn) error {
@@ -127,7 +128,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 	}
 	// Flush the high-water mark before returning, so that losing any acknowledged
 	// change is detected. An archive detects that too, and has been flushed.
-	return ran, v.mark.raise(reached, v.clock(), !archived)
+	return ran, v.mark.Raise(reached, v.clock(), !archived)
 }
 
 // save hands the head and the pending writes to the database, and to the archive.
@@ -162,11 +163,11 @@ func (t *txn) settle(known knowledge) (due bool, err error) {
 // knowledge is what this process knows of the database's history. Take it before a
 // transaction begins, or a commit in between would make the snapshot look old.
 type knowledge struct {
-	mark markState
+	mark highwater.State
 	seen *sighting
 }
 
-func (v *Vault) knowledge() knowledge { return knowledge{v.mark.state(), v.sighted.Load()} }
+func (v *Vault) knowledge() knowledge { return knowledge{v.mark.State(), v.sighted.Load()} }
 
 // hasChores reports whether [txn.doChore] may find work.
 func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.vault.refill.stale.Load() }

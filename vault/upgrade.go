@@ -53,7 +53,7 @@ func (t *txn) readOldHead() error {
 	t.head.Migrating = old.Hold == unfinishedMigration
 	t.head.Refills.Unmarked = &unmarkedLots{old.Lots, old.Entries}
 	t.head.Timeline.Doubted = old.StartedAfresh
-	t.head.Timeline.Retired = timeline.Moment{Time: old.StartedAfresh, Epoch: old.position().epoch()}
+	t.head.Timeline.Retired = timeline.Moment{Time: old.StartedAfresh, Epoch: old.position().Epoch()}
 	return t.convertDoubt(old)
 }
 

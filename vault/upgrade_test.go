@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 )
 
@@ -124,7 +125,7 @@ func TestUpgradeOfAHeldVault(t *testing.T) {
 		f.must(err)
 		k, err := keyring.Open(sealed[0], []age.Identity{f.operator})
 		f.must(err)
-		return newVault(s, k, &mark{}).within(func(t *txn) error {
+		return newVault(s, k, &highwater.Mark{}).within(func(t *txn) error {
 			return errors.Join(edited(records.Collection[format2Head](heads), format1HeadKey, func(h *format2Head) { h.Hold = "of an old rollback" })(t), t.flush(w))
 		})(w)
 	}))

@@ -20,6 +20,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
 	"provisioner/internal/storage/postgres"
+	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
 )
@@ -66,7 +67,7 @@ func (l Location) remember() error {
 type Vault struct {
 	store   storage.Store
 	keyring *keyring.Keyring
-	mark    *mark
+	mark    *highwater.Mark
 	pin     pin
 	clock   func() time.Time
 	// building is true for a new database that is not yet in place.
@@ -91,7 +92,7 @@ type Vault struct {
 	lastSigner atomic.Pointer[openedSigner]
 }
 
-func newVault(s storage.Store, k *keyring.Keyring, m *mark) *Vault {
+func newVault(s storage.Store, k *keyring.Keyring, m *highwater.Mark) *Vault {
 	return &Vault{
 		store: s, keyring: k, mark: m, clock: time.Now,
 		issuing: semaphore.NewWeighted(allIssuers), writing: make(chan struct{}, 1), joining: make(chan *member),
@@ -174,7 +175,7 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 	if err != nil {
 		return nil, err
 	}
-	m, err := readMark(at.Dir, at.Store != "")
+	m, err := highwater.Read(at.Dir, at.Store != "")
 	if err != nil {
 		return nil, err
 	}
@@ -222,7 +223,7 @@ func (v *Vault) Close() error {
 func (v *Vault) Ready(ctx context.Context) error {
 	if err := v.store.Ready(ctx); err != nil {
 		return err
-	} else if err := v.mark.ready(); err != nil {
+	} else if err := v.mark.Ready(); err != nil {
 		return err
 	}
 	return v.archiveReady(ctx)
