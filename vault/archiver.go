@@ -14,6 +14,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -178,12 +179,12 @@ func (t *txn) archiveCommit() error {
 		b := link.Bytes()
 		links = append(links, b[:]...)
 	}
-	commit := appendField(appendField(nil, joinPrints(t.Prints)), links)
+	commit := backupfile.AppendField(backupfile.AppendField(nil, joinPrints(t.Prints)), links)
 	if len(t.Forgotten) > 0 {
-		commit = appendField(appendField(appendField(commit, nil), nil), joinPrints(t.Forgotten))
+		commit = backupfile.AppendField(backupfile.AppendField(backupfile.AppendField(commit, nil), nil), joinPrints(t.Forgotten))
 	}
 	for at, value := range t.Writes() {
-		commit = appendField(appendField(appendField(commit, []byte(at.Collection)), []byte(at.Key)), value)
+		commit = backupfile.AppendField(backupfile.AppendField(backupfile.AppendField(commit, []byte(at.Collection)), []byte(at.Key)), value)
 	}
 	err := a.writer.Append(r.Position, commit)
 	a.appended = err == nil
@@ -214,13 +215,13 @@ func (t *txn) replayForgetting(joined []byte) {
 // replay adds an archived commit to the transaction's writes, and takes its head.
 func (t *txn) replay(commit []byte) error {
 	r := bufio.NewReader(bytes.NewReader(commit))
-	prints, err := readField(r)
+	prints, err := backupfile.ReadField(r)
 	for p := range slices.Chunk(prints, len(storage.Fingerprint{})) {
 		t.Prints = append(t.Prints, storage.Fingerprint(p))
 	}
 	var links []byte
 	if err == nil {
-		links, err = readField(r)
+		links, err = backupfile.ReadField(r)
 	}
 	for b := range slices.Chunk(links, len(storage.Link{}.Bytes())) {
 		link := storage.ParseLink([16]byte(b))
@@ -229,7 +230,7 @@ func (t *txn) replay(commit []byte) error {
 	for err == nil {
 		var fields [3][]byte
 		for i := 0; i < len(fields) && err == nil; i++ {
-			fields[i], err = readField(r)
+			fields[i], err = backupfile.ReadField(r)
 		}
 		if len(fields[2]) == 0 {
 			fields[2] = nil // a deletion

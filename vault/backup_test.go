@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/backupfile"
 )
 
 func TestAReadErrorIsNoDamageToTheBackup(t *testing.T) {
@@ -46,11 +47,11 @@ func TestABackupHasTheSizeThatWasAnnounced(t *testing.T) {
 
 	least, err := envelope.Seal([]byte{0}, f.keyring.Recipient)
 	f.must(err)
-	header := int64(len(least)) - sealedSize(1)
+	header := int64(len(least)) - backupfile.SealedSize(1)
 	for _, content := range []int64{64<<10 - 1, 64 << 10, 64<<10 + 1, 128 << 10} {
 		sealed, err := envelope.Seal(make([]byte, content), f.keyring.Recipient)
 		f.must(err)
-		wantEqual(f, "sealed size", header+sealedSize(content), int64(len(sealed)))
+		wantEqual(f, "sealed size", header+backupfile.SealedSize(content), int64(len(sealed)))
 	}
 }
 
@@ -61,26 +62,26 @@ func TestWhatIsNoBackup(t *testing.T) {
 		return errOf(Restore(t.Context(), f.newPlace(), strings.NewReader(file), f.operator))
 	}
 	f.says(restore(""), ErrInvalid, "not a backup")
-	f.says(restore(backupMagic+"x\n"), ErrDamaged, "no format")
-	if err := restore(backupMagic + "4\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
+	f.says(restore(backupfile.Magic+"x\n"), ErrDamaged, "no format")
+	if err := restore(backupfile.Magic + "4\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
 		t.Errorf("a later format: %v", err)
 	}
 
 	// Anyone who knew the lots' recipient could seal records, but not give them a MAC.
-	record := appendField(appendField(nil, []byte(heads)), []byte(headKey))
-	for _, records := range [][]byte{record, appendField(record, []byte(`{"commit": 1, "entries": 1}`))} {
+	record := backupfile.AppendField(backupfile.AppendField(nil, []byte(heads)), []byte(headKey))
+	for _, records := range [][]byte{record, backupfile.AppendField(record, []byte(`{"commit": 1, "entries": 1}`))} {
 		sealed, err := envelope.Seal(records, f.keyring.Recipient)
 		f.must(err)
-		f.says(restore(string(appendField([]byte(backupMagic+"2\n"), f.keyring.Sealed))+string(sealed)), ErrDamaged, "use another copy")
+		f.says(restore(string(backupfile.AppendField([]byte(backupfile.Magic+"2\n"), f.keyring.Sealed))+string(sealed)), ErrDamaged, "use another copy")
 	}
 }
 
 func TestAFieldOfABackupIsBounded(t *testing.T) {
 	t.Parallel()
 	// A length that is in bounds leads to a read.
-	for length, wantRead := range map[uint64]bool{maxField: true, maxField + 1: false} {
+	for length, wantRead := range map[uint64]bool{backupfile.MaxField: true, backupfile.MaxField + 1: false} {
 		rest := &watchedReader{Reader: iotest.ErrReader(errDisk)}
-		_, err := readField(bufio.NewReader(io.MultiReader(bytes.NewReader(binary.AppendUvarint(nil, length)), rest)))
+		_, err := backupfile.ReadField(bufio.NewReader(io.MultiReader(bytes.NewReader(binary.AppendUvarint(nil, length)), rest)))
 		if !errors.Is(err, ErrDamaged) || (rest.err != nil) != wantRead {
 			t.Errorf("a field of %d bytes: %v, and the read gave %v", length, err, rest.err)
 		}

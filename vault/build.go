@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 )
@@ -23,8 +24,7 @@ type contents struct {
 	// from opens the lots among the records, and to protects the new database. They
 	// differ only in a rekey.
 	from, to *keyring.Keyring
-	// records emits each record without its MAC, in order within each collection.
-	records func(emit func(storage.Record) error) error
+	records  backupfile.Records
 	// replace allows the new database to take the place of an existing one.
 	replace bool
 	// then, if it is set, is called once the records are in the new database.
@@ -84,7 +84,7 @@ func buildStore(ctx context.Context, at Location, c contents, first func(*txn) e
 	}
 	err = backing.Build(ctx, c.replace, func(s storage.Store) error {
 		l := loader{ctx: ctx, contents: c, store: s, records: []storage.Record{
-			{Collection: keyring.PlainCollection, Key: "format", Value: []byte(format)},
+			{Collection: keyring.PlainCollection, Key: "format", Value: []byte(backupfile.Format)},
 			{Collection: keyring.PlainCollection, Key: "keyring", Value: c.to.Sealed},
 		}}
 		if err := c.records(l.add); err != nil {

@@ -11,8 +11,6 @@ import (
 // a file, and a MAC follows it. The statistics' collections are in counters.go.
 // Numbers in keys are written by ordinal, so that they sort.
 const (
-	format = "3"
-
 	heads   records.Collection[head]         = "head"    // headKey
 	sources records.Collection[sourceRecord] = "sources" // name
 	callers records.Collection[callerRecord] = "callers" // name

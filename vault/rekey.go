@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/keyring"
 )
 
@@ -69,7 +70,7 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 }
 
 // records returns a function that emits the vault's records as of one moment.
-func (v *Vault) records(ctx context.Context) func(emit func(storage.Record) error) error {
+func (v *Vault) records(ctx context.Context) backupfile.Records {
 	return func(emit func(storage.Record) error) error {
 		return v.view(ctx, func(t *txn) error { return t.dump(emit) })
 	}

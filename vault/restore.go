@@ -15,8 +15,8 @@ import (
 
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
-	"provisioner/internal/storage"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/timeline"
 )
@@ -93,7 +93,7 @@ type passedOver struct {
 	highwater.Position
 	taken time.Time
 	// locked is set instead if the identities don't open it.
-	locked *lockedBackup
+	locked *backupfile.Locked
 }
 
 var errTooOld = errors.New("the archive doesn't reach back to the backup")
@@ -119,7 +119,7 @@ func (r *restoration) withArchive(ctx context.Context, backup io.Reader) (err er
 	}
 	if backup != nil {
 		err := r.from(ctx, backup)
-		if locked, is := errors.AsType[*lockedBackup](err); is && r.own.Path != "" {
+		if locked, is := errors.AsType[*backupfile.Locked](err); is && r.own.Path != "" {
 			r.passedOver = &passedOver{locked: locked}
 		} else if !errors.Is(err, errTooOld) {
 			return err
@@ -152,14 +152,14 @@ func (r *restoration) from(ctx context.Context, backup io.Reader) (err error) {
 			err = fmt.Errorf("can't read the backup, and nothing was restored: %w", source.err)
 		}
 	}()
-	k, records, err := openBackup(bufio.NewReader(source), r.identities)
+	k, all, err := backupfile.Open(bufio.NewReader(source), r.identities)
 	if err != nil {
 		return err
 	} else if r.lasting != nil && !hmac.Equal(r.lasting, k.Lasting()) {
 		return refuse(ErrInvalid, "the archive is another vault's than the backup: check both paths")
 	}
 	r.lasting = k.Lasting()
-	c := contents{from: k, to: k, records: func(emit func(storage.Record) error) error { return readRecords(records, k, emit) }}
+	c := contents{from: k, to: k, records: all}
 	if r.replay.Dir != "" {
 		c.then = func(v *Vault) error { return r.replayInto(ctx, v) }
 	}
@@ -222,7 +222,7 @@ func (r *restoration) replayInto(ctx context.Context, v *Vault) error {
 // up while the disk was away could not say so there.
 func (b *passedOver) check(t *txn) error {
 	if b.locked != nil {
-		if slices.Contains(t.head.Keyrings, b.locked.keyring) {
+		if slices.Contains(t.head.Keyrings, b.locked.Keyring) {
 			return nil // it is from before a rekey that the archive has
 		}
 		return advice.With(refuse(ErrWrongIdentity, "the identity opens the archive but not the backup, so the backup may be the later of the two, "+

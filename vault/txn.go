@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
@@ -81,7 +82,7 @@ func copyOf[T any](p *T) *T {
 
 // headKey includes the format's version. After an upgrade, a replica that still
 // runs an earlier release finds no head, and so can neither issue nor write.
-const headKey = "format-" + format
+const headKey = "format-" + backupfile.Format
 
 // txn is one transaction.
 type txn struct {
@@ -116,7 +117,7 @@ func (t *txn) outgrown() error {
 	stored, err := t.Reader.Get(keyring.PlainCollection, "format", "keyring")
 	if err != nil {
 		return nil
-	} else if err := checkFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
+	} else if err := backupfile.CheckFormat(string(stored[0])); err != nil && !errors.Is(err, ErrDamaged) {
 		return advice.With(refuse(ErrUnavailable, "a later release has upgraded the database to format %.8s", stored[0]), advice.Upgrade)
 	} else if !bytes.HasSuffix(stored[1], t.Keyring.Sealed) {
 		return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
@@ -83,14 +84,14 @@ func (t *txn) convertDoubt(old format2Head) (err error) {
 func (t *txn) storeConversion() {
 	t.closeToOldReleases()
 	if !t.vault.building { // whose commits are not in the archive that it may take over
-		t.Audit("upgrade", "from format %s to format %s", t.convertedFrom, format)
+		t.Audit("upgrade", "from format %s to format %s", t.convertedFrom, backupfile.Format)
 	}
 }
 
 func (t *txn) closeToOldReleases() {
 	heads.Remove(t, format1HeadKey)
 	heads.Remove(t, format2HeadKey)
-	t.Write(keyring.PlainCollection, "format", []byte(format))
+	t.Write(keyring.PlainCollection, "format", []byte(backupfile.Format))
 	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.Keyring.Sealed))
 }
 

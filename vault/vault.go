@@ -4,11 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
-	"slices"
-	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -16,10 +13,10 @@ import (
 	"filippo.io/age"
 	"golang.org/x/sync/semaphore"
 
-	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
 	"provisioner/internal/storage/postgres"
+	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vetting"
@@ -168,7 +165,7 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 	if err != nil {
 		return nil, err
 	}
-	if err := checkFormat(string(plain[0])); err != nil {
+	if err := backupfile.CheckFormat(string(plain[0])); err != nil {
 		return nil, err
 	}
 	k, err := keyring.Open(plain[1], identities)
@@ -197,15 +194,6 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 	}
 	v.lookForLeftArchives(ctx)
 	return v, nil
-}
-
-func checkFormat(found string) error {
-	if n, err := strconv.Atoi(found); err != nil {
-		return damaged("it has no format version")
-	} else if !slices.Contains([]string{"1", "2", format}, found) {
-		return advice.With(fmt.Errorf("the vault has format %d, and this release reads formats up to %s", n, format), advice.Upgrade)
-	}
-	return nil
 }
 
 // Close waits for transactions that are under way, and closes the database.

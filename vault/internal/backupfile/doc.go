@@ -1,0 +1,2 @@
+// Package backupfile writes and reads backups. It knows nothing of what their records mean.
+package backupfile
