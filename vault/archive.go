@@ -15,6 +15,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -38,7 +39,7 @@ func (t *txn) archiveStatus() ArchiveStatus {
 		return s
 	}
 	s.Dir, s.Commits, s.SameDisk = r.Dir, r.Number-r.Backup.Number, archive.OnOneDisk(r.Dir, t.vault.dir())
-	if err := t.vault.archiver.trouble.Load().Refusal(); err != nil {
+	if err := t.vault.archiver.LastTrouble().Refusal(); err != nil {
 		s.Problem = err.Error()
 	} else if r.BackupDigest == "" {
 		s.Problem = "the archive has no backup of its own, and earlier backups don't reach it: " + advice.ArchivePrune.Sentence()
@@ -59,7 +60,7 @@ func (v *Vault) dir() string { return filepath.Dir(v.mark.Path) }
 func (v *Vault) SetArchive(ctx context.Context, by Caller, dir string) error {
 	err := v.propose(ctx, by, permissions.Grant, func(t *txn) (proposal, error) { return t.proposeArchive(dir) })
 	// A full disk shows only when a commit is appended, such as a request for approval.
-	if trouble := v.archiver.trouble.Load(); errors.Is(err, ErrArchive) {
+	if trouble := v.archiver.LastTrouble(); errors.Is(err, ErrArchive) {
 		err = v.exclusively(ctx, func() error {
 			return v.leaveFailedArchive(ctx, by, dir, cmp.Or(trouble, &timeline.ArchiveTrouble{Cause: err}))
 		})
@@ -100,14 +101,14 @@ func (v *Vault) archiveReady(ctx context.Context) error {
 	if err != nil || dir == "" {
 		return err
 	} else if err := archive.Ready(dir); err != nil {
-		return archiveTrouble(dir, err).Refusal()
+		return archiving.Trouble(dir, err).Refusal()
 	}
-	if trouble := v.archiver.trouble.Load(); trouble == nil || trouble.ShowsLoss() {
+	if trouble := v.archiver.LastTrouble(); trouble == nil || trouble.ShowsLoss() {
 		return nil
 	} else if err := v.write(ctx, changeNothing); err != nil { // which tries it again
 		return err
 	}
-	return v.archiver.trouble.Load().Refusal()
+	return v.archiver.LastTrouble().Refusal()
 }
 
 // archiveDir returns the archive's folder, or "" if there is none.
@@ -136,11 +137,11 @@ func (t *txn) setArchive(dir string) error {
 		}
 		t.head.Archive = nil
 	}
-	t.leaveArchive(old != nil && t.vault.archiver.followed == old.Series)
+	t.leaveArchive(t.vault.archiver.HasFollowed(old))
 	if dir != "" {
-		t.head.Archive = &archiveRecord{Dir: dir}
+		t.head.Archive = &archiving.Record{Dir: dir}
 		if same {
-			t.head.Archive.After = old.latestSeries()
+			t.head.Archive.After = old.LatestSeries()
 		}
 	}
 	t.Audit("archive", "%s", cmp.Or(dir, "off"))
@@ -171,12 +172,12 @@ func (t *txn) checkArchiveIsOurs(dir string) error {
 		return t.trouble.Refusal()
 	}
 	backup, err := archive.LastBackup(dir)
-	if err != nil || backup.Path == "" || backup.Series == t.head.Archive.latestSeries() {
+	if err != nil || backup.Path == "" || backup.Series == t.head.Archive.LatestSeries() {
 		return nil // checkArchiveFolder reports a folder that can't be read
 	}
 	for _, left := range t.head.Left {
 		if left.Dir == dir && left.Last.Series == backup.Series {
-			if later, err := t.vault.archiver.abandon(left, t.Keyring.RecordKey); err == nil && !later {
+			if later, err := t.vault.archiver.Abandon(left, t.Keyring.RecordKey); err == nil && !later {
 				return nil
 			}
 		}
@@ -211,14 +212,14 @@ func (v *Vault) PruneArchive(ctx context.Context, by Caller) (int, error) {
 
 // backUpIntoArchive does nothing if the archive has a backup, unless it is to prune.
 func (v *Vault) backUpIntoArchive(ctx context.Context, by Caller, prune bool) (removed int, err error) {
-	v.archiver.tending.Lock()
-	defer v.archiver.tending.Unlock()
-	r, err := updated(ctx, v, by, permissions.Administer, func(t *txn) (*archiveRecord, error) {
+	v.tending.Lock()
+	defer v.tending.Unlock()
+	r, err := updated(ctx, v, by, permissions.Administer, func(t *txn) (*archiving.Record, error) {
 		if t.head.Archive == nil {
 			return nil, refuse(ErrConflict, "the vault has no archive: start one with `provisioner archive set`")
 		}
-		if prune && t.vault.archiver.writer != nil {
-			t.vault.archiver.writer.Cut()
+		if prune {
+			t.vault.archiver.Cut()
 		}
 		return t.head.Archive, nil // the commit gives it its position
 	})
@@ -247,84 +248,18 @@ func (v *Vault) backUpIntoArchive(ctx context.Context, by Caller, prune bool) (r
 // checkArchive verifies the archive's backup and every commit. It returns their
 // number, and a description of the first fault.
 func (v *Vault) checkArchive(ctx context.Context) (commits int, fault string, err error) {
-	v.archiver.tending.Lock()
-	defer v.archiver.tending.Unlock()
-	r, err := viewed(ctx, v, func(t *txn) (*archiveRecord, error) {
+	v.tending.Lock()
+	defer v.tending.Unlock()
+	r, err := viewed(ctx, v, func(t *txn) (*archiving.Record, error) {
 		fault = t.archiveStatus().Problem
 		return t.head.Archive, nil
 	})
 	if err != nil || r == nil || fault != "" {
 		return 0, fault, err
 	}
-	commits, err = r.verify(ctx, v.keyring.RecordKey)
+	commits, err = r.Verify(ctx, v.keyring.RecordKey)
 	if err != nil && ctx.Err() == nil {
 		return commits, err.Error() + ". The database is whole: start the archive afresh with `provisioner archive prune`, or in another folder with `archive set`", nil
 	}
 	return commits, "", err
-}
-
-func (r *archiveRecord) verify(ctx context.Context, secret []byte) (commits int, err error) {
-	oldest, err := archive.Oldest(r.Dir, r.Series)
-	if err != nil {
-		return 0, err
-	} else if oldest.Number > r.Backup.Number {
-		return 0, fmt.Errorf("%w: commits %d to %d are missing from %s", archive.ErrBroken, r.Backup.Number+1, oldest.Number, r.Dir)
-	}
-	reached := false
-	end, err := archive.Read(r.Dir, secret, oldest, func(at archive.Position, _ []byte) error {
-		reached = reached || at.Equal(r.Position)
-		return ctx.Err()
-	})
-	if err != nil {
-		return 0, err
-	} else if !reached {
-		return 0, fmt.Errorf("%w: it lacks the database's last commit", archive.ErrBroken)
-	}
-
-	backup, err := archive.OpenBackup(archive.BackupPath(r.Dir, r.Backup))
-	if err != nil {
-		return 0, fmt.Errorf("%w: %w", archive.ErrBroken, err)
-	}
-	defer backup.Close()
-	digest := sha256.New()
-	if _, err := io.Copy(digest, backup); err != nil || hex.EncodeToString(digest.Sum(nil)) != r.BackupDigest {
-		return 0, errors.Join(fmt.Errorf("%w: %s was altered or can't be read", archive.ErrBroken, archive.BackupPath(r.Dir, r.Backup)), err)
-	}
-	return end.Number - oldest.Number, nil
-}
-
-// replayArchive brings a database that is behind its archive up to date. It
-// reports whether it was behind.
-func (v *Vault) replayArchive(ctx context.Context, by Caller) (bool, error) {
-	if err := v.write(ctx, changeNothing); err != nil {
-		return false, err
-	} else if trouble := v.archiver.trouble.Load(); trouble == nil || trouble.Condition != timeline.Ahead {
-		return false, nil
-	}
-	var replayed int
-	err := v.exclusively(ctx, func() error {
-		r, err := viewed(ctx, v, authorised(by, permissions.Administer, func(t *txn) (*archiveRecord, error) { return t.head.Archive, nil }))
-		if err != nil || r == nil {
-			return err
-		}
-		v.archiver.close()
-		lock, err := archive.Acquire(r.Dir)
-		if err != nil {
-			return archiveTrouble(r.Dir, err).Refusal()
-		}
-		defer lock.Release()
-		end, err := v.catchUp(ctx, r.Dir, r.Position)
-		if errors.Is(err, archive.ErrBroken) {
-			return advice.With(refuse(ErrHeld, "%v, so its later commits can't be replayed", err), advice.RestoreArchive, advice.ArchiveOff)
-		}
-		replayed = end.Number - r.Number
-		return archiveTrouble(r.Dir, err).Refusal()
-	})
-	if err != nil {
-		return true, err
-	}
-	return true, v.update(ctx, by, permissions.Administer, func(t *txn) error {
-		t.Audit("recover", "%d commits replayed from the archive; nothing is missing", replayed)
-		return nil
-	})
 }

@@ -135,7 +135,7 @@ func TestBackupsThatTheArchiveDoesNotReach(t *testing.T) {
 func TestAGapIsReportedAndNeverSkipped(t *testing.T) {
 	a := withArchive(t)
 	for i := range 3 {
-		a.archiver.writer.Cut()
+		a.archiver.Cut()
 		a.pull(a.line, records.Ordinal(i), 10)
 	}
 	a.must(a.Close())

@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -141,7 +142,7 @@ func TestOneMemberFailsNoOther(t *testing.T) {
 	f := inBolt(t)
 	f.stock(3)
 	a, b := f.station("a"), f.station("b")
-	f.must(f.write(t.Context(), func(t *txn) error { t.head.Left = []leftArchive{{Dir: "a drill", Away: true}}; return nil }))
+	f.must(f.write(t.Context(), func(t *txn) error { t.head.Left = []archiving.Left{{Dir: "a drill", Away: true}}; return nil }))
 	spoiling := func() error {
 		return f.share(t.Context(), func(t *txn) error {
 			t.head.Timeline.State, t.head.Left[0].Dir = timeline.Held, "spoilt"

@@ -6,23 +6,9 @@ import (
 	"time"
 
 	"provisioner/internal/storage/archive"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/timeline"
 )
-
-// An archive that the vault has left must be ended, or a restore would take it for the
-// whole history. That comes after the commit which leaves it, and before any other. If
-// its disk is away, the timeline hears of that, and the vault goes on looking for it.
-
-// leftArchive is an archive that has yet to be ended.
-type leftArchive struct {
-	Dir   string           `json:"dir"`
-	Last  archive.Position `json:"last"`
-	Epoch uint32           `json:"epoch"`
-	// InStep means that the process which left it had seen it end at Last.
-	InStep bool `json:"in_step,omitempty"`
-	// Away is set once a first attempt has failed.
-	Away bool `json:"away,omitempty"`
-}
 
 // maxLeft bounds the head's list. Dead disks never leave it.
 const maxLeft = 16
@@ -31,20 +17,20 @@ const maxLeft = 16
 func (t *txn) leaveArchive(inStep bool) {
 	if r := t.head.Archive; r != nil && r.Series != "" {
 		kept := t.head.Left[max(len(t.head.Left)-maxLeft+1, 0):]
-		t.head.Left = append(slices.Clip(kept), leftArchive{Dir: r.Dir, Last: r.Position, Epoch: t.head.position().Epoch(), InStep: inStep})
+		t.head.Left = append(slices.Clip(kept), archiving.Left{Dir: r.Dir, Last: r.Position, Epoch: t.head.position().Epoch(), InStep: inStep})
 	}
 	t.head.Archive, t.leavesArchive = nil, true
 }
 
 func (t *txn) hasJustLeftAnArchive() bool {
-	return !t.vault.building && !t.head.Migrating && slices.ContainsFunc(t.head.Left, func(l leftArchive) bool { return !l.Away })
+	return !t.vault.building && !t.head.Migrating && slices.ContainsFunc(t.head.Left, func(l archiving.Left) bool { return !l.Away })
 }
 
 // endLeftArchives ends those that can be reached, and reports whether that changed the head.
 func (t *txn) endLeftArchives() (changed bool, err error) {
-	var kept []leftArchive
+	var kept []archiving.Left
 	for _, left := range t.head.Left {
-		later, unreached := t.vault.archiver.abandon(left, t.Keyring.RecordKey)
+		later, unreached := t.vault.archiver.Abandon(left, t.Keyring.RecordKey)
 		switch {
 		case unreached == nil && later:
 			_, err = t.observe(timeline.Evidence{
@@ -73,7 +59,7 @@ func (t *txn) endLeftArchives() (changed bool, err error) {
 	return changed, nil
 }
 
-func (t *txn) observeLeft(left leftArchive) error {
+func (t *txn) observeLeft(left archiving.Left) error {
 	generated, _, err := sources.Get(t, Generated)
 	if err != nil {
 		return err
@@ -89,18 +75,11 @@ func (t *txn) observeLeft(left leftArchive) error {
 	return err
 }
 
-func (a *archiver) abandon(left leftArchive, secret []byte) (later bool, err error) {
-	if a.dir == left.Dir {
-		return a.lock.Abandon(secret, left.Last)
-	}
-	return archive.Abandon(left.Dir, secret, left.Last)
-}
-
 // lookForLeftArchives ends the archives whose disks have come back. If that fails, the
 // next call tries again.
 func (v *Vault) lookForLeftArchives(ctx context.Context) {
-	left, _ := viewed(ctx, v, func(t *txn) ([]leftArchive, error) { return t.head.Left, nil })
-	back := slices.ContainsFunc(left, func(l leftArchive) bool {
+	left, _ := viewed(ctx, v, func(t *txn) ([]archiving.Left, error) { return t.head.Left, nil })
+	back := slices.ContainsFunc(left, func(l archiving.Left) bool {
 		_, err := archive.Oldest(l.Dir, l.Last.Series)
 		return err == nil
 	})

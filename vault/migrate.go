@@ -42,7 +42,7 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 		return Checked{}, err
 	}
 	doubt, err := viewed(ctx, old, func(t *txn) (timeline.Timeline, error) {
-		return t.head.Timeline, cmp.Or(old.archiver.trouble.Load().Refusal(), t.allows(timeline.MoveOn))
+		return t.head.Timeline, cmp.Or(old.archiver.LastTrouble().Refusal(), t.allows(timeline.MoveOn))
 	})
 	if err != nil {
 		return Checked{}, err

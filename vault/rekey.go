@@ -9,6 +9,7 @@ import (
 
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/keyring"
 )
@@ -41,14 +42,14 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 		return refuse(ErrInvalid, "the new identity opens the vault already: make a fresh one")
 	}
 	// A database that is behind its archive must catch up while it has the old keys.
-	if trouble := v.archiver.trouble.Load(); trouble != nil {
+	if trouble := v.archiver.LastTrouble(); trouble != nil {
 		return trouble.Refusal()
 	}
 	archived := false
 	err = build(ctx, at, contents{from: v.keyring, to: k, records: v.records(ctx), replace: true}, func(t *txn) error {
 		archived = t.head.Archive != nil
 		if archived {
-			t.head.Archive = &archiveRecord{Dir: t.head.Archive.Dir, After: t.head.Archive.latestSeries()} // a new series, under the new keys
+			t.head.Archive = &archiving.Record{Dir: t.head.Archive.Dir, After: t.head.Archive.LatestSeries()} // a new series, under the new keys
 		}
 		t.head.Keyrings = append(t.head.Keyrings, envelope.Digest(v.keyring.Sealed))
 		t.Audit("rekey", "%d lots sealed again, %d escrow recipients", t.head.Lots-t.head.Refills.Lots, len(k.Escrow))
@@ -57,7 +58,7 @@ func Rekey(ctx context.Context, at Location, to Holders, old ...age.Identity) er
 	if err != nil || !archived {
 		return err
 	}
-	v.archiver.close()
+	v.archiver.Close()
 	rekeyed, err := Open(ctx, at, to.Identities...)
 	if err == nil {
 		defer rekeyed.Close()

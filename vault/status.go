@@ -65,7 +65,7 @@ func (v *Vault) Status(ctx context.Context) (Status, error) {
 			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.refill.limit(t.Now), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
 			KeysIssued: t.head.Drawn, Batches: t.head.Batches, AuditEntries: t.head.Entries, Failovers: t.head.Failovers, Archive: t.archiveStatus(),
 		}
-		if trouble := v.archiver.trouble.Load(); trouble.ShowsLoss() {
+		if trouble := v.archiver.LastTrouble(); trouble.ShowsLoss() {
 			s.Hold, s.Withheld = trouble.Refusal(), nil
 		}
 		err := sources.Each(t, records.All, func(_ string, r sourceRecord) error {

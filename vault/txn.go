@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
@@ -36,9 +37,9 @@ type head struct {
 	Moved   bool     `json:"moved,omitempty"`   // migrated to PostgreSQL, so never to be used again
 	Upgrade *upgrade `json:"upgrade,omitempty"` // set until format 1 is converted
 
-	Archive  *archiveRecord `json:"archive,omitempty"`
-	BackedUp time.Time      `json:"backed_up,omitzero"`
-	Left     []leftArchive  `json:"left,omitempty"`
+	Archive  *archiving.Record `json:"archive,omitempty"`
+	BackedUp time.Time         `json:"backed_up,omitzero"`
+	Left     []archiving.Left  `json:"left,omitempty"`
 	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
 	Keyrings  []string     `json:"keyrings,omitempty"`
 	Refills   refillRecord `json:"refills,omitzero"`

@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/timeline"
 )
@@ -95,7 +96,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 			if err := t.readHead(); err != nil {
 				return err
 			}
-			replayed, trouble := t.followArchive()
+			replayed, trouble := v.archiver.Follow(t.archive(), v.keyring.RecordKey, t.replay)
 			if replayed {
 				return t.flush(w)
 			}
@@ -117,11 +118,14 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 				return trouble.Refusal()
 			}
 			t.head.Commit++
-			reached, archived = t.head.position(), t.head.Archive != nil && !t.leavesArchive
+			reached, archived = t.head.position(), t.archive() != nil
 			return t.save(w)
 		})(w)
 	})
-	if archiveErr := v.concludeArchive(ctx, err == nil); archiveErr != nil {
+	stored := func() (*archiving.Record, error) {
+		return viewed(context.WithoutCancel(ctx), v, func(t *txn) (*archiving.Record, error) { return t.head.Archive, nil })
+	}
+	if archiveErr := v.archiver.Conclude(err == nil, stored); archiveErr != nil {
 		return ran, archiveErr
 	} else if err != nil && !errors.Is(err, errNoCommit) {
 		return ran, err
@@ -133,14 +137,24 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 
 // save hands the head and the pending writes to the database, and to the archive.
 func (t *txn) save(w storage.Writer) error {
-	if err := t.turnArchive(); err != nil {
+	r := t.archive()
+	if err := t.vault.archiver.Turn(r, t.Keyring.RecordKey); err != nil {
 		return err
 	}
 	heads.Put(t, headKey, t.head)
-	if err := t.flush(w); err != nil {
+	if err := t.flush(w); err != nil || r == nil {
 		return err
 	}
-	return t.archiveCommit()
+	return t.vault.archiver.Append(r, t.Tx)
+}
+
+// archive returns the archive that this commit belongs in, or nil. The commit that leaves
+// an archive is in none, so a crash can't leave a folder that says more than the database.
+func (t *txn) archive() *archiving.Record {
+	if t.vault.building || t.leavesArchive {
+		return nil
+	}
+	return t.head.Archive
 }
 
 // settle does the work that must come before any change: storing a hold, or

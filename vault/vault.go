@@ -6,6 +6,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,6 +17,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/bolt"
 	"provisioner/internal/storage/postgres"
+	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
@@ -69,9 +71,11 @@ type Vault struct {
 	clock   func() time.Time
 	// building is true for a new database that is not yet in place.
 	building bool
-	archiver archiver
-	refill   refill
-	sighted  atomic.Pointer[sighting]
+	archiver archiving.Archiver
+	// tending keeps a check of the archive and a pruning apart.
+	tending sync.Mutex
+	refill  refill
+	sighted atomic.Pointer[sighting]
 	// required is the policy that [Vault.Require] set, or nil.
 	required atomic.Pointer[vetting.Policy]
 
@@ -200,7 +204,7 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 func (v *Vault) Close() error {
 	err := v.store.Close()
 	_ = v.exclusively(context.Background(), func() error {
-		v.archiver.close()
+		v.archiver.Close()
 		return nil
 	})
 	return err
