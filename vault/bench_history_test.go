@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
 
@@ -37,7 +38,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 			for stop := max(hours-2000, 0); hours > stop; hours-- {
 				for _, s := range streams {
 					c := Counter{present.Add(time.Duration(1-hours) * time.Hour), s.source, s.policy, s.tallies[random.IntN(len(s.tallies))]}
-					counters.Put(t, counterKey(c.Hour, c.Source, c.Policy), c)
+					tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
 				}
 			}
 			return nil
@@ -46,7 +47,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 	// The upgrade's stage makes the roll-ups.
 	for after, begun := "", false; after != "" || !begun; begun = true {
 		testbed.Must(b, v.write(b.Context(), func(t *txn) (err error) {
-			after, err = t.rollUpCounters(after)
+			after, err = t.tally().RollUpCounters(after)
 			return err
 		}))
 	}

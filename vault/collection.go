@@ -4,6 +4,7 @@ import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/tally"
 )
 
 // The collections of format 3, which are all that a vault stores. The comment
@@ -59,4 +60,4 @@ var allCollections = append([]string{
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receiptPages, string(changes), string(blocklists), string(blocklistFiles),
 	string(yields), string(profiles), string(importFiles), string(importedTags), string(heads),
-}, counterCollections...)
+}, tally.Collections...)

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
 
@@ -187,13 +188,13 @@ func testStock(f *fixture) {
 
 func testCounters(f *fixture) {
 	start := time.Date(2030, 1, 1, 23, 30, 0, 0, time.UTC)
-	for hour, n := range []int{minAggregate, minAggregate - 1, 7} {
+	for hour, n := range []int{tally.MinAggregate, tally.MinAggregate - 1, 7} {
 		f.clock = func() time.Time { return start.Add(time.Duration(hour) * time.Hour) }
 		f.stock(n)
 	}
 	var found []Counter
 	f.must(f.Counters(f.t.Context(), start, start.Add(2*time.Hour), func(c Counter) { found = append(found, c) }))
-	if len(found) != 2 || found[0].Tally.Accepted != minAggregate || found[0].Tally.MaxCounts[4] == 0 {
+	if len(found) != 2 || found[0].Tally.Accepted != tally.MinAggregate || found[0].Tally.MaxCounts[4] == 0 {
 		f.t.Fatalf("got %+v", found)
 	}
 	if found[1].Tally.MaxCounts != [33]int{} || found[1].Tally.StateBits != [102]int{} {

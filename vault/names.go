@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/tally"
 )
 
 // The public types that a part defines. Each is documented, field by field, in its part.
@@ -13,6 +14,10 @@ type (
 	AuditEntry = scope.AuditEntry
 	// Role is what a caller is for.
 	Role = scope.Role
+	// Counter counts the candidates of one hour, source and policy.
+	Counter = tally.Counter
+	// Resolution is the longest time that [Vault.Sums] may sum in one counter.
+	Resolution = tally.Resolution
 )
 
 // The roles.
@@ -21,4 +26,12 @@ const (
 	Auditor = scope.Auditor // reads statistics and the log, and never a key
 	Admin   = scope.Admin   // runs the vault, and reads what an auditor does
 	Backend = scope.Backend // fetches which tag holds which key
+)
+
+// The resolutions, which are periods of the calendar in UTC.
+const (
+	ByYear  = tally.ByYear
+	ByMonth = tally.ByMonth
+	ByDay   = tally.ByDay
+	ByHour  = tally.ByHour
 )

@@ -1,4 +1,8 @@
 package vault
 
+import "provisioner/vault/internal/tally"
+
 // A transaction hands out the vault's parts. Each gets the transaction's scope, its own
 // fields of the head, and the other parts that it may touch.
+
+func (t *txn) tally() tally.Book { return tally.Book{Scope: t.Scope} }

@@ -15,6 +15,7 @@ import (
 	"provisioner/internal/testing/testbed"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
 
@@ -49,10 +50,10 @@ func (f *fixture) countAtRandom(random *rand.Rand, from time.Time, n int) (times
 // wantSumsOfHours compares Sums with a plain sum of the hourly counters.
 func (f *fixture) wantSumsOfHours(hours []Counter, from, to time.Time, r Resolution) {
 	f.t.Helper()
-	layout := map[Resolution]string{ByYear: "2006", ByMonth: "2006-01", ByDay: time.DateOnly, ByHour: hourLayout}[r]
-	got, want, previous := rollUpSums{}, rollUpSums{}, time.Time{}
-	add := func(sums rollUpSums, c *Counter) {
-		sums.add(rollUpID{period: c.Hour.Format(layout), source: c.Source, policy: c.Policy}, &c.Tally)
+	layout := map[Resolution]string{ByYear: "2006", ByMonth: "2006-01", ByDay: time.DateOnly, ByHour: tally.HourLayout}[r]
+	got, want, previous := tally.RollUpSums{}, tally.RollUpSums{}, time.Time{}
+	add := func(sums tally.RollUpSums, c *Counter) {
+		sums.Add(tally.RollUpID{Period: c.Hour.Format(layout), Source: c.Source, Policy: c.Policy}, &c.Tally)
 	}
 	for _, c := range hours {
 		if !c.Hour.Before(from.Truncate(time.Hour)) && (to.IsZero() || c.Hour.Before(to.Truncate(time.Hour))) {
@@ -81,7 +82,7 @@ func (f *fixture) wantRolledUp() {
 	f.t.Helper()
 	f.check()
 	hours := f.hourlyCounters()
-	wantEqual(f, "the open hour", surely(viewed(f.t.Context(), f.Vault, (*txn).openHour)), hours[len(hours)-1].Hour)
+	wantEqual(f, "the open hour", surely(viewed(f.t.Context(), f.Vault, func(t *txn) (time.Time, error) { return t.tally().OpenHour() })), hours[len(hours)-1].Hour)
 	f.wantSumsOfHours(hours, time.Time{}, time.Time{}, ByYear)
 }
 
@@ -93,7 +94,7 @@ func TestSumsAreThoseOfTheHours(t *testing.T) {
 			at := times[random.IntN(len(times))]
 			return []time.Time{
 				{}, at, at.Add(time.Hour).In(time.FixedZone("", 19800)), at.Add(time.Duration(random.IntN(60)-30) * time.Hour),
-				periods[random.IntN(len(periods))].end(at), slices.MaxFunc(times, time.Time.Compare).Add(time.Duration(random.IntN(3)-1) * time.Hour),
+				tally.Periods[random.IntN(len(tally.Periods))].End(at), slices.MaxFunc(times, time.Time.Compare).Add(time.Duration(random.IntN(3)-1) * time.Hour),
 			}[random.IntN(6)]
 		}
 		f.wantSumsOfHours(f.hourlyCounters(), time.Time{}, time.Time{}, ByYear)
@@ -152,14 +153,14 @@ func TestALongRangeReadsFewRecords(t *testing.T) {
 func TestOnlyAnotherHourWritesRollUps(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	for _, c := range []struct{ minute, want int }{{0, 1}, {59, 0}, {60, 1 + len(periods)}, {61, 0}, {59, len(periods)}, {62, 0}} {
+	for _, c := range []struct{ minute, want int }{{0, 1}, {59, 0}, {60, 1 + len(tally.Periods)}, {61, 0}, {59, len(tally.Periods)}, {62, 0}} {
 		written := 0
 		f.must(f.write(t.Context(), func(t *txn) error {
 			t.Now = newYear.Add(time.Duration(c.minute) * time.Minute)
 			// Twice, because the second must notice what the first has done.
 			err := errors.Join(t.count("acme", lenient(17), vetting.Tally{Accepted: 1}, 0), t.count("acme", lenient(17), vetting.Tally{Rejected: 1}, 0))
 			for at := range t.Writes() {
-				if at.Collection == rollUps || at.Collection == string(openHours) {
+				if at.Collection == tally.RollUps || at.Collection == string(tally.OpenHours) {
 					written++
 				}
 			}
@@ -190,42 +191,42 @@ func TestCheckNamesEachFaultOfTheRollUps(t *testing.T) {
 		CountAt(t, f.Vault, newYear.Add(time.Duration(hour)*time.Hour), "acme", policy, vetting.Tally{Accepted: 1})
 	}
 	sound := Counter{newYear, "acme", policy, vetting.Tally{Accepted: 1}}
-	key, record := counterKey(newYear, "acme", policy), packRollUp(&sound)
+	key, record := tally.CounterKey(newYear, "acme", policy), tally.PackRollUp(&sound)
 	skewed, stranger := sound, sound
 	skewed.Tally.StateBits[90], stranger.Source = 1, "other"
 	for _, c := range []struct {
 		words string
 		fault func(*txn) error
 	}{
-		{"the day roll-up of source acme from 2032-01-01T00 doesn't match", rawly(rollUps, "day/"+key, nil)},
-		{"the year roll-up of source acme", rawly(rollUps, "year/"+key, packRollUp(&skewed))},
-		{"the month roll-up of source acme", rawly(rollUps, "month/"+key+"2", record)},
-		{"is under the wrong time", rawly(rollUps, "day/2033"+key[4:], record)},
-		{"roll_ups is off by +1", rawly(rollUps, "day/"+counterKey(newYear, "other", policy), packRollUp(&stranger))},
-		{"roll_ups is off by +4", rawly(openHours, openHourKey, nil)},
-		{"doesn't match its hourly counters", edited(openHours, openHourKey, func(hour *time.Time) { *hour = hour.Add(time.Hour) })},
-		{"roll_ups can't be read", rawly(rollUps, "day/"+key, record[:20])},
+		{"the day roll-up of source acme from 2032-01-01T00 doesn't match", rawly(tally.RollUps, "day/"+key, nil)},
+		{"the year roll-up of source acme", rawly(tally.RollUps, "year/"+key, tally.PackRollUp(&skewed))},
+		{"the month roll-up of source acme", rawly(tally.RollUps, "month/"+key+"2", record)},
+		{"is under the wrong time", rawly(tally.RollUps, "day/2033"+key[4:], record)},
+		{"roll_ups is off by +1", rawly(tally.RollUps, "day/"+tally.CounterKey(newYear, "other", policy), tally.PackRollUp(&stranger))},
+		{"roll_ups is off by +4", rawly(tally.OpenHours, tally.OpenHourKey, nil)},
+		{"doesn't match its hourly counters", edited(tally.OpenHours, tally.OpenHourKey, func(hour *time.Time) { *hour = hour.Add(time.Hour) })},
+		{"roll_ups can't be read", rawly(tally.RollUps, "day/"+key, record[:20])},
 	} {
 		f.says(f.withFault(c.fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, c.words)
 	}
 
 	// Neither a query nor a count passes over a record that can't be read.
-	f.must(f.write(t.Context(), rawly(rollUps, "year/"+key, record[:20])))
+	f.must(f.write(t.Context(), rawly(tally.RollUps, "year/"+key, record[:20])))
 	f.is(f.Sums(t.Context(), time.Time{}, time.Time{}, ByYear, func(Counter) {}), ErrDamaged)
 	f.clock = func() time.Time { return newYear }
 	f.is(f.write(t.Context(), func(t *txn) error { return t.count("acme", policy, sound.Tally, 0) }), ErrDamaged)
 
-	var unpacker rollUpUnpacker
+	var unpacker tally.RollUpUnpacker
 	spoiled := slices.Clone(record)
 	spoiled[slices.Index(record, '{')] = '['
 	for _, bad := range [][]byte{{}, record[:len(record)-1], slices.Concat(record, []byte{1}), slices.Concat(record, []byte{4, 'x'}), spoiled} {
-		f.is(errOf(unpacker.unpack(bad)), ErrDamaged)
+		f.is(errOf(unpacker.Unpack(bad)), ErrDamaged)
 	}
 }
 
 // This test changes a package variable, so it runs alone.
 func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
-	defer func(n int) { countersPerStep = n }(countersPerStep)
+	defer func(n int) { tally.CountersPerStep = n }(tally.CountersPerStep)
 	f, backup := unpacked(t, dottedTagsArchive)
 	backing, err := f.at.backing()
 	f.must(err)
@@ -238,7 +239,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 		return newVault(s, k, &highwater.Mark{}).within(func(t *txn) error {
 			for i := range 8 {
 				c := Counter{newYear.Add(time.Duration(i/2-2) * time.Hour), "acme", lenient(1 + i), vetting.Tally{Accepted: 1}}
-				counters.Put(t, counterKey(c.Hour, c.Source, c.Policy), c)
+				tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
 			}
 			return errors.Join(edited(sources, "acme", func(s *sourceRecord) { s.Tally.Accepted += 8 })(t), t.flush(w))
 		})(w)
@@ -246,7 +247,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 	f.must(s.Close())
 
 	// Each opening is cut short after one commit.
-	countersPerStep = 1
+	tally.CountersPerStep = 1
 	openings := 0
 	for err = errDisk; errors.Is(err, errDisk) && openings < 40; openings++ {
 		s, openErr := backing.Open(t.Context())
@@ -261,7 +262,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 		t.Errorf("%d counters took only %d openings", n, openings)
 	}
 
-	countersPerStep = 100
+	tally.CountersPerStep = 100
 	f.restoreFrom(backup)
 	f.wantRolledUp()
 }

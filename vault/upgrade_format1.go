@@ -23,7 +23,7 @@ type upgrade struct {
 // share, from the record after a key, and returns the key to go on after, or ""
 // if the stage is done.
 var upgradeStages = []func(t *txn, after string) (string, error){
-	(*txn).beginUpgrade, (*txn).dropTags, (*txn).pageReceipts, (*txn).rollUpCounters,
+	(*txn).beginUpgrade, (*txn).dropTags, (*txn).pageReceipts, func(t *txn, after string) (string, error) { return t.tally().RollUpCounters(after) },
 }
 
 const format1HeadKey = "head"
@@ -47,13 +47,7 @@ func (t *txn) beginUpgrade(string) (string, error) { return "", t.gradePools() }
 // only a policy's name and horizon with a lot, so the full rules are looked up in
 // the hourly counters.
 func (t *txn) gradePools() error {
-	used := map[string][]vetting.Policy{} // by source
-	err := counters.Each(t, records.All, func(_ string, c Counter) error {
-		if !slices.Contains(used[c.Source], c.Policy) {
-			used[c.Source] = append(used[c.Source], c.Policy)
-		}
-		return nil
-	})
+	used, err := t.tally().PoliciesUsed()
 	if err != nil {
 		return err
 	}

@@ -1,4 +1,4 @@
-package vault
+package tally
 
 import (
 	"encoding/binary"
@@ -7,16 +7,17 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/vault/internal/refusal"
 	"provisioner/vetting"
 )
 
-// packRollUp returns a roll-up's record. It is not JSON, which takes ten times as
+// PackRollUp returns a roll-up's record. It is not JSON, which takes ten times as
 // long to decode. A number is a varint, and a text is its length and its bytes:
 //
 //	the period's start as a Unix time, the source, and the policy as JSON
 //	accepted, rejected, and each count of the two histograms
 //	to the end, in order of name: a reason and its count
-func packRollUp(c *Counter) []byte {
+func PackRollUp(c *Counter) []byte {
 	record := binary.AppendVarint(nil, c.Hour.Unix())
 	number := func(n int) { record = binary.AppendVarint(record, int64(n)) }
 	text := func(s string) {
@@ -35,14 +36,14 @@ func packRollUp(c *Counter) []byte {
 	return record
 }
 
-// rollUpUnpacker reads the records of packRollUp. It decodes each policy only once.
-type rollUpUnpacker struct {
+// RollUpUnpacker reads the records of PackRollUp. It decodes each policy only once.
+type RollUpUnpacker struct {
 	policies map[string]vetting.Policy // by their JSON
 	rest     []byte
 	broken   bool
 }
 
-func (u *rollUpUnpacker) unpack(record []byte) (c Counter, err error) {
+func (u *RollUpUnpacker) Unpack(record []byte) (c Counter, err error) {
 	u.rest, u.broken = record, false
 	c.Hour = time.Unix(u.number(), 0).UTC()
 	c.Source = string(u.text())
@@ -62,12 +63,12 @@ func (u *rollUpUnpacker) unpack(record []byte) (c Counter, err error) {
 		c.Tally.Reasons[reason] = int(u.number())
 	}
 	if u.broken {
-		return Counter{}, damaged("a record of collection %s can't be read", rollUps)
+		return Counter{}, refusal.Damaged("a record of collection %s can't be read", RollUps)
 	}
 	return c, nil
 }
 
-func (u *rollUpUnpacker) number() int64 {
+func (u *RollUpUnpacker) number() int64 {
 	n, size := binary.Varint(u.rest)
 	if size <= 0 {
 		u.broken = true
@@ -77,7 +78,7 @@ func (u *rollUpUnpacker) number() int64 {
 	return n
 }
 
-func (u *rollUpUnpacker) text() (text []byte) {
+func (u *RollUpUnpacker) text() (text []byte) {
 	size := u.number()
 	if size < 0 || size > int64(len(u.rest)) {
 		u.broken = true
@@ -87,7 +88,7 @@ func (u *rollUpUnpacker) text() (text []byte) {
 	return text
 }
 
-func (u *rollUpUnpacker) policy() vetting.Policy {
+func (u *RollUpUnpacker) policy() vetting.Policy {
 	text := u.text()
 	if known, ok := u.policies[string(text)]; ok {
 		return known

@@ -1,0 +1,63 @@
+package tally
+
+import (
+	"reflect"
+	"strings"
+
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vetting"
+)
+
+// rollUpsMatch checks that the stored roll-ups are those that the hourly counters give.
+func (h Book) rollUpsMatch(want RollUpSums) error {
+	stored := RollUpSums{}
+	var unpacker RollUpUnpacker
+	err := h.Scan(RollUps, records.All, func(key string, record []byte) error {
+		sum, err := unpacker.Unpack(record)
+		if err != nil {
+			return err
+		}
+		// A query finds a roll-up by the time in its key.
+		period, rest, _ := strings.Cut(key, "/")
+		if !strings.HasPrefix(rest, sum.Hour.Format(HourLayout)+"/") {
+			return refusal.Damaged("a record of collection %s is under the wrong time", RollUps)
+		}
+		stored.Add(RollUpID{period, sum.Hour, sum.Source, sum.Policy}, &sum.Tally)
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for id, tally := range want {
+		if !reflect.DeepEqual(stored[id], tally) {
+			return refusal.Damaged("the %s roll-up of source %s from %s doesn't match its hourly counters", id.Period, id.Source, id.start.Format(HourLayout))
+		}
+	}
+	if len(stored) != len(want) {
+		return refusal.Damaged("collection %s is off by %+d records", RollUps, len(stored)-len(want))
+	}
+	return nil
+}
+
+// Check checks the roll-ups, and returns the sum of each source's counters.
+func (h Book) Check() (map[string]vetting.Tally, error) {
+	open, err := h.OpenHour()
+	if err != nil {
+		return nil, err
+	}
+	sums, rolledUp := map[string]vetting.Tally{}, RollUpSums{}
+	err = Counters.Each(h, records.All, func(_ string, counter Counter) error {
+		sum := sums[counter.Source]
+		sum.Add(&counter.Tally)
+		sums[counter.Source] = sum
+		if counter.Hour.Before(open) {
+			rolledUp.addHour(&counter)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return sums, h.rollUpsMatch(rolledUp)
+}
