@@ -15,6 +15,7 @@ import (
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/receipts"
 )
 
 // contents describes what a new database is built from. Creating, restoring,
@@ -149,10 +150,12 @@ func (l *loader) add(r storage.Record) error {
 			return err
 		}
 	}
-	if r.Collection == receiptPages {
-		if err := l.indexTags(r); err != nil {
+	if r.Collection == receipts.Pages {
+		links, err := receipts.LinksOfPage(l.to, r)
+		if err != nil {
 			return err
 		}
+		l.links = append(l.links, links...)
 	}
 	l.records = append(l.records, l.to.WithMAC(r))
 	l.bytes += len(r.Value) + 64
@@ -160,16 +163,6 @@ func (l *loader) add(r storage.Record) error {
 		return l.flush()
 	}
 	return nil
-}
-
-func (l *loader) indexTags(page storage.Record) error {
-	hasher := newTagHasher(l.to)
-	return eachInPage(page.Key, page.Value, func(key keyRef, r receiptRecord) error {
-		if r.namesATag() {
-			l.links = append(l.links, storage.Link{From: hasher.of(r.Tag), To: key.target()})
-		}
-		return nil
-	})
 }
 
 func (l *loader) flush() error {

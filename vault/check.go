@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
 
@@ -146,7 +147,7 @@ func (c *checker) batches() error {
 		c.drawn += count
 
 		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
-			c.indexed(stationBatches, b.stationKey(), b.Number), c.receipts(b))
+			c.indexed(stationBatches, b.stationKey(), b.Number), c.batchReceipts(b))
 		if err == nil && b.Unreported > 0 {
 			return c.indexed(unreported, records.Ordinal(b.Number), b.Number)
 		}
@@ -165,13 +166,13 @@ func (c *checker) addSpan(s span) {
 	}
 }
 
-// receipts checks a batch's counts, by subtracting each key from its count in the
+// batchReceipts checks a batch's counts, by subtracting each key from its count in the
 // copy b: all must end at zero. It also counts the receipts towards the station's yield.
-func (c *checker) receipts(b batchRecord) error {
-	y, unknown, lastPage, hasLast := c.yields[b.Station], b.Issued, pageRef{}, b.LastReported == 0
-	err := c.eachReceipt(records.Under(records.Ordinal(b.Number)), func(key keyRef, r receiptRecord) error {
-		if page, _ := key.page(); page != lastPage {
-			c.sizes[receiptPages]--
+func (c *checker) batchReceipts(b batchRecord) error {
+	y, unknown, lastPage, hasLast := c.yields[b.Station], b.Issued, receipts.PageRef{}, b.LastReported == 0
+	err := c.receipts().Each(records.Under(records.Ordinal(b.Number)), func(key receipts.KeyRef, r receipts.Record) error {
+		if page, _ := key.Page(); page != lastPage {
+			c.sizes[receipts.Pages]--
 			lastPage = page
 		}
 		*b.counter(r)--
@@ -183,7 +184,7 @@ func (c *checker) receipts(b batchRecord) error {
 		}
 		return nil
 	})
-	*b.counter(receiptRecord{}) -= unknown
+	*b.counter(receipts.Record{}) -= unknown
 	switch {
 	case err != nil:
 		return err
@@ -328,7 +329,7 @@ func (c *checker) collectionSizes() error {
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
 		string(blocklists): c.head.Blocklists, string(blocklistFiles): c.head.Blocklists,
 		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,
-		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receiptPages: 0,
+		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
 		string(profiles): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
 	} {

@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 )
 
 // edited returns a change to one record.
@@ -28,11 +29,11 @@ func rawly[T ~string](c T, key string, value []byte) func(*txn) error {
 }
 
 // reworded returns a change to a receipt of the first batch.
-func reworded(place int, edit func(*receiptRecord)) func(*txn) error {
+func reworded(place int, edit func(*receipts.Record)) func(*txn) error {
 	return func(t *txn) error {
-		r, err := t.receipt(keyRef{1, place})
+		r, err := t.receipts().Get(receipts.KeyRef{1, place})
 		edit(&r)
-		return errors.Join(err, t.putReceipt(keyRef{1, place}, r))
+		return errors.Join(err, t.receipts().Put(receipts.KeyRef{1, place}, r))
 	}
 }
 
@@ -47,7 +48,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 	f.must(f.report(a, b, programmed(b, 1, "T1"), programmed(b, 2, "T2")))
 	f.addBlocklist("leak", strangers[5])
 	one, two, three := records.Ordinal(1), records.Ordinal(2), records.Ordinal(3)
-	secondOnly := page{{}, {Outcome: Programmed, Tag: "T2"}}.encode()
+	secondOnly := receipts.Page{{}, {Outcome: Programmed, Tag: "T2"}}.Encode()
 	refill := func(n int) func(*txn) error {
 		return func(t *txn) error {
 			file, err := t.Keyring.SealLot(strangers[:n])
@@ -69,19 +70,19 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"index batch_ids points to 2, not 1", rawly(batchIDs, b.ID, []byte("2"))},
 		{"missing from collection station_batches", rawly(stationBatches, "a/"+one, nil)},
 		{"missing from collection unreported", rawly(unreported, one, nil)},
-		{"don't match its receipts", rawly(receiptPages, one+"/0000", secondOnly)},
-		{"receipt_pages can't be read", rawly(receiptPages, one+"/0000", secondOnly[:3])},
-		{"receipt_pages has no place", rawly(receiptPages, one+"/x", secondOnly)},
+		{"don't match its receipts", rawly(receipts.Pages, one+"/0000", secondOnly)},
+		{"receipt_pages can't be read", rawly(receipts.Pages, one+"/0000", secondOnly[:3])},
+		{"receipt_pages has no place", rawly(receipts.Pages, one+"/x", secondOnly)},
 		{"has lost its receipt", edited(batches, one, func(b *batchRecord) { b.LastReported++ })},
-		{"was reset, and is not revoked", reworded(1, func(r *receiptRecord) { r.Reset = true })},
+		{"was reset, and is not revoked", reworded(1, func(r *receipts.Record) { r.Reset = true })},
 		{"the tag index lacks row 1", func(t *txn) error {
-			value, err := t.Read(receiptPages, one+"/0000")
-			t.Write(receiptPages, one+"/0000", bytes.Replace(value, []byte("T1"), []byte("T9"), 1))
+			value, err := t.Read(receipts.Pages, one+"/0000")
+			t.Write(receipts.Pages, one+"/0000", bytes.Replace(value, []byte("T1"), []byte("T9"), 1))
 			return err
 		}},
-		{"-2 has another live key", reworded(2, func(r *receiptRecord) { r.Tag = "T1" })},
+		{"-2 has another live key", reworded(2, func(r *receipts.Record) { r.Tag = "T1" })},
 		{"-2 has another live key", func(t *txn) error {
-			return errors.Join(reworded(1, func(r *receiptRecord) { r.Tag = "04:A2" })(t), reworded(2, func(r *receiptRecord) { r.Tag = "04a2" })(t))
+			return errors.Join(reworded(1, func(r *receipts.Record) { r.Tag = "04:A2" })(t), reworded(2, func(r *receipts.Record) { r.Tag = "04a2" })(t))
 		}},
 		{"is in two batches, or was skipped", edited(batches, one, func(b *batchRecord) { b.Spans[0].From++ })},
 		{"lot 1 has issued keys that are in no batch", edited(lots, one, func(l *lot) { l.Next++ })},
@@ -108,14 +109,14 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"collection lot_files is off by +1", rawly(lotFiles, three, []byte("other"))},
 		{"collection pool is off by +1", rawly(pool, "other", []byte("1"))},
 		{"collection requests is off by +1", rawly(requests, "a/2", []byte("1"))},
-		{"collection receipt_pages is off by +1", rawly(receiptPages, two+"/0000", page{{Revoked: true}}.encode())},
+		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", receipts.Page{{Revoked: true}}.Encode())},
 		{"collection receipts is off by +1", rawly(format1Receipts, two+"/1", []byte("{}"))},
 	} {
 		f.says(f.withFault(c.fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, c.words)
 	}
 
 	// An export doesn't pass over a key whose receipt is gone.
-	f.says(f.withFault(rawly(receiptPages, one+"/0000", secondOnly), func(t *txn) error { return errOf(t.receiptsOf(1, []int{1})) }), ErrDamaged, "missing")
+	f.says(f.withFault(rawly(receipts.Pages, one+"/0000", secondOnly), func(t *txn) error { return errOf(t.receipts().OfBatch(1, []int{1})) }), ErrDamaged, "missing")
 
 	// Issuing notices some faults by itself.
 	takeAll := func(t *txn) error {

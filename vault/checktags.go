@@ -2,10 +2,10 @@ package vault
 
 import (
 	"errors"
-	"slices"
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 )
 
 // These are the checker's methods for profiles, the tag index and yields.
@@ -19,7 +19,7 @@ func (c *checker) importedBatch(b batchRecord) error {
 	c.sizes[string(importFiles)]--
 	c.sizes[string(importedTags)] -= b.Issued
 	_, err = c.importedKeys(b, p)
-	return errors.Join(err, c.indexed(batchIDs, b.ID, b.Number), c.receipts(b))
+	return errors.Join(err, c.indexed(batchIDs, b.ID, b.Number), c.batchReceipts(b))
 }
 
 // fitsProfile reports whether a batch and its manifest have the same profile as
@@ -35,12 +35,14 @@ func (c *checker) fitsProfile(b batchRecord, m batch.Manifest) (bool, error) {
 // tagIndex checks that every receipt can be found by its tag, and that no tag has
 // two live keys.
 func (c *checker) tagIndex() error {
-	var keys []keyRef
+	var keys []receipts.KeyRef
 	var tags []string
 	check := func() error {
-		defer func() { keys, tags, c.tags = nil, nil, nil }()
-		defer clear(c.pages)
-		if _, err := c.followTags(tags); err != nil {
+		defer func() {
+			keys, tags, c.claimed, c.holders = nil, nil, map[uint64][]receipts.KeyRef{}, map[int]keyHolder{}
+		}()
+		defer c.receipts().ForgetReads()
+		if _, err := c.receipts().FollowTags(tags); err != nil {
 			return err
 		}
 		for i, key := range keys {
@@ -50,8 +52,8 @@ func (c *checker) tagIndex() error {
 		}
 		return nil
 	}
-	err := c.eachReceipt(records.All, func(key keyRef, r receiptRecord) error {
-		if r.namesATag() {
+	err := c.receipts().Each(records.All, func(key receipts.KeyRef, r receipts.Record) error {
+		if r.NamesATag() {
 			keys, tags = append(keys, key), append(tags, r.Tag)
 		}
 		if len(keys) < 1<<15 {
@@ -65,23 +67,22 @@ func (c *checker) tagIndex() error {
 	return check()
 }
 
-func (c *checker) indexedTag(key keyRef, tag string) error {
-	hash := c.tagHash(tag)
-	targets := c.tags.stored[hash]
-	if _, found := slices.BinarySearch(targets, key.target()); !found {
+func (c *checker) indexedTag(key receipts.KeyRef, tag string) error {
+	found, hash, targets := c.receipts().IndexedAs(tag, key)
+	if !found {
 		return damaged("the tag index lacks row %d of batch number %d", key.Place, key.Batch)
-	} else if _, checked := c.tags.live[hash]; checked || len(targets) == 1 {
+	} else if _, checked := c.claimed[hash]; checked || targets == 1 {
 		return nil
 	}
-	c.tags.live[hash] = nil
-	keys, err := c.candidates(tag)
+	c.claimed[hash] = nil
+	keys, err := c.receipts().Candidates(tag)
 	if err != nil {
 		return err
 	}
 	live, err := c.liveAmong(keys)
-	holders := map[string]receiptRecord{}
+	holders := map[string]receipts.Record{}
 	for _, l := range live {
-		r, _ := c.receipt(l.keyRef) // which liveAmong has read
+		r, _ := c.receipts().Get(l.KeyRef) // which liveAmong has read
 		// Format 1 took 04.A2.… and 04:A2:… for two tags.
 		other, taken := holders[l.tag]
 		if taken && (other.Tag == r.Tag || other.ReportedAt+other.CorrectedAt+r.ReportedAt+r.CorrectedAt != 0) {

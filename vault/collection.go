@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
 )
@@ -30,8 +31,6 @@ const (
 	stationBatches records.Collection[int]         = "station_batches" // station/number → number
 	unreported     records.Collection[int]         = "unreported"      // number, while it has unreported keys
 
-	receiptPages = "receipt_pages" // batch number/page → see receiptpage.go
-
 	// revocations has those that a batch which is handed back must still undergo.
 	revocations records.Collection[scope.Moment] = "revocations" // see revoke.go
 
@@ -58,6 +57,6 @@ var allCollections = append([]string{
 	string(sources), string(scope.Entries), string(callers), string(tokens),
 	string(deliveries), string(lots), string(lotFiles), string(pool),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
-	string(format1Receipts), string(format1Tags), receiptPages, string(changes), string(blocklists), string(blocklistFiles),
+	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklists), string(blocklistFiles),
 	string(yields), string(profiles), string(importFiles), string(importedTags), string(heads),
 }, tally.Collections...)

@@ -10,7 +10,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
-	"provisioner/internal/sealing/envelope"
+	"provisioner/vault/internal/receipts"
 )
 
 // Correction gives the right tag id for a key that was reported with a wrong one.
@@ -40,7 +40,7 @@ func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reaso
 		}
 		// Every old id is released first, so that another key of the list can take it.
 		for _, c := range due {
-			if err := t.putReceipt(c.key, receiptRecord{}); err != nil {
+			if err := t.receipts().Put(c.key, receipts.Record{}); err != nil {
 				return 0, err
 			}
 		}
@@ -61,15 +61,15 @@ func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reaso
 // dueCorrection is a correction that differs from the record.
 type dueCorrection struct {
 	Correction
-	key    keyRef
-	record receiptRecord
+	key    receipts.KeyRef
+	record receipts.Record
 }
 
 // dueCorrections checks a list, and drops what is on record already. Its errors
 // quote a key_id only once that is known to be one.
 func (t *txn) dueCorrections(list []Correction) (due []dueCorrection, err error) {
 	var tagIDs []string
-	seen, known := map[keyRef]bool{}, map[string]batchRecord{}
+	seen, known := map[receipts.KeyRef]bool{}, map[string]batchRecord{}
 	for i, c := range list {
 		batchID, _, _ := strings.Cut(c.KeyID, "-")
 		if _, cached := known[batchID]; !cached {
@@ -79,11 +79,11 @@ func (t *txn) dueCorrections(list []Correction) (due []dueCorrection, err error)
 			}
 		}
 		b := known[batchID]
-		key := keyRef{b.Number, b.placeOf(c.KeyID)}
+		key := receipts.KeyRef{b.Number, b.placeOf(c.KeyID)}
 		if key.Place == 0 {
 			return nil, refuse(ErrNotFound, "correction %d: batch %s has no such key: its ids end in -1 to -%d", i+1, b.ID, b.Issued)
 		}
-		record, err := t.receipt(key)
+		record, err := t.receipts().Get(key)
 		switch {
 		case err != nil:
 			return nil, err
@@ -113,11 +113,8 @@ func (t *txn) applyCorrection(c dueCorrection, reason string) error {
 	}
 	// Format 1 let a station put a key where the tag id belongs.
 	old, err := t.WithoutSecrets(c.record.Tag)
-	c.record.FirstTag = cmp.Or(c.record.FirstTag, digestOfTag(c.record.Tag))
+	c.record.FirstTag = cmp.Or(c.record.FirstTag, receipts.DigestOfTag(c.record.Tag))
 	c.record.Tag, c.record.CorrectedAt = c.TagID, t.Moment()
 	t.Audit("correct", "key %s is in tag %s, not %s%s", c.KeyID, c.TagID, old, strings.TrimSuffix(": "+reason, ": "))
-	return cmp.Or(err, t.putReceipt(c.key, c.record))
+	return cmp.Or(err, t.receipts().Put(c.key, c.record))
 }
-
-// digestOfTag is enough to recognise a wrong id again, without keeping it.
-func digestOfTag(tag string) string { return envelope.Digest([]byte(tagKey(tag))) }

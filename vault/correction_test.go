@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"provisioner/batch"
+	"provisioner/vault/internal/receipts"
 )
 
 func corrected(b Batch, place int, tag string) Correction {
@@ -78,7 +79,7 @@ func testRefusedCorrections(f *fixture) {
 	f.says(f.correct(good, corrected(b, 5, "T")), ErrConflict, "not reported as programmed")
 	f.says(f.correct(good, corrected(b, 1, "T,1")), ErrInvalid, "letters and digits")
 	f.says(f.correct(good, corrected(b, 1, "None")), ErrInvalid, "placeholder")
-	f.says(f.correct(good, corrected(b, 1, "813C2B1A0FA204")), ErrConflict, byReversal)
+	f.says(f.correct(good, corrected(b, 1, "813C2B1A0FA204")), ErrConflict, receipts.ByReversal)
 	for kind, secret := range secrets {
 		for _, c := range []Correction{corrected(b, 1, "T"+secret), {KeyID: secret, TagID: "T"}, {KeyID: b.ID + "-" + secret, TagID: "T"}} {
 			if err := f.correct(c); err == nil || strings.Contains(err.Error(), secret) {
@@ -118,7 +119,7 @@ func TestCorrectingAKeyThatWasReportedAsATag(t *testing.T) {
 	stocked, a := f.stock(1), f.station("a")
 	b, _ := f.pull(a, "1", 1)
 	f.must(f.report(a, b, programmed(b, 1, "T1")))
-	f.must(f.write(t.Context(), reworded(1, func(r *receiptRecord) { r.Tag = inPairs(stocked[0], ".") })))
+	f.must(f.write(t.Context(), reworded(1, func(r *receipts.Record) { r.Tag = inPairs(stocked[0], ".") })))
 	f.must(f.correct(corrected(b, 1, "T1")))
 	f.wantLogged("(local) correct: key " + b.ID + "-1 is in tag T1, not [redacted]")
 	f.wantNotStored(stocked[0])

@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -195,7 +196,7 @@ func (t *txn) rowsOf(c change, p profileRecord, shared []perm.Key) (rows []batch
 	if err != nil || b.Profile != p.Name {
 		return nil, err
 	}
-	found, err := t.receiptsOf(b.Number, c.Places)
+	found, err := t.receipts().OfBatch(b.Number, c.Places)
 	if err != nil {
 		return nil, err
 	}
@@ -204,7 +205,7 @@ func (t *txn) rowsOf(c change, p profileRecord, shared []perm.Key) (rows []batch
 	forgetful := t.head.Timeline.MayLackReceipts(b.Created)
 	for place := 1; forgetful && c.Places == nil && place <= b.Issued; place++ {
 		if _, reported := found[place]; !reported {
-			found[place] = receiptRecord{}
+			found[place] = receipts.Record{}
 		}
 	}
 	keys := t.readRows(b, p, shared)

@@ -120,7 +120,7 @@ func (g *group) run(t *txn) error {
 			if err := m.change(own); err != nil {
 				return err
 			}
-			own.saveReceipts()
+			own.book.Save()
 			o.Add(own.Tx)
 			t.head, result = own.head, nil
 			return nil

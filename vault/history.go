@@ -11,7 +11,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
-	"provisioner/vetting"
+	"provisioner/vault/internal/receipts"
 )
 
 // A tag's history is every receipt that names it, as the tag index finds them.
@@ -44,12 +44,6 @@ type TagKeys struct {
 	Reset     bool      `json:"reset,omitempty" doc:"The station set out to put the tag back to its factory state, which revoked the keys."`
 }
 
-// RejectedSlot is the verdict on an imported key that failed vetting.
-type RejectedSlot struct {
-	Slot    string           `json:"slot"`
-	Reasons []vetting.Reason `json:"reasons"`
-}
-
 // Tag returns a tag's history. It finds a hex id in any spelling and, if no tag has
 // that id, one that differs by leading zeros or by the order of its bytes.
 func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, error) {
@@ -57,16 +51,16 @@ func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, erro
 		if !safetext.IsTagID(id) {
 			return TagHistory{}, refuse(ErrInvalid, "%s", safetext.TagIDRule)
 		}
-		keys, err := t.candidates(id)
+		keys, err := t.receipts().Candidates(id)
 		if err != nil {
 			return TagHistory{}, err
 		}
-		for _, other := range withLookalikes(id) {
-			found, err := t.historyOf(other.tag, keys)
+		for _, other := range receipts.WithLookalikes(id) {
+			found, err := t.historyOf(other.Tag, keys)
 			if err != nil {
 				return TagHistory{}, err
 			} else if len(found) > 0 {
-				return TagHistory{TagKeys: found[0], Matched: other.how, Earlier: found[1:]}, nil
+				return TagHistory{TagKeys: found[0], Matched: other.How, Earlier: found[1:]}, nil
 			}
 		}
 		return TagHistory{}, refuse(ErrNotFound, "no receipt or import names that tag: check the id, and whether its station has reported: "+
@@ -76,13 +70,13 @@ func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, erro
 
 // historyOf returns the keys that a tag holds now, if any, and then the others,
 // newest first.
-func (t *txn) historyOf(tag string, candidates []keyRef) (found []TagKeys, err error) {
+func (t *txn) historyOf(tag string, candidates []receipts.KeyRef) (found []TagKeys, err error) {
 	var live []TagKeys
 	for _, ref := range slices.Backward(candidates) {
-		r, err := t.receipt(ref)
+		r, err := t.receipts().Get(ref)
 		if err != nil {
 			return nil, err
-		} else if tagKey(r.Tag) != tag {
+		} else if receipts.TagKey(r.Tag) != tag {
 			continue
 		}
 		keys, err := t.describeKeys(ref, r)
@@ -99,7 +93,7 @@ func (t *txn) historyOf(tag string, candidates []keyRef) (found []TagKeys, err e
 	return append(live, found...), nil
 }
 
-func (t *txn) describeKeys(ref keyRef, r receiptRecord) (TagKeys, error) {
+func (t *txn) describeKeys(ref receipts.KeyRef, r receipts.Record) (TagKeys, error) {
 	b, err := batches.Need(t, records.Ordinal(ref.Batch))
 	if err != nil {
 		return TagKeys{}, err

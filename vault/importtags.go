@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/perm"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
 
@@ -47,10 +48,10 @@ func (t *txn) checkTags(d Delivery) error {
 			return refuse(ErrInvalid, "tag %d of the import: %s", i+1, safetext.TagIDRule)
 		case safetext.IsPlaceholder(tag.ID):
 			return refuse(ErrInvalid, "tag %d of the import: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or leave the row out", i+1)
-		case first[tagKey(tag.ID)] > 0:
-			return refuse(ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[tagKey(tag.ID)], i+1)
+		case first[receipts.TagKey(tag.ID)] > 0:
+			return refuse(ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[receipts.TagKey(tag.ID)], i+1)
 		}
-		ids[i], first[tagKey(tag.ID)] = tag.ID, i+1
+		ids[i], first[receipts.TagKey(tag.ID)] = tag.ID, i+1
 	}
 	const what, remedy = "a tag_id", "check which column has the ids"
 	if scope.RefuseNamesOf(d.Keys, ids...) != nil {
@@ -162,16 +163,16 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 	for i, tag := range fresh {
 		ids[i], places[i] = tag.ID, i+1
 	}
-	keys := keysAt(b.Number, places)
-	if err := cmp.Or(t.saveBatch(Batch{}, b), t.loadReceipts(keys...), t.prefetchTags(ids...)); err != nil {
+	keys := receipts.KeysAt(b.Number, places)
+	if err := cmp.Or(t.saveBatch(Batch{}, b), t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
 		return Batch{}, err
 	}
 	for i, tag := range fresh {
 		if err := t.claimTag(tag.ID, keys[i], ""); err != nil {
 			return Batch{}, tag.explain(err, b.Batch)
 		}
-		r := receiptRecord{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.Moment(), rareFields: rareFields{Rejected: p.rejectedSlots(tag)}}
-		if err := t.putReceipt(keys[i], r); err != nil {
+		r := receipts.Record{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
+		if err := t.receipts().Put(keys[i], r); err != nil {
 			return Batch{}, err
 		}
 		importedTags.Put(t, tag.digest, b.Number)

@@ -7,6 +7,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vetting"
 )
 
@@ -141,7 +142,7 @@ func testTagHistory(f *fixture) {
 	}
 	wantEqual(f, "the earlier keys", others, []string{id(4) + " revoked", id(2) + " revoked", id(1) + " spoiled"})
 	wantEqual(f, "their revocations", []time.Time{h.Earlier[0].Revoked, h.Earlier[1].Revoked}, []time.Time{hour(4), hour(4)})
-	wantEqual(f, "how a reversed id matched", f.history("803C2B1A0FA204").Matched, byReversal)
+	wantEqual(f, "how a reversed id matched", f.history("803C2B1A0FA204").Matched, receipts.ByReversal)
 	for asked, want := range map[string]error{"a/b": ErrNotFound, "N/A": ErrNotFound, "04A2": ErrNotFound, "": ErrInvalid, "a|b": ErrInvalid} {
 		f.is(errOf(f.Tag(ctx, Local(), asked)), want)
 	}

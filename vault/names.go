@@ -2,6 +2,7 @@ package vault
 
 import (
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
 )
@@ -18,6 +19,12 @@ type (
 	Counter = tally.Counter
 	// Resolution is the longest time that [Vault.Sums] may sum in one counter.
 	Resolution = tally.Resolution
+	// Outcome is what a station did with a key.
+	Outcome = receipts.Outcome
+	// Receipt reports on one key.
+	Receipt = receipts.Receipt
+	// RejectedSlot is the verdict on an imported key that failed vetting.
+	RejectedSlot = receipts.RejectedSlot
 )
 
 // The roles.
@@ -34,4 +41,15 @@ const (
 	ByMonth = tally.ByMonth
 	ByDay   = tally.ByDay
 	ByHour  = tally.ByHour
+)
+
+// The outcomes.
+const (
+	Programmed = receipts.Programmed
+	Spoiled    = receipts.Spoiled
+	// Begun says that the tag was given the key, and may hold it or not. The key
+	// counts as unreported until another receipt follows.
+	Begun = receipts.Begun
+	// Reset says that the key is being wiped from its tag, and revokes it.
+	Reset = receipts.Reset
 )

@@ -1,8 +1,18 @@
 package vault
 
-import "provisioner/vault/internal/tally"
+import (
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/tally"
+)
 
 // A transaction hands out the vault's parts. Each gets the transaction's scope, its own
 // fields of the head, and the other parts that it may touch.
 
 func (t *txn) tally() tally.Book { return tally.Book{Scope: t.Scope} }
+
+func (t *txn) receipts() *receipts.Book {
+	if t.book == nil {
+		t.book = receipts.Open(t.Scope)
+	}
+	return t.book
+}

@@ -10,83 +10,14 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
-	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/receipts"
 )
 
 // MaxReceipts is the most receipts in one report.
 const MaxReceipts = 10_000
 
-// Outcome is what a station did with a key.
-type Outcome string
-
-// The outcomes.
-const (
-	Programmed Outcome = "programmed"
-	Spoiled    Outcome = "spoiled"
-	// Begun says that the tag was given the key, and may hold it or not. The key
-	// counts as unreported until another receipt follows.
-	Begun Outcome = "begun"
-	// Reset says that the key is being wiped from its tag, and revokes it.
-	Reset Outcome = "reset"
-)
-
-// Receipt reports on one key.
-type Receipt struct {
-	KeyID  string  `json:"key_id"`
-	Status Outcome `json:"status" enum:"programmed,spoiled,begun,reset"`
-	TagID  string  `json:"tag_id,omitempty" doc:"Needed unless the key is spoiled."`
-}
-
-// receiptRecord is all that is known of one issued key. The zero record stands for a
-// key that was neither reported nor revoked. The JSON names are those of format 1.
-type receiptRecord struct {
-	Outcome Outcome `json:"outcome,omitempty"`
-	Tag     string  `json:"tag,omitempty"`
-	Revoked bool    `json:"revoked,omitempty"`
-	// Reset means that it was the station that revoked the key. Outcome is never
-	// [Reset]: it keeps what was reported before.
-	Reset bool `json:"-"`
-	// ReportedAt is 0 in a receipt from format 1, which kept no times.
-	ReportedAt scope.Moment `json:"-"`
-	rareFields
-}
-
-// rareFields are the parts of a record that most keys never have.
-type rareFields struct {
-	// FirstTag is set once Tag has been corrected: see [digestOfTag].
-	FirstTag    string         `json:"first_tag,omitempty"`
-	CorrectedAt scope.Moment   `json:"corrected_at,omitempty"`
-	RevokedAt   scope.Moment   `json:"revoked_at,omitempty"`
-	Rejected    []RejectedSlot `json:"rejected,omitempty"`
-}
-
-// names reports whether a tag is the record's, or the one that the station first
-// reported.
-func (record receiptRecord) names(tag string) bool {
-	return record.Tag == tag || tagKey(record.Tag) == tagKey(tag) || record.FirstTag != "" && record.FirstTag == digestOfTag(tag)
-}
-
-// after returns the record as a receipt leaves it, which for a repeated or late one
-// is as it was. The second result is false if the receipt contradicts the record.
-func (record receiptRecord) after(r Receipt) (receiptRecord, bool) {
-	if record.Outcome == "" {
-		record.Outcome, record.Tag = Begun, r.TagID
-	}
-	switch {
-	case r.TagID != "" && !record.names(r.TagID): // only a spoiled key's may be empty
-		return record, false
-	case r.Status == Reset:
-		record.Revoked, record.Reset = true, true
-	case record.Outcome == Begun:
-		record.Outcome = r.Status
-	case r.Status != Begun && r.Status != record.Outcome:
-		return record, false
-	}
-	return record, true
-}
-
 // counter returns the batch's counter that a key with this record counts towards.
-func (b *batchRecord) counter(r receiptRecord) *int {
+func (b *batchRecord) counter(r receipts.Record) *int {
 	switch {
 	case r.Revoked || b.AllRevoked:
 		return &b.Revoked
@@ -96,12 +27,6 @@ func (b *batchRecord) counter(r receiptRecord) *int {
 		return &b.Spoiled
 	}
 	return &b.Unreported
-}
-
-// keyRef names an issued key by its batch's number and its place there, from 1.
-type keyRef struct {
-	Batch int `json:"batch"`
-	Place int `json:"place"`
 }
 
 // placeOf returns the place of a key in the batch, or 0 if it isn't in it.
@@ -178,14 +103,14 @@ func (t *txn) applyReceipts(b *batchRecord, list []Receipt, places []int) (map[O
 			claimed = append(claimed, r.TagID)
 		}
 	}
-	if err := t.loadReceipts(keysAt(b.Number, places)...); err != nil {
+	if err := t.receipts().Load(receipts.KeysAt(b.Number, places)...); err != nil {
 		return nil, err
-	} else if err := t.prefetchTags(claimed...); err != nil {
+	} else if err := t.receipts().PrefetchTags(claimed...); err != nil {
 		return nil, err
 	}
 	news := map[Outcome][]int{}
 	for i, r := range list {
-		changed, err := t.applyReceipt(b, keyRef{b.Number, places[i]}, r)
+		changed, err := t.applyReceipt(b, receipts.KeyRef{b.Number, places[i]}, r)
 		if err != nil {
 			return nil, err
 		} else if changed {
@@ -196,9 +121,9 @@ func (t *txn) applyReceipts(b *batchRecord, list []Receipt, places []int) (map[O
 	return news, nil
 }
 
-func (t *txn) applyReceipt(b *batchRecord, key keyRef, r Receipt) (changed bool, err error) {
-	old, err := t.receipt(key)
-	record, consistent := old.after(r)
+func (t *txn) applyReceipt(b *batchRecord, key receipts.KeyRef, r Receipt) (changed bool, err error) {
+	old, err := t.receipts().Get(key)
+	record, consistent := old.After(r)
 	switch {
 	case err != nil:
 		return false, err
@@ -223,7 +148,7 @@ func (t *txn) applyReceipt(b *batchRecord, key keyRef, r Receipt) (changed bool,
 			return false, err
 		}
 	}
-	return true, t.putReceipt(key, record)
+	return true, t.receipts().Put(key, record)
 }
 
 // auditReport logs a reset as a revocation too, since after a restore an admin

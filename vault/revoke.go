@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
 
@@ -102,8 +103,8 @@ func (t *txn) revokeRows(b *batchRecord, places []int) (int, error) {
 	before := b.Batch
 	var fresh []int
 	for _, place := range places {
-		key := keyRef{b.Number, place}
-		r, err := t.receipt(key)
+		key := receipts.KeyRef{b.Number, place}
+		r, err := t.receipts().Get(key)
 		if err != nil {
 			return 0, err
 		} else if b.counter(r) == &b.Revoked {
@@ -112,7 +113,7 @@ func (t *txn) revokeRows(b *batchRecord, places []int) (int, error) {
 		*b.counter(r)--
 		r.Revoked, r.RevokedAt, b.RevokedKeys = true, t.Moment(), append(b.RevokedKeys, batch.KeyID(b.ID, place))
 		*b.counter(r)++
-		if err := t.putReceipt(key, r); err != nil {
+		if err := t.receipts().Put(key, r); err != nil {
 			return 0, err
 		}
 		fresh = append(fresh, place)

@@ -4,23 +4,20 @@ import (
 	"slices"
 
 	"provisioner/batch"
-	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 )
-
-// tagKey returns the one spelling by which tag ids are compared.
-func tagKey(tag string) string { return safetext.TagKey(tag) }
 
 // liveKey is a key that a tag holds.
 type liveKey struct {
-	keyRef
+	receipts.KeyRef
 	id, station, tag string
 }
 
 // liveAmong returns the keys that were programmed, and have not been revoked.
-func (t *txn) liveAmong(keys []keyRef) (live []liveKey, err error) {
+func (t *txn) liveAmong(keys []receipts.KeyRef) (live []liveKey, err error) {
 	for _, key := range keys {
-		r, err := t.receipt(key)
+		r, err := t.receipts().Get(key)
 		if err != nil {
 			return nil, err
 		} else if r.Outcome != Programmed || r.Revoked {
@@ -30,7 +27,7 @@ func (t *txn) liveAmong(keys []keyRef) (live []liveKey, err error) {
 		if err != nil {
 			return nil, err
 		} else if !b.allRevoked {
-			live = append(live, liveKey{key, batch.KeyID(b.id, key.Place), b.station, tagKey(r.Tag)})
+			live = append(live, liveKey{key, batch.KeyID(b.id, key.Place), b.station, receipts.TagKey(r.Tag)})
 		}
 	}
 	return live, nil
@@ -44,30 +41,29 @@ type keyHolder struct {
 
 // holderOf reads each batch once, since a reel of tags that is programmed again leads
 // to the same batch with every tag.
-func (t *txn) holderOf(key keyRef) (keyHolder, error) {
-	h, known := t.tags.holders[key.Batch]
+func (t *txn) holderOf(key receipts.KeyRef) (keyHolder, error) {
+	h, known := t.holders[key.Batch]
 	if known {
 		return h, nil
 	}
 	b, err := batches.Need(t, records.Ordinal(key.Batch))
 	if err == nil {
 		h = keyHolder{b.ID, b.Station, b.AllRevoked}
-		t.tags.holders[key.Batch] = h
+		t.holders[key.Batch] = h
 	}
 	return h, err
 }
 
 // claimTag checks that a key may become a tag's live one. Any earlier key of that tag
 // must have been revoked, under this id or one that looks like it.
-func (t *txn) claimTag(tag string, key keyRef, keyID string) error {
-	t.beginLookups(0)
-	hash := t.tagHash(tag)
+func (t *txn) claimTag(tag string, key receipts.KeyRef, keyID string) error {
+	hash := t.receipts().TagHash(tag)
 	// Within a change, only a claim makes a key live. So a tag that is claimed again
 	// needs no second walk through its history.
-	keys, again := t.tags.live[hash]
+	keys, again := t.claimed[hash]
 	var err error
 	if !again {
-		keys, err = t.candidates(tag)
+		keys, err = t.receipts().Candidates(tag)
 	}
 	if err != nil {
 		return err
@@ -76,19 +72,19 @@ func (t *txn) claimTag(tag string, key keyRef, keyID string) error {
 	if err != nil {
 		return err
 	}
-	keys = []keyRef{key}
+	keys = []receipts.KeyRef{key}
 	for _, l := range live {
-		keys = append(keys, l.keyRef)
+		keys = append(keys, l.KeyRef)
 	}
-	t.tags.live[hash] = keys
+	t.claimed[hash] = keys
 	if len(live) == 0 {
 		return nil
 	}
-	for _, id := range withLookalikes(tag) {
+	for _, id := range receipts.WithLookalikes(tag) {
 		for _, l := range slices.Backward(live) {
-			if l.tag == id.tag {
+			if l.tag == id.Tag {
 				// A key's id names its batch, and a station must not learn of another's.
-				return &tagConflict{keyID: keyID, liveKeyID: l.id, how: id.how, mayKnow: l.station == t.Actor || t.Role == Admin}
+				return &tagConflict{keyID: keyID, liveKeyID: l.id, how: id.How, mayKnow: l.station == t.Actor || t.Role == Admin}
 			}
 		}
 	}

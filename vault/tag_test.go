@@ -4,6 +4,8 @@ import (
 	"errors"
 	"strings"
 	"testing"
+
+	"provisioner/vault/internal/receipts"
 )
 
 func testTagConflict(f *fixture) {
@@ -38,7 +40,7 @@ func TestSpellingsOfATag(t *testing.T) {
 		"4.a2":     {"4.a2"},
 	} {
 		for _, tag := range spellings {
-			if got := tagKey(tag); got != want {
+			if got := receipts.TagKey(tag); got != want {
 				t.Errorf("%q is taken for %q, not %q", tag, got, want)
 			}
 		}
@@ -47,14 +49,14 @@ func TestSpellingsOfATag(t *testing.T) {
 
 func testLookalikes(f *fixture) {
 	pairs := [][3]string{
-		{"04F20F1A2B3C80", "4F20F1A2B3C80", byZeros},
-		{"0x4a10f1a2b3c80", "04:A1:0F:1A:2B:3C:80", byZeros},
-		{"0004123456", "4123456", byZeros},
-		{"7654321", "0007654321", byZeros},
-		{"A1B2C3D4", "00A1B2C3D4", byZeros},
-		{"E004015A6B7C8D11", "11:8d:7c:6b:5a:01:04:e0", byReversal},
-		{"803C2B1A0FB204", "4B20F1A2B3C80", byReversal},
-		{"4C20F1A2B3C80", "803C2B1A0FC204", byReversal},
+		{"04F20F1A2B3C80", "4F20F1A2B3C80", receipts.ByZeros},
+		{"0x4a10f1a2b3c80", "04:A1:0F:1A:2B:3C:80", receipts.ByZeros},
+		{"0004123456", "4123456", receipts.ByZeros},
+		{"7654321", "0007654321", receipts.ByZeros},
+		{"A1B2C3D4", "00A1B2C3D4", receipts.ByZeros},
+		{"E004015A6B7C8D11", "11:8d:7c:6b:5a:01:04:e0", receipts.ByReversal},
+		{"803C2B1A0FB204", "4B20F1A2B3C80", receipts.ByReversal},
+		{"4C20F1A2B3C80", "803C2B1A0FC204", receipts.ByReversal},
 		{"04D20F1A2B3C80", "4:D2:F:1A:2B:3C:80", "already holds"},
 	}
 	f.stock(2*len(pairs) + 5)

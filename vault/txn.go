@@ -15,6 +15,7 @@ import (
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -88,10 +89,11 @@ const headKey = "format-" + backupfile.Format
 // txn is one transaction.
 type txn struct {
 	*scope.Scope
-	vault *Vault
-	head  head
-	pages map[pageRef]*openPage
-	tags  *tagLookups
+	vault   *Vault
+	head    head
+	book    *receipts.Book
+	claimed map[uint64][]receipts.KeyRef
+	holders map[int]keyHolder
 	// convertedFrom is the format of the stored head, if that is an earlier one.
 	convertedFrom string
 	// trouble is why the archive can't take this commit. With leavesArchive it need not.
@@ -102,7 +104,7 @@ type txn struct {
 // within adapts run to the callback that a store takes, and gives it a new txn.
 func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 	return func(r storage.Reader) error {
-		t := &txn{vault: v, pages: map[pageRef]*openPage{}}
+		t := &txn{vault: v, claimed: map[uint64][]receipts.KeyRef{}, holders: map[int]keyHolder{}}
 		t.Scope = &scope.Scope{Tx: records.Begin(r, v.keyring), Keyring: v.keyring, Now: v.clock().UTC().Truncate(time.Second), Actor: scope.Self, Log: &t.head.Log}
 		err := run(t)
 		if errors.Is(err, ErrDamaged) {
@@ -197,7 +199,7 @@ func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (
 
 // flush hands the pending writes to the store.
 func (t *txn) flush(w storage.Writer) error {
-	t.saveReceipts()
+	t.book.Save()
 	return t.Flush(w)
 }
 

@@ -6,12 +6,13 @@ import (
 	"strings"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
 )
 
 // Format 1 had a record for each receipt, and one for each tag.
 const (
-	format1Receipts records.Collection[receiptRecord] = "receipts" // batch number/place
-	format1Tags     records.Collection[keyRef]        = "tags"     // tag id
+	format1Receipts records.Collection[receipts.Record] = "receipts" // batch number/place
+	format1Tags     records.Collection[receipts.KeyRef] = "tags"     // tag id
 )
 
 // tagsPerStep is a variable so that a test can take many steps.
@@ -26,8 +27,8 @@ func (t *txn) dropTags(after string) (next string, err error) {
 // pageReceipts moves the receipts into pages, which indexes their tags, and counts
 // the stations' yields.
 func (t *txn) pageReceipts(after string) (next string, err error) {
-	var keys []keyRef
-	var found []receiptRecord
+	var keys []receipts.KeyRef
+	var found []receipts.Record
 	next, err = t.drain(string(format1Receipts), after, func(key string, value []byte) error {
 		batchDigits, placeDigits, _ := strings.Cut(key, "/")
 		number, _ := records.ParseOrdinal(batchDigits)
@@ -36,15 +37,15 @@ func (t *txn) pageReceipts(after string) (next string, err error) {
 			return damaged("a record of collection %s has no place", format1Receipts)
 		}
 		r, err := format1Receipts.Decode(value)
-		keys, found = append(keys, keyRef{number, place}), append(found, r)
+		keys, found = append(keys, receipts.KeyRef{number, place}), append(found, r)
 		return err
 	})
-	if err := cmp.Or(err, t.loadReceipts(keys...)); err != nil {
+	if err := cmp.Or(err, t.receipts().Load(keys...)); err != nil {
 		return "", err
 	}
 	byBatch := map[int]Yield{}
 	for i, key := range keys {
-		if err := t.putReceipt(key, found[i]); err != nil {
+		if err := t.receipts().Put(key, found[i]); err != nil {
 			return "", err
 		}
 		y := byBatch[key.Batch]

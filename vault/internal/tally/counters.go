@@ -80,10 +80,11 @@ func (h Book) Each(from, to time.Time, visit func(Counter)) error {
 // PoliciesUsed returns the policies that each source's candidates were vetted under.
 func (h Book) PoliciesUsed() (map[string][]vetting.Policy, error) {
 	used := map[string][]vetting.Policy{}
-	return used, Counters.Each(h, records.All, func(_ string, c Counter) error {
+	err := Counters.Each(h, records.All, func(_ string, c Counter) error {
 		if !slices.Contains(used[c.Source], c.Policy) {
 			used[c.Source] = append(used[c.Source], c.Policy)
 		}
 		return nil
 	})
+	return used, err
 }

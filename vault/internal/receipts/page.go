@@ -1,4 +1,4 @@
-package vault
+package receipts
 
 import (
 	"encoding/binary"
@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/refusal"
 	"provisioner/vault/internal/scope"
 )
 
@@ -21,7 +22,7 @@ import (
 //	reported   varint: seconds after the entry before it, or after 1970
 //	tag id     uvarint length, and text
 //	the rest   uvarint length, and JSON; only with flagRest
-const pageSize = 64
+const PageSize = 64
 
 const (
 	flagsOutcome = 3 // an index into storedOutcomes
@@ -32,36 +33,36 @@ const (
 
 var storedOutcomes = []Outcome{"", Programmed, Spoiled, Begun}
 
-// pageRef names a page by its batch's number and its index there, from 0.
-type pageRef struct{ batch, index int }
+// PageRef names a page by its batch's number and its index there, from 0.
+type PageRef struct{ batch, index int }
 
-func (k keyRef) page() (ref pageRef, slot int) {
-	return pageRef{k.Batch, (k.Place - 1) / pageSize}, (k.Place - 1) % pageSize
+func (k KeyRef) Page() (ref PageRef, slot int) {
+	return PageRef{k.Batch, (k.Place - 1) / PageSize}, (k.Place - 1) % PageSize
 }
 
-func (p pageRef) keyAt(slot int) keyRef { return keyRef{p.batch, p.index*pageSize + slot + 1} }
+func (p PageRef) keyAt(slot int) KeyRef { return KeyRef{p.batch, p.index*PageSize + slot + 1} }
 
-func (p pageRef) key() string { return fmt.Sprintf("%012d/%04d", p.batch, p.index) }
+func (p PageRef) key() string { return fmt.Sprintf("%012d/%04d", p.batch, p.index) }
 
-func parsePageKey(key string) (pageRef, bool) {
+func parsePageKey(key string) (PageRef, bool) {
 	batchDigits, indexDigits, _ := strings.Cut(key, "/")
 	number, _ := strconv.Atoi(batchDigits)
 	index, _ := strconv.Atoi(indexDigits)
-	ref := pageRef{number, index}
+	ref := PageRef{number, index}
 	return ref, ref.key() == key
 }
 
-// page is a decoded page. It may be shorter than pageSize.
-type page []receiptRecord
+// Page is a decoded page. It may be shorter than PageSize.
+type Page []Record
 
-func (p page) at(slot int) receiptRecord {
+func (p Page) at(slot int) Record {
 	if slot < 0 || slot >= len(p) { // a damaged link can lead anywhere
-		return receiptRecord{}
+		return Record{}
 	}
 	return p[slot]
 }
 
-func (p page) encode() []byte {
+func (p Page) Encode() []byte {
 	data := make([]byte, 0, 20*len(p))
 	var previous scope.Moment
 	for _, r := range p {
@@ -89,15 +90,15 @@ func bit(set bool, flag byte) byte {
 }
 
 // encodeRest returns nil if the record has none of the rare fields.
-func (r receiptRecord) encodeRest() []byte {
+func (r Record) encodeRest() []byte {
 	if r.FirstTag == "" && r.CorrectedAt == 0 && r.RevokedAt == 0 && len(r.Rejected) == 0 {
 		return nil
 	}
-	return records.Encode(r.rareFields)
+	return records.Encode(r.RareFields)
 }
 
-func decodePage(data []byte) (page, error) {
-	p, text := make(page, 0, pageSize), string(data) // the tag ids share one string
+func decodePage(data []byte) (Page, error) {
+	p, text := make(Page, 0, PageSize), string(data) // the tag ids share one string
 	at, sound := 0, true
 	field := func() (from, to int) {
 		length, n := binary.Uvarint(data[at:])
@@ -112,7 +113,7 @@ func decodePage(data []byte) (page, error) {
 	for at < len(data) && sound {
 		flags := data[at]
 		at++
-		r := receiptRecord{Outcome: storedOutcomes[flags&flagsOutcome], Revoked: flags&flagRevoked != 0, Reset: flags&flagReset != 0}
+		r := Record{Outcome: storedOutcomes[flags&flagsOutcome], Revoked: flags&flagRevoked != 0, Reset: flags&flagReset != 0}
 		if flags != 0 {
 			seconds, n := binary.Varint(data[at:])
 			at, sound, previous = at+max(n, 0), n > 0, previous+scope.Moment(seconds)
@@ -121,14 +122,14 @@ func decodePage(data []byte) (page, error) {
 		}
 		if flags&flagRest != 0 {
 			from, to := field()
-			var rest rareFields
+			var rest RareFields
 			sound = sound && json.Unmarshal(data[from:to], &rest) == nil
-			r.rareFields = rest
+			r.RareFields = rest
 		}
 		p = append(p, r)
 	}
-	if !sound || len(p) > pageSize {
-		return nil, damaged("a record of collection %s can't be read", receiptPages)
+	if !sound || len(p) > PageSize {
+		return nil, refusal.Damaged("a record of collection %s can't be read", Pages)
 	}
 	return p, nil
 }

@@ -1,4 +1,4 @@
-package vault
+package receipts
 
 import (
 	"bytes"
@@ -10,13 +10,13 @@ import (
 // lookalike is another id under which the same tag may be on record. Printing a UID
 // as a number drops its leading zeros, and readers disagree on the order of its bytes.
 type lookalike struct {
-	tag string // as [tagKey] spells it
-	how string // how the two ids differ
+	Tag string // as [TagKey] spells it
+	How string // How the two ids differ
 }
 
 const (
-	byZeros    = "but for leading zeros"
-	byReversal = "with its bytes reversed"
+	ByZeros    = "but for leading zeros"
+	ByReversal = "with its bytes reversed"
 
 	// A UID of 4 bytes is too short to be looked up in reverse: among 100,000 honest
 	// tags, about one pair would mirror each other.
@@ -32,25 +32,25 @@ func lookalikesOf(tag string) (found []lookalike) {
 		return nil
 	}
 	add := func(other, how string) {
-		if other != "" && other != tag && !slices.ContainsFunc(found, func(l lookalike) bool { return l.tag == other }) {
+		if other != "" && other != tag && !slices.ContainsFunc(found, func(l lookalike) bool { return l.Tag == other }) {
 			found = append(found, lookalike{other, how})
 		}
 	}
 	padded := func(digits int) string { return strings.Repeat("0", max(digits-len(tag), 0)) + tag }
 
-	add(strings.TrimPrefix(tag, "0"), byZeros)
-	add(strings.TrimPrefix(tag, "00"), byZeros)
-	add(strings.TrimLeft(tag, "0"), byZeros)
+	add(strings.TrimPrefix(tag, "0"), ByZeros)
+	add(strings.TrimPrefix(tag, "00"), ByZeros)
+	add(strings.TrimLeft(tag, "0"), ByZeros)
 	// A random UID seldom starts with more than two zeros, and a serial number often does.
 	serial := len(tag) < usualDigits[0] || strings.Trim(tag, "0123456789") == ""
 	if tag[0] != '0' || len(tag)%2 != 0 || serial {
-		add(padded(len(tag)+1), byZeros)
-		add(padded(len(tag)+2), byZeros)
+		add(padded(len(tag)+1), ByZeros)
+		add(padded(len(tag)+2), ByZeros)
 	}
 	if len(tag)%2 != 0 || serial {
-		add(padded(len(tag)+3), byZeros)
+		add(padded(len(tag)+3), ByZeros)
 		for _, digits := range usualDigits {
-			add(padded(digits), byZeros)
+			add(padded(digits), ByZeros)
 		}
 	}
 
@@ -58,15 +58,15 @@ func lookalikesOf(tag string) (found []lookalike) {
 		pairs := slices.Collect(slices.Chunk([]byte(whole), 2))
 		slices.Reverse(pairs)
 		reversed := string(slices.Concat(pairs...))
-		add(reversed, byReversal)
-		add(strings.TrimLeft(reversed, "0"), byReversal)
+		add(reversed, ByReversal)
+		add(strings.TrimLeft(reversed, "0"), ByReversal)
 	}
 	return found
 }
 
-// withLookalikes returns an id as [tagKey] spells it, and then its lookalikes.
-func withLookalikes(id string) []lookalike {
-	return append([]lookalike{{tag: tagKey(id)}}, lookalikesOf(tagKey(id))...)
+// WithLookalikes returns an id as [TagKey] spells it, and then its lookalikes.
+func WithLookalikes(id string) []lookalike {
+	return append([]lookalike{{Tag: TagKey(id)}}, lookalikesOf(TagKey(id))...)
 }
 
 func isHex(tag string) bool {

@@ -1,0 +1,70 @@
+package receipts
+
+import (
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"provisioner/vault/internal/scope"
+	"provisioner/vetting"
+)
+
+func TestAPageHasTheDocumentedLayout(t *testing.T) {
+	t.Parallel()
+	p := page{{Outcome: Programmed, Tag: "T1", ReportedAt: 100}, {}, {Outcome: Spoiled, Revoked: true, ReportedAt: 99, RareFields: RareFields{RevokedAt: 7}}}
+	if got, want := string(p.encode()), "\x01\xc8\x01\x02T1"+"\x00"+"\x16\x01\x00\x10"+`{"revoked_at":7}`; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestAPageKeepsEveryField(t *testing.T) {
+	t.Parallel()
+	random := rand.New(rand.NewPCG(1, 2))
+	some := func() scope.Moment { return scope.Moment(random.IntN(2) * random.IntN(1<<33)) }
+	if n := reflect.TypeFor[Record]().NumField() + reflect.TypeFor[RareFields]().NumField(); n != 10 {
+		t.Fatalf("a record has %d fields: add the new one to the page, and to this test", n)
+	}
+	for range 200 {
+		p := make(page, 1+random.IntN(pageSize))
+		for i := range p {
+			if random.IntN(4) > 0 {
+				p[i] = Record{
+					Outcome: storedOutcomes[1+random.IntN(3)], Tag: strings.Repeat("A", random.IntN(97)), Revoked: some() > 0, Reset: some() > 0, ReportedAt: some(),
+					RareFields: RareFields{FirstTag: "digest"[:6*random.IntN(2)], CorrectedAt: some(), RevokedAt: some()},
+				}
+			}
+			if p[i].Outcome != "" && some() > 0 {
+				p[i].Rejected = []RejectedSlot{{"k0", []vetting.Reason{vetting.Duplicate}}}
+			}
+		}
+		data := p.encode()
+		if got, err := decodePage(data); err != nil || !reflect.DeepEqual(got, p) {
+			t.Fatalf("got %v, %v, want %v", got, err, p)
+		}
+		// A page that is cut short is refused, or is a shorter page.
+		if got, err := decodePage(data[:random.IntN(len(data))]); err == nil && !reflect.DeepEqual(got, p[:len(got)]) {
+			t.Fatalf("got %v, want a part of %v", got, p)
+		}
+	}
+	if _, err := decodePage(make([]byte, pageSize+1)); err == nil {
+		t.Error("a page with too many places is accepted")
+	}
+}
+
+func TestLookalikesHaveOneFamily(t *testing.T) {
+	t.Parallel()
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 5000 {
+		id := make([]byte, 1+random.IntN(96)>>random.IntN(4))
+		for i := range id {
+			id[i] = "00001A"[random.IntN(6)]
+		}
+		for _, other := range lookalikesOf(string(id)) {
+			if !slices.Equal(appendFamily(nil, other.tag), appendFamily(nil, string(id))) {
+				t.Fatalf("%s is not of the family of %s", other.tag, id)
+			}
+		}
+	}
+}

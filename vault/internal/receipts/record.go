@@ -1,0 +1,95 @@
+package receipts
+
+import (
+	"provisioner/internal/safetext"
+	"provisioner/internal/sealing/envelope"
+	"provisioner/vault/internal/scope"
+	"provisioner/vetting"
+)
+
+// Outcome is what a station did with a key.
+type Outcome string
+
+// The outcomes.
+const (
+	Programmed Outcome = "programmed"
+	Spoiled    Outcome = "spoiled"
+	// Begun says that the tag was given the key, and may hold it or not. The key
+	// counts as unreported until another receipt follows.
+	Begun Outcome = "begun"
+	// Reset says that the key is being wiped from its tag, and revokes it.
+	Reset Outcome = "reset"
+)
+
+// Receipt reports on one key.
+type Receipt struct {
+	KeyID  string  `json:"key_id"`
+	Status Outcome `json:"status" enum:"programmed,spoiled,begun,reset"`
+	TagID  string  `json:"tag_id,omitempty" doc:"Needed unless the key is spoiled."`
+}
+
+// Record is all that is known of one issued key. The zero record stands for a
+// key that was neither reported nor revoked. The JSON names are those of format 1.
+type Record struct {
+	Outcome Outcome `json:"outcome,omitempty"`
+	Tag     string  `json:"tag,omitempty"`
+	Revoked bool    `json:"revoked,omitempty"`
+	// Reset means that it was the station that revoked the key. Outcome is never
+	// [Reset]: it keeps what was reported before.
+	Reset bool `json:"-"`
+	// ReportedAt is 0 in a receipt from format 1, which kept no times.
+	ReportedAt scope.Moment `json:"-"`
+	RareFields
+}
+
+// RareFields are the parts of a record that most keys never have.
+type RareFields struct {
+	// FirstTag is set once Tag has been corrected: see [DigestOfTag].
+	FirstTag    string         `json:"first_tag,omitempty"`
+	CorrectedAt scope.Moment   `json:"corrected_at,omitempty"`
+	RevokedAt   scope.Moment   `json:"revoked_at,omitempty"`
+	Rejected    []RejectedSlot `json:"rejected,omitempty"`
+}
+
+// RejectedSlot is the verdict on an imported key that failed vetting.
+type RejectedSlot struct {
+	Slot    string           `json:"slot"`
+	Reasons []vetting.Reason `json:"reasons"`
+}
+
+// names reports whether a tag is the record's, or the one that the station first
+// reported.
+func (record Record) names(tag string) bool {
+	return record.Tag == tag || TagKey(record.Tag) == TagKey(tag) || record.FirstTag != "" && record.FirstTag == DigestOfTag(tag)
+}
+
+// After returns the record as a receipt leaves it, which for a repeated or late one
+// is as it was. The second result is false if the receipt contradicts the record.
+func (record Record) After(r Receipt) (Record, bool) {
+	if record.Outcome == "" {
+		record.Outcome, record.Tag = Begun, r.TagID
+	}
+	switch {
+	case r.TagID != "" && !record.names(r.TagID): // only a spoiled key's may be empty
+		return record, false
+	case r.Status == Reset:
+		record.Revoked, record.Reset = true, true
+	case record.Outcome == Begun:
+		record.Outcome = r.Status
+	case r.Status != Begun && r.Status != record.Outcome:
+		return record, false
+	}
+	return record, true
+}
+
+// KeyRef names an issued key by its batch's number and its place there, from 1.
+type KeyRef struct {
+	Batch int `json:"batch"`
+	Place int `json:"place"`
+}
+
+// DigestOfTag is enough to recognise a wrong id again, without keeping it.
+func DigestOfTag(tag string) string { return envelope.Digest([]byte(TagKey(tag))) }
+
+// TagKey returns the one spelling by which tag ids are compared.
+func TagKey(tag string) string { return safetext.TagKey(tag) }
