@@ -7,6 +7,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 )
 
@@ -48,7 +49,7 @@ type Batch struct {
 // are.
 type batchRecord struct {
 	Batch
-	Spans []span `json:"spans"`
+	Spans []pool.Span `json:"spans"`
 	// OwnSlots is how many keys of the spans make a row, if the batch has a profile.
 	OwnSlots      int    `json:"own_slots,omitempty"`
 	Horizon       int    `json:"horizon"`
@@ -86,19 +87,6 @@ const importer = "(import)"
 
 func (b Batch) imported() bool { return b.Station == importer }
 
-// add adds a batch's rows to the counts, each as some number of keys. A negative
-// number takes them out. Imported keys are left out, since they always count as
-// in use.
-func (c *KeyCounts) add(b Batch, keysPerRow int) {
-	if b.imported() {
-		return
-	}
-	c.Issued += keysPerRow * b.Unreported
-	c.Programmed += keysPerRow * b.Programmed
-	c.Spoiled += keysPerRow * b.Spoiled
-	c.Revoked += keysPerRow * b.Revoked
-}
-
 // indexBatch stores a new batch's file, and the entries by which the batch is found.
 func (t *txn) indexBatch(b batchRecord, file []byte) {
 	batchFiles.Put(t, b.Number, file)
@@ -110,8 +98,8 @@ func (t *txn) indexBatch(b batchRecord, file []byte) {
 // saveBatch stores a batch, and adjusts the counts of the vault's keys and of the
 // profile's tags by the difference between before and b.
 func (t *txn) saveBatch(before Batch, b batchRecord) error {
-	t.head.Keys.add(before, -b.keysPerRow())
-	t.head.Keys.add(b.Batch, b.keysPerRow())
+	addRows(&t.head.Keys, before, -b.keysPerRow())
+	addRows(&t.head.Keys, b.Batch, b.keysPerRow())
 	batches.Put(t, records.Ordinal(b.Number), b)
 	if b.Unreported > 0 {
 		unreported.Put(t, records.Ordinal(b.Number), b.Number)
@@ -243,4 +231,17 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 		})
 	})
 	return found, err
+}
+
+// addRows adds a batch's rows to the counts, each as some number of keys. A negative
+// number takes them out. Imported keys are left out, since they always count as
+// in use.
+func addRows(c *KeyCounts, b Batch, keysPerRow int) {
+	if b.imported() {
+		return
+	}
+	c.Issued += keysPerRow * b.Unreported
+	c.Programmed += keysPerRow * b.Programmed
+	c.Spoiled += keysPerRow * b.Spoiled
+	c.Revoked += keysPerRow * b.Revoked
 }

@@ -14,6 +14,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
@@ -114,7 +115,7 @@ type blockPlan struct {
 	// not in the vault. If one has arrived since, the plan is stale.
 	absent []storage.Fingerprint
 	// stored says where the vault has the other listed keys.
-	stored []storedKey
+	stored []pool.StoredKey
 }
 
 // Block adds a blocklist, whose name appears in the audit log. From then on no
@@ -129,7 +130,7 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 	case slices.ContainsFunc(keys, func(k perm.Key) bool { return k.Width() != perm.Bits128 }):
 		return Blocked{}, errWidth
 	}
-	var issued, stored []storedKey
+	var issued, stored []pool.StoredKey
 	prepare := func(t *txn) (blockPlan, error) { return t.planBlock(name, keys) }
 	outcome, err := prepared(ctx, v, by, permissions.Administer, prepare, func(t *txn, p blockPlan) (outcome Blocked, err error) {
 		arrived, err := t.Reader.Known(p.absent)
@@ -139,7 +140,7 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 			return outcome, errStale
 		}
 		stored = p.stored
-		outcome.Withdrawn, issued, err = t.withdraw(stored, revoked)
+		outcome.Withdrawn, issued, err = t.pools().Withdraw(stored, pool.Revoked)
 		if err != nil {
 			return outcome, err
 		}
@@ -199,7 +200,7 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 		}
 	}
 	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
-	p.stored, err = t.locate(wanted, "")
+	p.stored, err = t.pools().Locate(wanted, "")
 	return p, err
 }
 

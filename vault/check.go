@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
@@ -64,7 +65,7 @@ func (v *Vault) Check(ctx context.Context) (Checked, error) {
 
 func (t *txn) check() (Checked, error) {
 	c := checker{
-		txn: t, spans: map[int][]span{}, stations: map[string]Caller{}, pools: map[string]int{}, sizes: map[string]int{},
+		txn: t, spans: map[int][]pool.Span{}, stations: map[string]Caller{}, available: map[string]int{}, sizes: map[string]int{},
 		tagCounts: map[string]TagCounts{}, yields: map[string]Yield{},
 	}
 	for _, check := range []func() error{
@@ -83,10 +84,10 @@ func (t *txn) check() (Checked, error) {
 // txn.check lists them, because later ones use what earlier ones counted.
 type checker struct {
 	*txn
-	sizes         map[string]int // records in each collection, less those accounted for
-	spans         map[int][]span // by lot
+	sizes         map[string]int      // records in each collection, less those accounted for
+	spans         map[int][]pool.Span // by lot
 	stations      map[string]Caller
-	pools         map[string]int       // available keys, by source and by source/grade
+	available     map[string]int       // available keys, by source and by source/grade
 	tagCounts     map[string]TagCounts // by profile
 	yields        map[string]Yield     // by station
 	signers       handover.History
@@ -143,7 +144,7 @@ func (c *checker) batches() error {
 		station := c.stations[b.Station]
 		station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
 		c.stations[b.Station] = station
-		c.keys.add(b.Batch, b.keysPerRow())
+		addRows(&c.keys, b.Batch, b.keysPerRow())
 		c.drawn += count
 
 		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
@@ -157,7 +158,7 @@ func (c *checker) batches() error {
 
 // addSpan joins spans that follow one another, so that a lot needs one and not one
 // for each batch.
-func (c *checker) addSpan(s span) {
+func (c *checker) addSpan(s pool.Span) {
 	spans := c.spans[s.Lot]
 	if last := len(spans) - 1; last >= 0 && spans[last].From+spans[last].Count == s.From {
 		spans[last].Count += s.Count
@@ -202,16 +203,16 @@ func (c *checker) batchReceipts(b batchRecord) error {
 // lots checks that each issued key is in exactly one batch, and counts the others
 // by their state.
 func (c *checker) lots() error {
-	err := lots.Each(c.txn, records.All, func(_ string, l lot) error {
+	err := pool.Lots.Each(c.txn, records.All, func(_ string, l pool.Lot) error {
 		// The batches must have taken, in order, exactly the keys before Next.
-		replay := lot{Number: l.Number, Count: l.Next, Withdrawn: l.Withdrawn}
+		replay := pool.Lot{Number: l.Number, Count: l.Next, Withdrawn: l.Withdrawn}
 		for _, s := range c.spans[l.Number] {
-			taken, _ := replay.take(s.Count)
-			if !slices.Equal(taken, []span{s}) {
+			taken, _ := replay.Take(s.Count)
+			if !slices.Equal(taken, []pool.Span{s}) {
 				return damaged("a key of lot %d is in two batches, or was skipped", l.Number)
 			}
 		}
-		_, left := replay.take(1)
+		_, left := replay.Take(1)
 		if left > 0 {
 			return damaged("lot %d has issued keys that are in no batch", l.Number)
 		}
@@ -219,13 +220,13 @@ func (c *checker) lots() error {
 		c.stored += l.Count
 		c.keys.InUse += len(l.Withdrawn) - l.Revoked
 		c.keys.Revoked += l.Revoked
-		*c.keys.of(l.Rest) += l.remaining()
-		if !l.inPool() {
+		*pool.CounterOf(&c.keys, l.Rest) += l.Remaining()
+		if !l.InPool() {
 			return nil
 		}
-		c.pools[l.Source] += l.remaining()
-		c.pools[gradeKey(l.Source, l.Grade)] += l.remaining()
-		return c.indexed(pool, l.poolKey(), l.Number)
+		c.available[l.Source] += l.Remaining()
+		c.available[pool.GradeKey(l.Source, l.Grade)] += l.Remaining()
+		return c.indexed(pool.Index, l.PoolKey(), l.Number)
 	})
 	if err == nil && len(c.spans) > 0 {
 		return damaged("a batch refers to a lot that is missing")
@@ -246,8 +247,8 @@ func (c *checker) index() error {
 		}
 		return err
 	}
-	err := lots.Each(c.txn, records.All, func(_ string, l lot) error {
-		more, err := c.lotKeys(l.Number)
+	err := pool.Lots.Each(c.txn, records.All, func(_ string, l pool.Lot) error {
+		more, err := c.pools().LotKeys(l.Number)
 		if err != nil {
 			return err
 		} else if len(more) != l.Count {
@@ -325,7 +326,7 @@ func (c *checker) log() error {
 func (c *checker) collectionSizes() error {
 	kept := c.head.Lots - c.head.Refills.Lots
 	for collection, want := range map[string]int{
-		string(lots): kept, string(lotFiles): kept, string(pool): 0, string(sources): 0,
+		string(pool.Lots): kept, string(pool.LotFiles): kept, string(pool.Index): 0, string(pool.Sources): 0,
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
 		string(blocklists): c.head.Blocklists, string(blocklistFiles): c.head.Blocklists,
 		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,

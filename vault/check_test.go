@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -52,7 +53,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 	refill := func(n int) func(*txn) error {
 		return func(t *txn) error {
 			file, err := t.Keyring.SealLot(strangers[:n])
-			lotFiles.Put(t, 2, file)
+			pool.LotFiles.Put(t, 2, file)
 			return err
 		}
 	}
@@ -85,17 +86,17 @@ func TestCheckNamesEachFault(t *testing.T) {
 			return errors.Join(reworded(1, func(r *receipts.Record) { r.Tag = "04:A2" })(t), reworded(2, func(r *receipts.Record) { r.Tag = "04a2" })(t))
 		}},
 		{"is in two batches, or was skipped", edited(batches, one, func(b *batchRecord) { b.Spans[0].From++ })},
-		{"lot 1 has issued keys that are in no batch", edited(lots, one, func(l *lot) { l.Next++ })},
-		{"a lot that is missing", rawly(lots, one, nil)},
+		{"lot 1 has issued keys that are in no batch", edited(pool.Lots, one, func(l *pool.Lot) { l.Next++ })},
+		{"a lot that is missing", rawly(pool.Lots, one, nil)},
 		{"lot 2 has 4 keys, not 5", refill(4)},
 		{"index lacks a key of lot 2", refill(5)},
-		{"a lot doesn't open", rawly(lotFiles, two, []byte("other"))},
+		{"a lot doesn't open", rawly(pool.LotFiles, two, []byte("other"))},
 		{"has 11 entries for 10 keys", func(t *txn) error { t.Prints = []storage.Fingerprint{{1}}; return nil }},
 		{"counts of keys by state", func(t *txn) error { t.head.Drawn++; return nil }},
-		{"miscounted for policy default", edited(sources, Generated, func(s *sourceRecord) { s.Grades[0].Available++ })},
-		{"don't add up", edited(sources, Generated, func(s *sourceRecord) { s.Available++ })},
-		{"don't add up", edited(sources, Generated, func(s *sourceRecord) { s.Tally.Accepted++ })},
-		{"don't add up", edited(sources, Generated, func(s *sourceRecord) { s.Tally.Rejected++ })},
+		{"miscounted for policy default", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Grades[0].Available++ })},
+		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Available++ })},
+		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Tally.Accepted++ })},
+		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Tally.Rejected++ })},
 		{"counters of station a", edited(callers, "a", func(r *callerRecord) { r.Drawn++ })},
 		{"counters of station a", edited(callers, "a", func(r *callerRecord) { r.Batches++ })},
 		{"missing from collection tokens", rawly(tokens, a.tokenHash, nil)},
@@ -103,11 +104,11 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"its tail was cut off", func(t *txn) error { t.head.Entries++; return nil }},
 		{"the log was rewritten", func(t *txn) error { t.head.AuditHash = "other"; return nil }},
 		{"collection changes is off by -1", rawly(changes, one, nil)},
-		{"collection sources is off by -1", rawly(sources, Generated, nil)},
+		{"collection sources is off by -1", rawly(pool.Sources, Generated, nil)},
 		{"collection blocklists is off by -1", rawly(blocklists, one, nil)},
 		{"collection blocklist_files is off by -1", rawly(blocklistFiles, one, nil)},
-		{"collection lot_files is off by +1", rawly(lotFiles, three, []byte("other"))},
-		{"collection pool is off by +1", rawly(pool, "other", []byte("1"))},
+		{"collection lot_files is off by +1", rawly(pool.LotFiles, three, []byte("other"))},
+		{"collection pool is off by +1", rawly(pool.Index, "other", []byte("1"))},
 		{"collection requests is off by +1", rawly(requests, "a/2", []byte("1"))},
 		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", receipts.Page{{Revoked: true}}.Encode())},
 		{"collection receipts is off by +1", rawly(format1Receipts, two+"/1", []byte("{}"))},
@@ -120,12 +121,12 @@ func TestCheckNamesEachFault(t *testing.T) {
 
 	// Issuing notices some faults by itself.
 	takeAll := func(t *txn) error {
-		spans, _, err := t.take(Generated, 7)
-		return errors.Join(err, errOf(t.keysOf(spans)))
+		spans, _, err := t.pools().Take(Generated, 7)
+		return errors.Join(err, errOf(t.pools().KeysOf(spans)))
 	}
 	f.says(f.withFault(refill(4), takeAll), ErrDamaged, "lot 2 is shorter")
-	f.says(f.withFault(edited(lots, two, func(l *lot) { l.Rest = retired }), takeAll), ErrDamaged, "has no available key")
-	f.says(f.withFault(edited(lots, two, func(l *lot) { l.Next++ }), takeAll), ErrDamaged, "fewer keys than its counter")
+	f.says(f.withFault(edited(pool.Lots, two, func(l *pool.Lot) { l.Rest = pool.Retired }), takeAll), ErrDamaged, "has no available key")
+	f.says(f.withFault(edited(pool.Lots, two, func(l *pool.Lot) { l.Next++ }), takeAll), ErrDamaged, "fewer keys than its counter")
 	f.check()
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -114,8 +115,8 @@ func (c *checker) profiles() error {
 		if sharedSlots(p.Profile) == 0 {
 			return nil
 		}
-		l, err := lots.Need(c.txn, records.Ordinal(p.SharedLot))
-		if err == nil && (l.SharedBy != name || l.Rest != inUse || l.Next != 0 || l.Count != sharedSlots(p.Profile)) {
+		l, err := pool.Lots.Need(c.txn, records.Ordinal(p.SharedLot))
+		if err == nil && (l.SharedBy != name || l.Rest != pool.InUse || l.Next != 0 || l.Count != sharedSlots(p.Profile)) {
 			return damaged("lot %d doesn't hold the shared keys of profile %s, and only those", l.Number, name)
 		}
 		return err

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
@@ -14,15 +15,10 @@ import (
 // Numbers in keys are written by ordinal, so that they sort.
 const (
 	heads   records.Collection[head]         = "head"    // headKey
-	sources records.Collection[sourceRecord] = "sources" // name
 	callers records.Collection[callerRecord] = "callers" // name
 	tokens  records.Collection[string]       = "tokens"  // SHA-256 of a token → name
 
 	deliveries records.Collection[int] = "deliveries" // source/SHA-256 of its fingerprints → audit entry
-
-	lots     records.Collection[lot] = "lots"      // lot number
-	lotFiles records.Files           = "lot_files" // lot number
-	pool     records.Collection[int] = "pool"      // source/grade/lot number, while it has available keys
 
 	batches        records.Collection[batchRecord] = "batches"         // batch number
 	batchFiles     records.Files                   = "batch_files"     // batch number
@@ -54,8 +50,8 @@ const (
 // collection must be added here.
 var allCollections = append([]string{
 	string(handOvers), string(signerFiles), string(approvals), string(revocations),
-	string(sources), string(scope.Entries), string(callers), string(tokens),
-	string(deliveries), string(lots), string(lotFiles), string(pool),
+	string(pool.Sources), string(scope.Entries), string(callers), string(tokens),
+	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklists), string(blocklistFiles),
 	string(yields), string(profiles), string(importFiles), string(importedTags), string(heads),

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
@@ -24,7 +25,7 @@ func (t *txn) count(source string, policy vetting.Policy, counted vetting.Tally,
 	if err := t.tally().Add(source, policy, counted); err != nil {
 		return err
 	}
-	return t.changeSource(source, func(s *sourceRecord) { s.Tally.Add(&counted) })
+	return t.pools().ChangeSource(source, func(s *pool.SourceRecord) { s.Tally.Add(&counted) })
 }
 
 // statistics checks each source's pool and counters, and the roll-ups.
@@ -33,15 +34,15 @@ func (c *checker) statistics() error {
 	if err != nil {
 		return err
 	}
-	c.sizes[string(sources)] -= len(sums)
-	return sources.Each(c.txn, records.All, func(_ string, s sourceRecord) error {
+	c.sizes[string(pool.Sources)] -= len(sums)
+	return pool.Sources.Each(c.txn, records.All, func(_ string, s pool.SourceRecord) error {
 		for i, g := range s.Grades {
-			if g.Available != c.pools[gradeKey(s.Name, i)] {
+			if g.Available != c.available[pool.GradeKey(s.Name, i)] {
 				return damaged("the pool of source %s is miscounted for policy %s", s.Name, g.Rules.Name)
 			}
 		}
 		sum := sums[s.Name]
-		if s.Available != c.pools[s.Name] || s.Tally.Accepted != sum.Accepted || s.Tally.Rejected != sum.Rejected || !maps.Equal(s.Tally.Reasons, sum.Reasons) {
+		if s.Available != c.available[s.Name] || s.Tally.Accepted != sum.Accepted || s.Tally.Rejected != sum.Rejected || !maps.Equal(s.Tally.Reasons, sum.Reasons) {
 			return damaged("the counters of source %s don't add up", s.Name)
 		}
 		return nil

@@ -11,6 +11,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage"
+	"provisioner/vault/internal/pool"
 )
 
 func programmed(b Batch, place int, tag string) Receipt {
@@ -171,7 +172,7 @@ func testRekey(f *fixture) {
 		f.t.Error("the pool or the signer changed")
 	}
 	f.must(f.view(ctx, func(t *txn) error {
-		file, err := lotFiles.Need(t, 1)
+		file, err := pool.LotFiles.Need(t, 1)
 		if _, opened := oldKeyring.OpenLot(file); opened == nil {
 			f.t.Error("the old keyring opens a lot")
 		}

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 )
 
@@ -112,12 +113,12 @@ func TestTamperingIsFound(t *testing.T) {
 		return func(f *fixture) error { return f.write(f.t.Context(), change) }
 	}
 	for name, tamper := range map[string]func(*fixture) error{
-		"a lot in another's place":     move(string(lotFiles), records.Ordinal(1), records.Ordinal(2)),
+		"a lot in another's place":     move(string(pool.LotFiles), records.Ordinal(1), records.Ordinal(2)),
 		"a station in another's place": move(string(callers), "a", "b"),
 		"a reordered entry":            move(string(scope.Entries), records.Ordinal(2), records.Ordinal(3)),
 		"a removed entry":              move(string(scope.Entries), "none", records.Ordinal(3)),
 		"a removed request":            move(string(requests), "none", "a/1"),
-		"a removed pool entry":         move(string(pool), "none", gradeKey(Generated, 0)+"/"+records.Ordinal(2)),
+		"a removed pool entry":         move(string(pool.Index), "none", pool.GradeKey(Generated, 0)+"/"+records.Ordinal(2)),
 		"a stray fingerprint":          raw(func(w storage.Writer) error { return w.Remember([]storage.Fingerprint{{1}}) }),
 		"a wrong counter":              inside(func(t *txn) error { t.head.Keys.Spoiled++; return nil }),
 		"an edited entry": inside(func(t *txn) error {
@@ -127,10 +128,10 @@ func TestTamperingIsFound(t *testing.T) {
 			return err
 		}),
 		"a lot wound back": inside(func(t *txn) error {
-			l, err := lots.Need(t, records.Ordinal(1))
+			l, err := pool.Lots.Need(t, records.Ordinal(1))
 			l.Next--
-			t.saveLot(l)
-			return errors.Join(err, t.addAvailable(l, 1))
+			t.pools().SaveLot(l)
+			return errors.Join(err, t.pools().AddAvailable(l, 1))
 		}),
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -37,7 +37,8 @@ var (
 
 // Short names, since nearly every file refuses something.
 var (
-	refuse  = refusal.New
-	damaged = refusal.Damaged
-	invalid = refusal.Invalid
+	refuse   = refusal.New
+	damaged  = refusal.Damaged
+	invalid  = refusal.Invalid
+	errStale = refusal.ErrStale
 )

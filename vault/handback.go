@@ -12,8 +12,8 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
-	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 )
 
 // A vault that went back in time has forgotten its later batches. Their stations
@@ -85,7 +85,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	} else if h.lots == nil || slices.Contains(arrived, true) || len(h.shared) > 0 && found == (h.sharedLot != nil) {
 		return Batch{}, errStale
 	}
-	pooled, err := t.replaceShrunk(h.shrunk)
+	pooled, err := t.pools().ReplaceShrunk(h.shrunk)
 	if err != nil {
 		return Batch{}, err
 	}
@@ -146,40 +146,10 @@ func (t *txn) revokeIssuedTwice(b *batchRecord, twice []IssuedKey) error {
 	return err
 }
 
-// replaceShrunk stores the lots that keys have left, and returns how many of those
-// were available.
-func (t *txn) replaceShrunk(shrunk []shrunkLot) (pooled int, err error) {
-	for _, s := range shrunk {
-		l, err := lots.Need(t, records.Ordinal(s.before.Number))
-		if err != nil {
-			return 0, err
-		} else if l.Count != s.before.Count || l.Next != s.before.Next || l.Rest != s.before.Rest || len(l.Withdrawn) != len(s.before.Withdrawn) {
-			return 0, errStale
-		}
-		t.saveLot(s.after)
-		lotFiles.Put(t, l.Number, s.file)
-		t.head.Keys.Revoked += s.after.Revoked - l.Revoked
-		t.head.Keys.InUse += len(s.after.Withdrawn) - s.after.Revoked - (len(l.Withdrawn) - l.Revoked)
-		left := l.remaining() - s.after.remaining()
-		if l.Rest != available {
-			*t.head.Keys.of(l.Rest) -= left
-			continue
-		}
-		pooled += left
-		if err := t.addAvailable(l, -left); err != nil {
-			return 0, err
-		}
-	}
-	return pooled, nil
-}
-
 // storeHandedBack stores a lot that belongs to no pool, and returns its number.
-func (t *txn) storeHandedBack(m batch.Manifest, s keyring.SealedLot, l lot) int {
-	t.head.Lots++
-	l.Number, l.Source, l.Policy, l.Horizon, l.Count = t.head.Lots, m.Source, m.Policy, m.Horizon, s.Count
-	t.saveLot(l)
-	lotFiles.Put(t, l.Number, s.File)
-	return l.Number
+func (t *txn) storeHandedBack(m batch.Manifest, s keyring.SealedLot, l pool.Lot) int {
+	l.Source, l.Policy, l.Horizon = m.Source, m.Policy, m.Horizon
+	return t.pools().StoreLot(l, s)
 }
 
 // restoreProfile adds a forgotten profile again, with the shared keys that its tags have.
@@ -192,7 +162,7 @@ func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
 	m := h.manifest
 	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.Now, By: t.Actor}, Number: t.head.Profiles}
 	for _, s := range h.sharedLot { // there is at most one
-		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, lot{Rest: inUse, SharedBy: p.Name})
+		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, pool.Lot{Rest: pool.InUse, SharedBy: p.Name})
 		t.head.Keys.InUse += s.Count
 	}
 	t.Audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
@@ -224,7 +194,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 		b.OwnSlots = profile.ownSlots()
 	}
 	for _, s := range h.lots {
-		b.Spans = append(b.Spans, span{Lot: t.storeHandedBack(m, s, lot{Next: s.Count, Rest: retired}), Count: s.Count})
+		b.Spans = append(b.Spans, pool.Span{Lot: t.storeHandedBack(m, s, pool.Lot{Next: s.Count, Rest: pool.Retired}), Count: s.Count})
 	}
 	_, b.RequestTaken, err = requests.Get(t, b.requestKey())
 	if err != nil {

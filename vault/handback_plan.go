@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 )
 
 // handBackPlan is the slow part of a hand-back, which is done outside the update lock.
@@ -23,16 +24,10 @@ type handBackPlan struct {
 	// their old ones.
 	lots      []keyring.SealedLot
 	sharedLot []keyring.SealedLot // if the vault has forgotten the profile too
-	shrunk    []shrunkLot
+	shrunk    []pool.ShrunkLot
 	unknown   []storage.Fingerprint
 	// twice names the own keys that are in another batch too.
 	twice []IssuedKey
-}
-
-// shrunkLot is a lot without some keys that it had not issued.
-type shrunkLot struct {
-	before, after lot
-	file          []byte
 }
 
 func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, error) {
@@ -127,34 +122,34 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			wanted[keys[i]] = i
 		}
 	}
-	stored, err := t.locate(wanted, h.manifest.Source)
+	stored, err := t.pools().Locate(wanted, h.manifest.Source)
 	if err != nil {
 		return err
 	}
-	var issued []storedKey
+	var issued []pool.StoredKey
 	var standIns []perm.Key
 	standIn := func() perm.Key {
 		standIns = append(standIns, perm.NewKey([16]byte(keyring.RandomBytes(16))))
 		return standIns[len(standIns)-1]
 	}
-	for number, found := range byLot(stored) {
-		l, err := lots.Need(t, records.Ordinal(number))
+	for number, found := range pool.ByLot(stored) {
+		l, err := pool.Lots.Need(t, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
-		var leaving []storedKey
+		var leaving []pool.StoredKey
 		for _, k := range found {
-			switch inBatch := k.place < l.Next && !l.isWithdrawn(k.place); {
-			case l.SharedBy != "" || inBatch && k.index >= own:
+			switch inBatch := k.Place < l.Next && !l.IsWithdrawn(k.Place); {
+			case l.SharedBy != "" || inBatch && k.Index >= own:
 				return advice.With(refuse(ErrConflict, "a key of this batch is a shared key of another profile, or the other way round, so the vault can't take it back"), advice.RecordAsInUse)
 			case inBatch:
-				issued, keys[k.index] = append(issued, k), standIn()
+				issued, keys[k.Index] = append(issued, k), standIn()
 			default:
 				leaving = append(leaving, k)
 			}
 		}
 		if len(leaving) > 0 {
-			shrunk, err := t.shrink(l, leaving, standIn)
+			shrunk, err := t.pools().Shrink(l, leaving, standIn, t.blockedAmong)
 			if err != nil {
 				return err
 			}
@@ -165,43 +160,4 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
 	h.twice, err = t.nameIssued(issued, nil)
 	return err
-}
-
-// shrink takes keys that are in no batch out of a lot. Batches refer to the places before
-// l.Next, so a withdrawn key there leaves a stand-in behind.
-func (t *txn) shrink(l lot, leaving []storedKey, standIn func() perm.Key) (s shrunkLot, err error) {
-	keys, err := t.lotKeys(l.Number)
-	if err != nil {
-		return s, err
-	}
-	leaves := map[int]bool{}
-	var withdrawn []perm.Key
-	for _, k := range leaving {
-		leaves[k.place] = true
-		if k.place >= l.Next && l.isWithdrawn(k.place) {
-			withdrawn = append(withdrawn, k.key)
-		}
-	}
-	var kept []perm.Key
-	s.before, s.after = l, l
-	s.after.Withdrawn = nil
-	for place, k := range keys {
-		if leaves[place] && place >= l.Next {
-			continue
-		} else if leaves[place] {
-			k = standIn()
-		}
-		if l.isWithdrawn(place) {
-			s.after.Withdrawn = append(s.after.Withdrawn, len(kept))
-		}
-		kept = append(kept, k)
-	}
-	// A lot only counts its revoked keys. Those that leave are the blocklisted ones.
-	blocked, err := t.blockedAmong(withdrawn)
-	if err != nil {
-		return s, err
-	}
-	s.after.Count, s.after.Revoked = len(kept), min(max(l.Revoked-len(blocked), 0), len(s.after.Withdrawn))
-	s.file, err = t.Keyring.SealLot(kept)
-	return s, err
 }

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -104,7 +105,7 @@ func (t *txn) describeKeys(ref receipts.KeyRef, r receipts.Record) (TagKeys, err
 		Issued: b.Created, Reported: r.ReportedAt.Time(), Corrected: r.CorrectedAt.Time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).Time(),
 	}
 	if b.counter(r) == &b.Revoked {
-		keys.Status = string(revoked)
+		keys.Status = string(pool.Revoked)
 	}
 	if !b.imported() {
 		var m batch.Manifest

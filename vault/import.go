@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -162,7 +163,7 @@ type importPlan struct {
 	sealed []keyring.SealedLot
 	// suspects are the vault's copies to withdraw. admit fills issued with those
 	// that a station has already drawn.
-	suspects, issued []storedKey
+	suspects, issued []pool.StoredKey
 }
 
 // planImport checks vetted keys against the vault's blocklists and its own keys,
@@ -208,11 +209,11 @@ func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, err
 	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
 	p.prints = keyring.Those(distinct, func(r int) bool { return keep[r] })
 
-	stored, err := t.locate(inVault, d.Source)
+	stored, err := t.pools().Locate(inVault, d.Source)
 	if err != nil {
 		return nil, err
 	}
-	p.suspects = slices.DeleteFunc(stored, func(k storedKey) bool { return !d.InUse && !p.faulty[k.index] && k.source == d.Source })
+	p.suspects = slices.DeleteFunc(stored, func(k pool.StoredKey) bool { return !d.InUse && !p.faulty[k.Index] && k.Source == d.Source })
 	if !d.DryRun {
 		p.sealed, err = t.Keyring.SealLots(fresh)
 	}
@@ -228,18 +229,18 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 	} else if p.blocklistStamp != t.head.BlocklistStamp || slices.Contains(arrived, true) {
 		return Imported{}, errStale
 	}
-	outcome, storeAs, withdrawAs := Imported{Verdicts: p.verdicts, Stored: len(p.prints)}, available, revoked
+	outcome, storeAs, withdrawAs := Imported{Verdicts: p.verdicts, Stored: len(p.prints)}, pool.Available, pool.Revoked
 	if p.InUse {
-		storeAs, withdrawAs = inUse, inUse
+		storeAs, withdrawAs = pool.InUse, pool.InUse
 	}
-	outcome.Withdrawn, p.issued, err = t.withdraw(p.suspects, withdrawAs)
+	outcome.Withdrawn, p.issued, err = t.pools().Withdraw(p.suspects, withdrawAs)
 	if err := cmp.Or(err, p.refuseIssued()); err != nil {
 		return Imported{}, err
 	}
 	if p.InUse {
 		// An in-use import is expected to contain keys that the vault issued. Warn
 		// only of those that failed vetting.
-		p.issued = slices.DeleteFunc(p.issued, func(k storedKey) bool { return !p.faulty[k.index] })
+		p.issued = slices.DeleteFunc(p.issued, func(k pool.StoredKey) bool { return !p.faulty[k.Index] })
 	} else {
 		outcome.Stopped, err = t.stopProfiles(p.suspects, "a shared key was in a delivery from source "+p.Source)
 		if err != nil {
@@ -259,7 +260,7 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 	}
 	deliveries.Put(t, name, entry)
 	t.Prints = p.prints
-	if err := t.addLots(lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
+	if err := t.pools().AddLots(pool.Lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
 		return Imported{}, err
 	}
 	return outcome, t.count(p.Source, p.Policy, p.tally, outcome.Stored)

@@ -119,7 +119,7 @@ func (t *txn) planTags(p *importPlan) error {
 	// it has a shared key, if that is the profile's or came from the same source.
 	mayShare := map[int]bool{}
 	for _, k := range p.suspects {
-		mayShare[k.index] = k.sharedBy == profile.Name || k.source == p.Source
+		mayShare[k.Index] = k.SharedBy == profile.Name || k.Source == p.Source
 	}
 	p.tags = &tagPlan{profile: profile}
 	var keys []perm.Key
@@ -143,7 +143,7 @@ func (p *importPlan) refuseIssued() error {
 	if p.tags == nil || len(p.issued) == 0 {
 		return nil
 	}
-	i := slices.IndexFunc(p.Tags, func(tag DeliveredTag) bool { return slices.Contains(tag.Keys, p.issued[0].index) })
+	i := slices.IndexFunc(p.Tags, func(tag DeliveredTag) bool { return slices.Contains(tag.Keys, p.issued[0].Index) })
 	return refuse(ErrConflict, "tag %d of the import has a key that this vault issued to a station, and nothing was imported: "+
 		"leave such tags out, and have the station report them", i+1)
 }

@@ -21,6 +21,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -64,14 +65,14 @@ func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, er
 	if err := r.validate(); err != nil {
 		return Batch{}, err
 	}
-	for deadline := time.Now().Add(refillPatience); ; {
-		stocked := v.refill.stocked()
+	for deadline := time.Now().Add(pool.RefillPatience); ; {
+		stocked := v.pools.Refill.Stocked()
 		b, err := v.tryIssue(ctx, station, r)
 		if unknown, found := errors.AsType[*unheardOf](err); found {
 			if err := v.write(ctx, unknown.record); err != nil {
 				return Batch{}, err
 			}
-		} else if !v.refill.await(ctx, err, stocked, deadline) {
+		} else if !v.pools.Refill.Await(ctx, err, stocked, deadline) {
 			return b, err
 		}
 	}
@@ -172,7 +173,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 		return err
 	}
 	b := &d.record
-	own, err := t.keysOf(b.Spans)
+	own, err := t.pools().KeysOf(b.Spans)
 	if err != nil {
 		return err
 	}
@@ -214,8 +215,8 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 		return Batch{}, err
 	}
 	keys := r.Count * profile.ownSlots()
-	t.vault.refill.noteDemand(r.Source, keys)
-	spans, poolPolicies, err := t.take(r.Source, keys)
+	t.vault.pools.Refill.NoteDemand(r.Source, keys)
+	spans, poolPolicies, err := t.pools().Take(r.Source, keys)
 	if errors.Is(err, ErrPoolShort) && r.Profile != "" {
 		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.ownSlots(), "key"))
 	} else if err != nil {
@@ -306,57 +307,6 @@ func summarise(passed []vetting.Policy) vetting.Policy {
 	}
 	slices.Sort(names)
 	return vetting.Policy{Name: strings.Join(slices.Compact(names), "+"), Horizon: horizon}
-}
-
-// take moves count keys out of a pool, and returns the policies that they passed.
-func (t *txn) take(source string, count int) (spans []span, passed []vetting.Policy, err error) {
-	src, found, err := sources.Get(t, source)
-	switch {
-	case err != nil:
-		return nil, nil, err
-	case !found && source != Generated:
-		return nil, nil, advice.With(refuse(ErrNotFound, "no keys were imported under the source %s. If the name is right", source), advice.AddKeys)
-	case t.vault.public(src).Available < count:
-		return nil, nil, t.poolShort(source, src, count)
-	}
-	want := count
-	for i, g := range src.Grades {
-		if want == 0 || g.Available == 0 || !t.vault.issuable(source, g) {
-			continue
-		}
-		passed = append(passed, g.Rules)
-		err := t.eachInPool(records.Under(gradeKey(source, i)), func(l lot) error {
-			taken, n := l.take(want)
-			spans, want = append(spans, taken...), want-n
-			t.saveLot(l)
-			src.addAvailable(&t.head, l, -n)
-			if want > 0 {
-				return nil
-			}
-			return records.ErrEnough
-		})
-		if err != nil {
-			return nil, nil, err
-		}
-	}
-	if want > 0 {
-		return nil, nil, damaged("the pool of source %s has fewer keys than its counter says", source)
-	}
-	sources.Put(t, source, src)
-	return spans, passed, nil
-}
-
-func (t *txn) poolShort(source string, src sourceRecord, count int) error {
-	issuable, which := t.vault.public(src).Available, ""
-	if issuable < src.Available {
-		which = " that meet this server's policy"
-	}
-	err := advice.With(refuse(ErrPoolShort, "the pool of source %s has %d keys%s, fewer than %d, and none was issued. If that lasts",
-		source, issuable, which, count), advice.AddKeys)
-	if source == Generated && t.alarmed() == nil {
-		return &shortage{err, count}
-	}
-	return err
 }
 
 // newBatchID returns a random id. After a restore, a counter would repeat the ids

@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/storage/archive"
 	"provisioner/vault/internal/archiving"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -60,7 +61,7 @@ func (t *txn) endLeftArchives() (changed bool, err error) {
 }
 
 func (t *txn) observeLeft(left archiving.Left) error {
-	generated, _, err := sources.Get(t, Generated)
+	generated, _, err := pool.Sources.Get(t, Generated)
 	if err != nil {
 		return err
 	}

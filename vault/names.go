@@ -2,6 +2,7 @@ package vault
 
 import (
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
@@ -25,6 +26,11 @@ type (
 	Receipt = receipts.Receipt
 	// RejectedSlot is the verdict on an imported key that failed vetting.
 	RejectedSlot = receipts.RejectedSlot
+	// KeyCounts counts the stored keys by state. Each key is in exactly one count, so
+	// a tag of a profile counts once for each key of its own.
+	KeyCounts = pool.KeyCounts
+	// Source is where keys came from: [Generated], or the name of an import.
+	Source = pool.Source
 )
 
 // The roles.
@@ -53,3 +59,6 @@ const (
 	// Reset says that the key is being wiped from its tag, and revokes it.
 	Reset = receipts.Reset
 )
+
+// Generated is the source of the keys that the vault draws itself.
+const Generated = pool.Generated

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/tally"
 )
@@ -16,3 +17,5 @@ func (t *txn) receipts() *receipts.Book {
 	}
 	return t.book
 }
+
+func (t *txn) pools() pool.Pools { return pool.Open(t.Scope, &t.head.Totals, &t.vault.pools) }

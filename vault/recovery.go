@@ -6,6 +6,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -49,9 +50,9 @@ func (t *txn) takeEffect(e timeline.Effect) (retiredKeys int, err error) {
 	t.head.Stamp = scope.RandomText(5)
 	switch {
 	case e.RetireSupplied:
-		return t.emptyPool(records.All, retired)
+		return t.pools().Empty(records.All, pool.Retired)
 	case e.RetireGenerated:
-		return t.emptyPool(records.Under(Generated), retired)
+		return t.pools().Empty(records.Under(Generated), pool.Retired)
 	}
 	return 0, nil
 }

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 )
 
 var refiller = Caller{Grant: Grant{Name: permissions.Refill}}
@@ -83,7 +84,7 @@ func TestDroppedKeysAreReplayedAndARestartLoopSparesTheArchive(t *testing.T) {
 	}
 	a.refused(a.line, Request{ID: "1", Count: 3000}, ErrPoolShort)
 	wantEqual(a.fixture, "the limit once a station has asked", a.status().RefillLimit, 6000)
-	a.wait(restlessFor + time.Second)
+	a.wait(pool.RestlessFor + time.Second)
 	wantEqual(a.fixture, "the limit after a while", a.status().RefillLimit, 0)
 	a.restoreWhole(nil)
 	a.check()

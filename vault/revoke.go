@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
@@ -77,12 +78,12 @@ func (t *txn) revoke(r Revocation) (int, error) {
 	case r.Station != "":
 		return t.revokeStation(r.Station)
 	}
-	if _, found, err := sources.Get(t, r.Pool); err != nil {
+	if _, found, err := pool.Sources.Get(t, r.Pool); err != nil {
 		return 0, err
 	} else if !found {
 		return 0, refuse(ErrNotFound, "no source has that name: `provisioner stats --group source` shows them")
 	}
-	return t.emptyPool(records.Under(r.Pool), revoked)
+	return t.pools().Empty(records.Under(r.Pool), pool.Revoked)
 }
 
 func (t *txn) revokeKey(id string) (int, error) {

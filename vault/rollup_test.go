@@ -15,6 +15,7 @@ import (
 	"provisioner/internal/testing/testbed"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
@@ -241,7 +242,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 				c := Counter{newYear.Add(time.Duration(i/2-2) * time.Hour), "acme", lenient(1 + i), vetting.Tally{Accepted: 1}}
 				tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
 			}
-			return errors.Join(edited(sources, "acme", func(s *sourceRecord) { s.Tally.Accepted += 8 })(t), t.flush(w))
+			return errors.Join(edited(pool.Sources, "acme", func(s *pool.SourceRecord) { s.Tally.Accepted += 8 })(t), t.flush(w))
 		})(w)
 	}))
 	f.must(s.Close())

@@ -1,6 +1,9 @@
 package vault
 
-import "provisioner/perm"
+import (
+	"provisioner/perm"
+	"provisioner/vault/internal/pool"
+)
 
 // rowReader reads the keys of a batch's rows by rising place. It opens only the
 // lots that it needs: a station may report a large batch one row at a time.
@@ -10,9 +13,9 @@ type rowReader struct {
 	profile profileRecord
 	shared  []perm.Key // the profile's
 
-	spans  []span     // those of the batch that are not yet passed
-	passed int        // keys before spans[0]
-	keys   []perm.Key // of spans[0], or all of an imported batch, once read
+	spans  []pool.Span // those of the batch that are not yet passed
+	passed int         // keys before spans[0]
+	keys   []perm.Key  // of spans[0], or all of an imported batch, once read
 }
 
 func (t *txn) readRows(b batchRecord, p profileRecord, shared []perm.Key) *rowReader {
@@ -32,7 +35,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 			r.passed, r.spans, r.keys = r.passed+r.spans[0].Count, r.spans[1:], nil
 		}
 		if r.keys == nil {
-			keys, err := r.keysOf(r.spans[:1])
+			keys, err := r.pools().KeysOf(r.spans[:1])
 			if err != nil {
 				return nil, err
 			}

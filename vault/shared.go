@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -28,7 +29,7 @@ func (v *Vault) drawShared(ctx context.Context, by Caller, n int, draw func(keys
 		return nil, err
 	case len(s.Accepted()) != n:
 		return nil, refuse(ErrInvalid, "the profile needs %d shared keys, and %d were drawn", n, len(s.Accepted()))
-	case !v.issuable(Generated, grade{Rules: s.Policy()}):
+	case !v.pools.Issuable(Generated, pool.Grade{Rules: s.Policy()}):
 		return nil, refuse(ErrInvalid, "policy %s is weaker than this server's, so its keys would not be issued: leave the policy out", s.Policy().Name)
 	}
 	return v.sealDrawn(s)
@@ -41,12 +42,12 @@ func (t *txn) storeShared(p *profileRecord, d *drawn) error {
 	if err := t.allows(timeline.UseShared); err != nil {
 		return err
 	}
-	if err := t.addDrawn(d, lot{Rest: inUse}); err != nil {
+	if err := t.addDrawn(d, pool.Lot{Rest: pool.InUse}); err != nil {
 		return err
 	}
-	l, err := lots.Need(t, records.Ordinal(t.head.Lots))
+	l, err := pool.Lots.Need(t, records.Ordinal(t.head.Lots))
 	l.SharedBy, p.SharedLot, p.Policy = p.Name, l.Number, d.policy.Name
-	t.saveLot(l)
+	t.pools().SaveLot(l)
 	return err
 }
 
@@ -55,8 +56,8 @@ func (t *txn) sharedKeys(p profileRecord) ([]perm.Key, error) {
 	if p.SharedLot == 0 {
 		return nil, nil
 	}
-	// Not through lotKeys, whose cache holds the lot that batches are taken from.
-	file, err := lotFiles.Need(t, p.SharedLot)
+	// Not through LotKeys, whose cache holds the lot that batches are taken from.
+	file, err := pool.LotFiles.Need(t, p.SharedLot)
 	if err != nil {
 		return nil, err
 	}
@@ -94,17 +95,17 @@ func (t *txn) clearShared(p profileRecord) (vetting.Policy, error) {
 	} else if p.Stopped != "" {
 		return vetting.Policy{}, advice.With(refuse(ErrRevoked, "profile %s issues no more tags, because %s", p.Name, p.Stopped), advice.NewProfile)
 	}
-	l, err := lots.Need(t, records.Ordinal(p.SharedLot))
+	l, err := pool.Lots.Need(t, records.Ordinal(p.SharedLot))
 	if err != nil {
 		return vetting.Policy{}, err
 	}
-	src, err := sources.Need(t, l.Source)
+	src, err := pool.Sources.Need(t, l.Source)
 	if err != nil {
 		return vetting.Policy{}, err
-	} else if g := src.Grades[l.Grade]; t.vault.issuable(l.Source, g) {
+	} else if g := src.Grades[l.Grade]; t.vault.pools.Issuable(l.Source, g) {
 		return g.Rules, nil
 	}
-	return t.vetSharedAgain(p, *t.vault.required.Load())
+	return t.vetSharedAgain(p, *t.vault.pools.Required.Load())
 }
 
 // vetSharedAgain puts shared keys to a policy that is stricter than the one they
@@ -124,12 +125,12 @@ func (t *txn) vetSharedAgain(p profileRecord, stricter vetting.Policy) (vetting.
 
 // stopProfiles is the counterpart of withdraw for shared keys. It stops each
 // profile that has one of keys from issuing more tags, and returns their names.
-func (t *txn) stopProfiles(keys []storedKey, why string) (names []string, err error) {
+func (t *txn) stopProfiles(keys []pool.StoredKey, why string) (names []string, err error) {
 	for _, k := range keys {
-		if k.sharedBy == "" || slices.Contains(names, k.sharedBy) {
+		if k.SharedBy == "" || slices.Contains(names, k.SharedBy) {
 			continue
 		}
-		p, err := profiles.Need(t, k.sharedBy)
+		p, err := profiles.Need(t, k.SharedBy)
 		if err != nil {
 			return nil, err
 		}

@@ -113,7 +113,7 @@ func (s *simulation) checkBatches() {
 	}
 	for i, b := range s.model.batches {
 		var got KeyCounts
-		got.add(all[i], simWidth(b.request.Profile))
+		addRows(&got, all[i], simWidth(b.request.Profile))
 		if want := s.model.counts(b.keys); all[i].ID != b.id || got != want {
 			s.fail("batch %s has %+v, and the model's batch %s has %+v", all[i].ID, got, b.id, want)
 		}

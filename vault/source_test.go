@@ -7,6 +7,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/pool"
 	"provisioner/vetting"
 )
 
@@ -70,7 +71,7 @@ func (f *fixture) wantPassed(b Batch, policy string, horizon int) {
 func TestWhichPoliciesMeetAnother(t *testing.T) {
 	t.Parallel()
 	base := vetting.Default()
-	if !meets(base, base) {
+	if !pool.Meets(base, base) {
 		t.Error("a policy doesn't meet itself")
 	}
 	for name, loosen := range map[string]func(*vetting.Policy){
@@ -85,13 +86,13 @@ func TestWhichPoliciesMeetAnother(t *testing.T) {
 	} {
 		loose := base
 		loosen(&loose)
-		if meets(loose, base) || !meets(base, loose) || !meets(loose, loose) {
+		if pool.Meets(loose, base) || !pool.Meets(base, loose) || !pool.Meets(loose, loose) {
 			t.Errorf("%s is compared wrongly", name)
 		}
 	}
 	uncompared := base
 	uncompared.Name, uncompared.Duplicate, uncompared.Related = "other", false, false
-	if !meets(uncompared, base) {
+	if !pool.Meets(uncompared, base) {
 		t.Error("the name, or a check that never runs on candidates, matters")
 	}
 }

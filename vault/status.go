@@ -4,20 +4,9 @@ import (
 	"context"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
 	"provisioner/vetting"
 )
-
-// KeyCounts counts the stored keys by state. Each key is in exactly one count, so
-// a tag of a profile counts once for each key of its own.
-type KeyCounts struct {
-	Available  int `json:"available"`
-	Issued     int `json:"issued" doc:"Issued, and not yet reported."`
-	Programmed int `json:"programmed"`
-	Spoiled    int `json:"spoiled"`
-	Revoked    int `json:"revoked"`
-	Retired    int `json:"retired" doc:"Available before a restore or a recovery, so never to be issued."`
-	InUse      int `json:"in_use" doc:"Imported as already in tags, or shared by a profile, so never in a pool."`
-}
 
 // Status is the state of a vault. Reading it never scans keys.
 type Status struct {
@@ -62,14 +51,14 @@ func (v *Vault) Status(ctx context.Context) (Status, error) {
 	v.lookForLeftArchives(ctx)
 	return settled(ctx, v, func(t *txn) (Status, error) {
 		s := Status{
-			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.refill.limit(t.Now), Alarm: t.alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
+			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.pools.Refill.Limit(t.Now), Alarm: t.pools().Alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},
 			KeysIssued: t.head.Drawn, Batches: t.head.Batches, AuditEntries: t.head.Entries, Failovers: t.head.Failovers, Archive: t.archiveStatus(),
 		}
 		if trouble := v.archiver.LastTrouble(); trouble.ShowsLoss() {
 			s.Hold, s.Withheld = trouble.Refusal(), nil
 		}
-		err := sources.Each(t, records.All, func(_ string, r sourceRecord) error {
-			s.Sources = append(s.Sources, v.public(r))
+		err := pool.Sources.Each(t, records.All, func(_ string, r pool.SourceRecord) error {
+			s.Sources = append(s.Sources, v.pools.Public(r))
 			for _, g := range r.Grades {
 				if r.Name == Generated {
 					s.Generated = append(s.Generated, Pool{g.Rules, g.Available})

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -28,19 +29,19 @@ func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceil
 	}
 	stored := 0
 	err = v.storeDrawn(ctx, by, permissions.Generate, d, func(t *txn) error {
-		if src, _, err := sources.Get(t, Generated); err != nil {
+		if src, _, err := pool.Sources.Get(t, Generated); err != nil {
 			return err
-		} else if ceiling > 0 && v.public(src).Available+len(d.keys) > ceiling {
+		} else if ceiling > 0 && v.pools.Public(src).Available+len(d.keys) > ceiling {
 			return errNoCommit
 		}
 		stored = len(d.keys)
 		t.Audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", stored, d.tally.Candidates(), d.policy.Name, d.policy.Horizon)
-		return t.addDrawn(d, lot{Rest: available, Refilled: t.Actor == permissions.Refill})
+		return t.addDrawn(d, pool.Lot{Rest: pool.Available, Refilled: t.Actor == permissions.Refill})
 	})
 	if err != nil {
 		return 0, err
 	}
-	v.refill.announce()
+	v.pools.Refill.Announce()
 	return stored, nil
 }
 
@@ -77,7 +78,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 		return t.head.BlocklistStamp, cmp.Or(err, t.RefuseSecretNames(d.policy.Name))
 	}
 	alarm, err := prepared(ctx, v, by, action, checkBlocklists, func(t *txn, stamp string) (alarm, err error) {
-		if err := errors.Join(t.allows(timeline.AddKeys), t.alarmed()); err != nil {
+		if err := errors.Join(t.allows(timeline.AddKeys), t.pools().Alarmed()); err != nil {
 			return nil, err
 		} else if stamp != t.head.BlocklistStamp {
 			return nil, errStale
@@ -90,7 +91,7 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 			complaint = "it gave a key that it had given before"
 		}
 		if complaint != "" {
-			return t.raiseAlarm(complaint), nil
+			return t.pools().RaiseAlarm(complaint), nil
 		}
 		return nil, store(t)
 	})
@@ -98,10 +99,10 @@ func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Ac
 }
 
 // addDrawn stores keys in lots like l, and adds their candidates to the statistics.
-func (t *txn) addDrawn(d *drawn, l lot) error {
+func (t *txn) addDrawn(d *drawn, l pool.Lot) error {
 	t.Prints = d.prints
 	l.Source = Generated
-	if err := t.addLots(l, d.policy, d.sealed); err != nil {
+	if err := t.pools().AddLots(l, d.policy, d.sealed); err != nil {
 		return err
 	}
 	return t.count(Generated, d.policy, d.tally, len(d.keys))

@@ -15,6 +15,7 @@ import (
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
@@ -34,7 +35,6 @@ type head struct {
 	// Migrating is set in a copy until the original is closed for good.
 	Migrating bool `json:"migrating,omitempty"`
 
-	Alarm   string   `json:"alarm,omitempty"`   // why nothing may be generated
 	Moved   bool     `json:"moved,omitempty"`   // migrated to PostgreSQL, so never to be used again
 	Upgrade *upgrade `json:"upgrade,omitempty"` // set until format 1 is converted
 
@@ -42,9 +42,8 @@ type head struct {
 	BackedUp time.Time         `json:"backed_up,omitzero"`
 	Left     []archiving.Left  `json:"left,omitempty"`
 	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
-	Keyrings  []string     `json:"keyrings,omitempty"`
-	Refills   refillRecord `json:"refills,omitzero"`
-	Failovers int          `json:"failovers,omitempty"`
+	Keyrings  []string `json:"keyrings,omitempty"`
+	Failovers int      `json:"failovers,omitempty"`
 
 	// Signer is the public key that the last of HandOvers led to. While it is
 	// empty, the keyring's first signer signs.
@@ -54,11 +53,10 @@ type head struct {
 	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
 	Quorum int `json:"quorum,omitempty"`
 
-	Keys    KeyCounts `json:"keys"`
-	Drawn   int       `json:"drawn"` // keys in all batches
-	Lots    int       `json:"lots"`
-	Batches int       `json:"batches"`
-	Changes int       `json:"changes"`
+	pool.Totals
+	Drawn   int `json:"drawn"` // keys in all batches
+	Batches int `json:"batches"`
+	Changes int `json:"changes"`
 	scope.Log
 
 	Profiles   int `json:"profiles,omitempty"`

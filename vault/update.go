@@ -184,22 +184,19 @@ type knowledge struct {
 func (v *Vault) knowledge() knowledge { return knowledge{v.mark.State(), v.sighted.Load()} }
 
 // hasChores reports whether [txn.doChore] may find work.
-func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.vault.refill.stale.Load() }
+func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load() }
 
 // doChore is like settle, for work that only a transaction which commits may do.
 func (t *txn) doChore() (due bool, err error) {
 	switch {
 	case t.hasJustLeftAnArchive():
 		return t.endLeftArchives()
-	case t.vault.refill.stale.Load():
-		due, err = t.dropRefilled()
-		t.vault.refill.stale.Store(due || err != nil)
+	case t.vault.pools.Refill.Stale.Load():
+		due, err = t.pools().DropRefilled()
+		t.vault.pools.Refill.Stale.Store(due || err != nil)
 	}
 	return due, err
 }
-
-// errStale means that what was prepared for a change no longer fits the vault.
-var errStale = refuse(ErrUnavailable, "other changes kept getting ahead of this one, and nothing was changed: repeat the request")
 
 // prepared splits a change in two, so that other changes needn't wait for its
 // slow part. First prepare runs in a view, where it can open and seal files, and

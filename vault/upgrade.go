@@ -3,16 +3,14 @@ package vault
 import (
 	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/keyring"
-	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -52,7 +50,7 @@ func (t *txn) readOldHead() error {
 	}
 	t.head = old.head
 	t.head.Migrating = old.Hold == unfinishedMigration
-	t.head.Refills.Unmarked = &unmarkedLots{old.Lots, old.Entries}
+	t.head.Refills.Unmarked = &pool.UnmarkedLots{Lots: old.Lots, Entries: old.Entries}
 	t.head.Timeline.Doubted = old.StartedAfresh
 	t.head.Timeline.Retired = timeline.Moment{Time: old.StartedAfresh, Epoch: old.position().Epoch()}
 	return t.convertDoubt(old)
@@ -93,61 +91,4 @@ func (t *txn) closeToOldReleases() {
 	heads.Remove(t, format2HeadKey)
 	t.Write(keyring.PlainCollection, "format", []byte(backupfile.Format))
 	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.Keyring.Sealed))
-}
-
-// unmarkedLots is how many lots and audit entries a vault had when it was converted.
-type unmarkedLots struct {
-	Lots    int `json:"lots"`
-	Entries int `json:"entries"`
-}
-
-// markRefilled finds the lots that a refill of format 2 drew. Those are the newest in
-// the pool, as far back as the audit log shows no other generation.
-func (t *txn) markRefilled() error {
-	unmarked := *t.head.Refills.Unmarked
-	t.head.Refills.Unmarked = nil
-	var pooled []lot
-	held := 0
-	err := t.eachInPool(records.Under(Generated), func(l lot) error {
-		if l.Number <= unmarked.Lots {
-			pooled, held = append(pooled, l), held+l.Count
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	refilled, err := t.lastRefilled(unmarked.Entries, held)
-	slices.SortFunc(pooled, func(a, b lot) int { return b.Number - a.Number })
-	for _, l := range pooled {
-		refilled -= l.Count
-		if refilled >= 0 {
-			l.Refilled = true
-			t.saveLot(l)
-		}
-	}
-	return err
-}
-
-// lastRefilled counts the keys that refills stored after an admin last generated any,
-// up to an audit entry. It stops once it has enough, or has read a million entries.
-func (t *txn) lastRefilled(lastEntry, enough int) (keys int, err error) {
-	const page = 1000
-	for end := lastEntry; end > max(lastEntry-1000*page, 0) && keys < enough; end -= page {
-		found, err := scope.Entries.First(t, records.Range{After: records.Ordinal(max(end-page, 0)), Before: records.Ordinal(end + 1)}, page)
-		if err != nil {
-			return 0, err
-		}
-		for _, e := range slices.Backward(found) {
-			if e.Action != "generate" {
-				continue
-			} else if e.Actor != permissions.Refill {
-				return keys, nil
-			}
-			count, _, _ := strings.Cut(e.Detail, " ")
-			n, _ := strconv.Atoi(count) // the entry starts with it
-			keys += n
-		}
-	}
-	return keys, nil
 }

@@ -1,13 +1,5 @@
 package vault
 
-import (
-	"slices"
-
-	"provisioner/internal/storage/records"
-	"provisioner/perm"
-	"provisioner/vetting"
-)
-
 // A vault of format 1 is converted when it is opened or restored. That takes
 // several commits of bounded size, and resumes after a crash. No other change
 // runs until it is done.
@@ -41,34 +33,10 @@ func (t *txn) upgradeStep() (err error) {
 	return err
 }
 
-func (t *txn) beginUpgrade(string) (string, error) { return "", t.gradePools() }
-
-// gradePools assigns a grade to each lot that has available keys. Format 1 stored
-// only a policy's name and horizon with a lot, so the full rules are looked up in
-// the hourly counters.
-func (t *txn) gradePools() error {
+func (t *txn) beginUpgrade(string) (string, error) {
 	used, err := t.tally().PoliciesUsed()
 	if err != nil {
-		return err
+		return "", err
 	}
-	return pool.Each(t, records.All, func(oldKey string, number int) error {
-		l, err := lots.Need(t, records.Ordinal(number))
-		if err != nil {
-			return err
-		}
-		// Unless exactly one policy matches, assume that the keys passed only the
-		// cycle test.
-		rules := vetting.Policy{Name: l.Policy, Bits: perm.Bits128, Horizon: l.Horizon}
-		same := slices.DeleteFunc(slices.Clone(used[l.Source]), func(p vetting.Policy) bool { return p.Name != l.Policy || p.Horizon != l.Horizon })
-		if len(same) == 1 {
-			rules = same[0]
-		}
-		err = t.changeSource(l.Source, func(s *sourceRecord) {
-			l.Grade = s.gradeOf(rules)
-			s.Grades[l.Grade].Available += l.remaining()
-		})
-		pool.Remove(t, oldKey)
-		t.saveLot(l)
-		return err
-	})
+	return "", t.pools().GradePools(used)
 }

@@ -21,7 +21,7 @@ import (
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
-	"provisioner/vetting"
+	"provisioner/vault/internal/pool"
 )
 
 // Location says where a vault is.
@@ -74,10 +74,8 @@ type Vault struct {
 	archiver archiving.Archiver
 	// tending keeps a check of the archive and a pruning apart.
 	tending sync.Mutex
-	refill  refill
+	pools   pool.Process
 	sighted atomic.Pointer[sighting]
-	// required is the policy that [Vault.Require] set, or nil.
-	required atomic.Pointer[vetting.Policy]
 
 	// issuing queues requests for batches, and writing queues all changes. Acquire
 	// them in this order.
@@ -86,8 +84,6 @@ type Vault struct {
 	// joining hands a waiting change to the holder of writing: see group.go.
 	joining chan *member
 
-	// Caches of the lot that was last decrypted, and of the blocklists.
-	lastLot atomic.Pointer[openedLot]
 	blocked atomic.Pointer[blockSet]
 	// lastSigner caches the signer that the last hand-over led to.
 	lastSigner atomic.Pointer[openedSigner]

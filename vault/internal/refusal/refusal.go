@@ -52,3 +52,6 @@ func Invalid(err error) error {
 	}
 	return New(ErrInvalid, "%v", err)
 }
+
+// ErrStale means that what was prepared for a change no longer fits the vault.
+var ErrStale = New(storage.ErrUnavailable, "other changes kept getting ahead of this one, and nothing was changed: repeat the request")

@@ -1,0 +1,81 @@
+package pool
+
+import (
+	"sync/atomic"
+
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/scope"
+	"provisioner/vetting"
+)
+
+// The collections, each with its key.
+const (
+	Sources  records.Collection[SourceRecord] = "sources"   // name
+	Lots     records.Collection[Lot]          = "lots"      // Lot number
+	LotFiles records.Files                    = "lot_files" // Lot number
+	Index    records.Collection[int]          = "pool"      // Source/grade/lot number, while it has available keys
+)
+
+// Totals is the pools' part of the head. The ledger keeps the counts of issued keys in it.
+type Totals struct {
+	Keys    KeyCounts    `json:"keys"`
+	Lots    int          `json:"lots"`
+	Refills refillRecord `json:"refills,omitzero"`
+	Alarm   string       `json:"alarm,omitempty"` // why nothing may be generated
+}
+
+// Process is what one process keeps of the pools between transactions.
+type Process struct {
+	// Refill is this process's own, if it has one.
+	Refill Refill
+	// Required is the least policy that it issues generated keys under, or nil.
+	Required atomic.Pointer[vetting.Policy]
+	lastLot  atomic.Pointer[openedLot]
+}
+
+// Pools is the stored keys within one transaction.
+type Pools struct {
+	*scope.Scope
+	head    *Totals
+	process *Process
+}
+
+// Open opens the pools for a transaction.
+func Open(s *scope.Scope, head *Totals, process *Process) Pools {
+	return Pools{s, head, process}
+}
+
+// StoreLot stores a new lot under the next number, and returns that. It counts no key.
+func (p Pools) StoreLot(l Lot, s keyring.SealedLot) int {
+	p.head.Lots++
+	l.Number, l.Count = p.head.Lots, s.Count
+	p.SaveLot(l)
+	LotFiles.Put(p, l.Number, s.File)
+	return l.Number
+}
+
+// KeyCounts counts the stored keys by state. Each key is in exactly one count, so
+// a tag of a profile counts once for each key of its own.
+type KeyCounts struct {
+	Available  int `json:"available"`
+	Issued     int `json:"issued" doc:"Issued, and not yet reported."`
+	Programmed int `json:"programmed"`
+	Spoiled    int `json:"spoiled"`
+	Revoked    int `json:"revoked"`
+	Retired    int `json:"retired" doc:"Available before a restore or a recovery, so never to be issued."`
+	InUse      int `json:"in_use" doc:"Imported as already in tags, or shared by a profile, so never in a pool."`
+}
+
+// CounterOf returns the counter for a state.
+func CounterOf(c *KeyCounts, state restState) *int {
+	switch state {
+	case Retired:
+		return &c.Retired
+	case Revoked:
+		return &c.Revoked
+	case InUse:
+		return &c.InUse
+	}
+	return &c.Available
+}
