@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 	"slices"
-	"time"
 
 	"provisioner/internal/files/rawkeys"
 	"provisioner/internal/permissions"
@@ -13,6 +12,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
@@ -22,20 +22,6 @@ import (
 // MaxBlock is the most keys that one call of [Vault.Block] takes.
 const MaxBlock = 100_000
 
-// maxBlocked limits the keys on all blocklists together, because every replica
-// keeps 16 bytes in memory for each.
-const maxBlocked = 4_000_000
-
-// Blocklist describes a list of keys that the vault refuses for good. The vault
-// stores only their fingerprints, which match each key in any byte order.
-type Blocklist struct {
-	Number int       `json:"number"`
-	Name   string    `json:"name"`
-	Keys   int       `json:"keys" doc:"Those that no earlier list had."`
-	Added  time.Time `json:"added"`
-	By     string    `json:"by"`
-}
-
 // Blocked is the outcome of [Vault.Block].
 type Blocked struct {
 	Added     int         `json:"added" doc:"The keys that were not blocked before."`
@@ -44,62 +30,13 @@ type Blocked struct {
 	Stopped   []string    `json:"stopped,omitempty" doc:"The profiles that have one of the keys as a shared key, and so issue no more tags."`
 }
 
-// blockSet holds the fingerprints on all blocklists. It is current as long as its
-// stamp equals the head's BlocklistStamp.
-type blockSet struct {
-	stamp  string
-	sorted []storage.Fingerprint
-}
-
-func (s *blockSet) has(f storage.Fingerprint) bool {
-	_, found := slices.BinarySearchFunc(s.sorted, f, storage.Fingerprint.Compare)
-	return found
-}
-
-// blockSet returns the cached set, or reads the lists again if one was added.
-func (t *txn) blockSet() (*blockSet, error) {
-	if cached := t.vault.blocked.Load(); cached != nil && cached.stamp == t.head.BlocklistStamp {
-		return cached, nil
-	}
-	set := &blockSet{stamp: t.head.BlocklistStamp}
-	for number := 1; number <= t.head.Blocklists; number++ {
-		file, err := blocklistFiles.Need(t, number)
-		if err != nil {
-			return nil, err
-		}
-		for f := range slices.Chunk(file, len(storage.Fingerprint{})) {
-			set.sorted = append(set.sorted, storage.Fingerprint(f))
-		}
-	}
-	slices.SortFunc(set.sorted, storage.Fingerprint.Compare)
-	t.vault.blocked.Store(set)
-	return set, nil
-}
-
-// blockedAmong returns the indexes of the keys that are on a list.
-func (t *txn) blockedAmong(keys []perm.Key) (indexes []int, err error) {
-	if t.head.Blocklists == 0 {
-		return nil, nil
-	}
-	set, err := t.blockSet()
-	if err != nil {
-		return nil, err
-	}
-	for i, f := range t.Keyring.BlockPrints(keys) {
-		if set.has(f) {
-			indexes = append(indexes, i)
-		}
-	}
-	return indexes, nil
-}
-
 // ApplyBlocklists adds the reason [vetting.KnownKey] to the verdict of each key
 // that is on one of the vault's blocklists. [Vault.Import] does this by itself.
 func (v *Vault) ApplyBlocklists(ctx context.Context, by Caller, keys []perm.Key, verdicts []vetting.Verdict) error {
 	if len(keys) != len(verdicts) {
 		return refuse(ErrInvalid, "there must be one verdict for each key")
 	}
-	blocked, err := viewed(ctx, v, authorised(by, permissions.Administer, func(t *txn) ([]int, error) { return t.blockedAmong(keys) }))
+	blocked, err := viewed(ctx, v, authorised(by, permissions.Administer, func(t *txn) ([]int, error) { return t.blocklists().Among(keys) }))
 	for _, i := range blocked {
 		verdicts[i] = verdicts[i].AsKnownKey()
 	}
@@ -148,13 +85,7 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 		if err != nil {
 			return outcome, err
 		}
-		outcome.Added = len(p.file) / len(storage.Fingerprint{})
-		if outcome.Added > 0 {
-			t.head.Blocklists++
-			t.head.BlocklistStamp = scope.RandomText(10)
-			blocklists.Put(t, records.Ordinal(t.head.Blocklists), Blocklist{t.head.Blocklists, name, outcome.Added, t.Now, t.Actor})
-			blocklistFiles.Put(t, t.head.Blocklists, p.file)
-		}
+		outcome.Added = t.blocklists().Add(name, p.file)
 		t.Audit("blocklist", "%s: %d keys read, %d new, %d withdrawn, %d issued already", name, len(keys), outcome.Added, outcome.Withdrawn, len(issued))
 		return outcome, nil
 	})
@@ -170,19 +101,11 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 	if err := cmp.Or(scope.RefuseNamesOf(keys, name), t.RefuseSecretNames(name)); err != nil {
 		return p, err
 	}
-	set, err := t.blockSet()
+	p.stamp = t.head.BlocklistStamp
+	p.file, err = t.blocklists().Unblocked(keys)
 	if err != nil {
 		return p, err
 	}
-	fresh, _, _ := keyring.Rank(slices.DeleteFunc(t.Keyring.BlockPrints(keys), set.has))
-	if len(set.sorted)+len(fresh) > maxBlocked {
-		return p, refuse(ErrInvalid, "a vault's blocklists hold at most %d keys: import a larger list with --in-use", maxBlocked)
-	}
-	p.stamp = set.stamp
-	for _, f := range fresh {
-		p.file = append(p.file, f[:]...)
-	}
-
 	var orders []perm.Key
 	for _, k := range keys {
 		all := rawkeys.Orders(k)
@@ -207,6 +130,6 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 // Blocklists returns the vault's lists, oldest first.
 func (v *Vault) Blocklists(ctx context.Context, by Caller) ([]Blocklist, error) {
 	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]Blocklist, error) {
-		return blocklists.First(t, records.All, math.MaxInt)
+		return blocklist.Records.First(t, records.All, math.MaxInt)
 	}))
 }

@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
@@ -328,7 +329,7 @@ func (c *checker) collectionSizes() error {
 	for collection, want := range map[string]int{
 		string(pool.Lots): kept, string(pool.LotFiles): kept, string(pool.Index): 0, string(pool.Sources): 0,
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
-		string(blocklists): c.head.Blocklists, string(blocklistFiles): c.head.Blocklists,
+		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
 		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,
 		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
 		string(profiles): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,

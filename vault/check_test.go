@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 )
@@ -105,8 +106,8 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"the log was rewritten", func(t *txn) error { t.head.AuditHash = "other"; return nil }},
 		{"collection changes is off by -1", rawly(changes, one, nil)},
 		{"collection sources is off by -1", rawly(pool.Sources, Generated, nil)},
-		{"collection blocklists is off by -1", rawly(blocklists, one, nil)},
-		{"collection blocklist_files is off by -1", rawly(blocklistFiles, one, nil)},
+		{"collection blocklists is off by -1", rawly(blocklist.Records, one, nil)},
+		{"collection blocklist_files is off by -1", rawly(blocklist.Files, one, nil)},
 		{"collection lot_files is off by +1", rawly(pool.LotFiles, three, []byte("other"))},
 		{"collection pool is off by +1", rawly(pool.Index, "other", []byte("1"))},
 		{"collection requests is off by +1", rawly(requests, "a/2", []byte("1"))},

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
@@ -37,9 +38,6 @@ const (
 	importFiles  records.Files                     = "import_files"  // batch number → the rows of imported tags
 	importedTags records.Collection[int]           = "imported_tags" // HMAC of profile, tag id and keys → batch number
 
-	blocklists     records.Collection[Blocklist] = "blocklists"      // list number
-	blocklistFiles records.Files                 = "blocklist_files" // list number → sorted fingerprints
-
 	approvals records.Collection[requestRecord] = "approvals" // id, until the request expires
 
 	handOvers   records.Collection[handover.Signed] = "hand_overs"   // number, from 1
@@ -53,6 +51,6 @@ var allCollections = append([]string{
 	string(pool.Sources), string(scope.Entries), string(callers), string(tokens),
 	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
-	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklists), string(blocklistFiles),
+	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklist.Records), string(blocklist.Files),
 	string(yields), string(profiles), string(importFiles), string(importedTags), string(heads),
 }, tally.Collections...)

@@ -154,7 +154,7 @@ func (t *txn) storeHandedBack(m batch.Manifest, s keyring.SealedLot, l pool.Lot)
 
 // restoreProfile adds a forgotten profile again, with the shared keys that its tags have.
 func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
-	blocked, err := t.blockedAmong(h.shared)
+	blocked, err := t.blocklists().Among(h.shared)
 	if err != nil {
 		return profileRecord{}, err
 	}

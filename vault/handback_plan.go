@@ -149,7 +149,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			}
 		}
 		if len(leaving) > 0 {
-			shrunk, err := t.pools().Shrink(l, leaving, standIn, t.blockedAmong)
+			shrunk, err := t.pools().Shrink(l, leaving, standIn, t.blocklists().Among)
 			if err != nil {
 				return err
 			}

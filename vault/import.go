@@ -170,7 +170,7 @@ type importPlan struct {
 // decides which to store and which to withdraw, and seals the new lots.
 func (t *txn) planImport(d Delivery, vetted []vetting.Verdict) (*importPlan, error) {
 	p := &importPlan{Delivery: d, verdicts: slices.Clone(vetted), digest: t.Keyring.DigestOf(d.Keys), blocklistStamp: t.head.BlocklistStamp}
-	blocked, err := t.blockedAmong(d.Keys)
+	blocked, err := t.blocklists().Among(d.Keys)
 	if err != nil {
 		return nil, err
 	}

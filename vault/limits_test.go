@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vetting"
 )
 
@@ -112,7 +113,7 @@ func TestLimitsOfABlocklist(t *testing.T) {
 	// The size is checked before the caller, which spares the work on so many keys.
 	f.is(errOf(f.Block(ctx, Caller{}, "leak", keys[:MaxBlock])), ErrForbidden)
 
-	f.blocked.Store(&blockSet{sorted: make([]storage.Fingerprint, maxBlocked-1)})
+	f.blocked.Set.Store(&blocklist.BlockSet{Sorted: make([]storage.Fingerprint, blocklist.MaxBlocked-1)})
 	f.says(errOf(f.Block(ctx, Local(), "leak", keys[:2])), ErrInvalid, "at most")
 	wantEqual(f, "the last key that fits", f.addBlocklist("leak", keys[0]).Added, 1)
 }

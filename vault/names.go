@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
@@ -31,6 +32,9 @@ type (
 	KeyCounts = pool.KeyCounts
 	// Source is where keys came from: [Generated], or the name of an import.
 	Source = pool.Source
+	// Blocklist describes a list of keys that the vault refuses for good. The vault
+	// stores only their fingerprints, which match each key in any byte order.
+	Blocklist = blocklist.Blocklist
 )
 
 // The roles.

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/tally"
@@ -19,3 +20,7 @@ func (t *txn) receipts() *receipts.Book {
 }
 
 func (t *txn) pools() pool.Pools { return pool.Open(t.Scope, &t.head.Totals, &t.vault.pools) }
+
+func (t *txn) blocklists() blocklist.Lists {
+	return blocklist.Open(t.Scope, &t.head.Version, &t.vault.blocked)
+}

@@ -71,7 +71,7 @@ func (v *Vault) sealDrawn(s *vetting.Screening) (_ *drawn, err error) {
 func (v *Vault) storeDrawn(ctx context.Context, by Caller, action permissions.Action, d *drawn, store func(*txn) error) error {
 	var complaint string
 	checkBlocklists := func(t *txn) (stamp string, err error) {
-		blocked, err := t.blockedAmong(d.keys)
+		blocked, err := t.blocklists().Among(d.keys)
 		if len(blocked) > 0 {
 			complaint = "it gave a key that is on a blocklist"
 		}

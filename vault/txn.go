@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
@@ -59,11 +60,8 @@ type head struct {
 	Changes int `json:"changes"`
 	scope.Log
 
-	Profiles   int `json:"profiles,omitempty"`
-	Blocklists int `json:"blocklists,omitempty"`
-	// BlocklistStamp gets a new random value whenever a blocklist is added, which
-	// tells every replica that its cached blockSet is out of date.
-	BlocklistStamp string `json:"blocklist_stamp,omitempty"`
+	Profiles int `json:"profiles,omitempty"`
+	blocklist.Version
 }
 
 // clone returns a head that can be changed without changing h.

@@ -19,6 +19,7 @@ import (
 	"provisioner/internal/storage/postgres"
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
@@ -84,7 +85,7 @@ type Vault struct {
 	// joining hands a waiting change to the holder of writing: see group.go.
 	joining chan *member
 
-	blocked atomic.Pointer[blockSet]
+	blocked blocklist.Cache
 	// lastSigner caches the signer that the last hand-over led to.
 	lastSigner atomic.Pointer[openedSigner]
 }

@@ -1,0 +1,2 @@
+// Package blocklist keeps the fingerprints of the keys that a vault refuses for good.
+package blocklist
