@@ -6,6 +6,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/vault/internal/profile"
 )
 
 // Local returns the admin who has the vault's identity, and so needs no token.
@@ -39,17 +40,17 @@ func (t *txn) authorise(by Caller, action permissions.Action) error {
 // authoriseProfile returns a profile if the actor is granted it. The empty name
 // is no profile, which needs no grant. A profile that doesn't exist gets the same
 // refusal, so that a station can't learn which do.
-func (t *txn) authoriseProfile(name string) (profileRecord, error) {
+func (t *txn) authoriseProfile(name string) (profile.Record, error) {
 	if name == "" {
-		return profileRecord{}, nil
+		return profile.Record{}, nil
 	}
 	r, err := t.caller(t.Actor)
 	if err != nil {
-		return profileRecord{}, err
+		return profile.Record{}, err
 	} else if !slices.Contains(r.profiles(), name) {
-		return profileRecord{}, advice.With(refuse(ErrForbidden, "%s %s is not granted that profile. If its name is right", r.Role, r.Name), advice.GrantProfile)
+		return profile.Record{}, advice.With(refuse(ErrForbidden, "%s %s is not granted that profile. If its name is right", r.Role, r.Name), advice.GrantProfile)
 	}
-	return profiles.Need(t, name)
+	return profile.Records.Need(t, name)
 }
 
 // mayRead reports whether a caller gets a slot's keys, given that it is granted

@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/scope"
 )
 
@@ -109,10 +110,10 @@ func (t *txn) saveBatch(before Batch, b batchRecord) error {
 	if b.Profile == "" {
 		return nil
 	}
-	p, err := profiles.Need(t, b.Profile)
-	p.Tags.add(before, -1)
-	p.Tags.add(b.Batch, 1)
-	profiles.Put(t, b.Profile, p)
+	p, err := profile.Records.Need(t, b.Profile)
+	addTags(&p.Tags, before, -1)
+	addTags(&p.Tags, b.Batch, 1)
+	profile.Records.Put(t, b.Profile, p)
 	return err
 }
 
@@ -244,4 +245,16 @@ func addRows(c *KeyCounts, b Batch, keysPerRow int) {
 	c.Programmed += keysPerRow * b.Programmed
 	c.Spoiled += keysPerRow * b.Spoiled
 	c.Revoked += keysPerRow * b.Revoked
+}
+
+// addTags adds a batch's rows to the counts, or with sign -1 takes them out.
+func addTags(c *TagCounts, b Batch, sign int) {
+	c.Total += sign * b.Issued
+	c.Programmed += sign * b.Programmed
+	c.Spoiled += sign * b.Spoiled
+	c.Revoked += sign * b.Revoked
+	c.Unreported += sign * b.Unreported
+	if b.imported() {
+		c.Imported += sign * b.Issued
+	}
 }

@@ -81,7 +81,7 @@ func (v *Vault) Block(ctx context.Context, by Caller, name string, keys []perm.K
 		if err != nil {
 			return outcome, err
 		}
-		outcome.Stopped, err = t.stopProfiles(p.stored, "a shared key is on the blocklist "+name)
+		outcome.Stopped, err = t.profiles().Stop(p.stored, "a shared key is on the blocklist "+name)
 		if err != nil {
 			return outcome, err
 		}

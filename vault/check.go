@@ -15,6 +15,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
@@ -71,7 +72,7 @@ func (t *txn) check() (Checked, error) {
 	}
 	for _, check := range []func() error{
 		c.records, c.handOvers, c.batches, c.tagIndex, c.lots, c.index, c.totals,
-		c.statistics, c.callers, c.requests, c.profiles, c.stationYields, c.log, c.collectionSizes,
+		c.statistics, c.callers, c.requests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
 			return Checked{}, err
@@ -120,7 +121,7 @@ func (c *checker) indexed(index records.Collection[int], key string, want int) e
 func (c *checker) batches() error {
 	return batches.Each(c.txn, records.All, func(_ string, b batchRecord) error {
 		counts := c.tagCounts[b.Profile]
-		counts.add(b.Batch, 1)
+		addTags(&counts, b.Batch, 1)
 		c.tagCounts[b.Profile] = counts
 		if b.imported() {
 			return c.importedBatch(b)
@@ -332,7 +333,7 @@ func (c *checker) collectionSizes() error {
 		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
 		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,
 		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
-		string(profiles): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
+		string(profile.Records): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
 	} {
 		if c.sizes[collection] != want {

@@ -6,6 +6,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -13,7 +14,7 @@ import (
 
 // importedBatch checks that a batch of imported tags has all its keys.
 func (c *checker) importedBatch(b batchRecord) error {
-	p, err := profiles.Need(c.txn, b.Profile)
+	p, err := profile.Records.Need(c.txn, b.Profile)
 	if err != nil {
 		return err
 	}
@@ -29,8 +30,8 @@ func (c *checker) fitsProfile(b batchRecord, m batch.Manifest) (bool, error) {
 	if b.Profile == "" {
 		return m.Profile == nil && b.keysPerRow() == 1, nil
 	}
-	p, err := profiles.Need(c.txn, b.Profile)
-	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.keysPerRow() == p.ownSlots(), err
+	p, err := profile.Records.Need(c.txn, b.Profile)
+	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.keysPerRow() == p.OwnSlots(), err
 }
 
 // tagIndex checks that every receipt can be found by its tag, and that no tag has
@@ -105,18 +106,18 @@ func (c *checker) stationYields() error {
 	})
 }
 
-// profiles checks each profile's counts against its batches, and that its shared
+// profileCounts checks each profile's counts against its batches, and that its shared
 // keys are in a lot of their own that can't be issued.
-func (c *checker) profiles() error {
-	return profiles.Each(c.txn, records.All, func(name string, p profileRecord) error {
+func (c *checker) profileCounts() error {
+	return profile.Records.Each(c.txn, records.All, func(name string, p profile.Record) error {
 		if p.Tags != c.tagCounts[name] {
 			return damaged("the counts of profile %s don't match its batches", name)
 		}
-		if sharedSlots(p.Profile) == 0 {
+		if profile.SharedSlots(p.Profile) == 0 {
 			return nil
 		}
 		l, err := pool.Lots.Need(c.txn, records.Ordinal(p.SharedLot))
-		if err == nil && (l.SharedBy != name || l.Rest != pool.InUse || l.Next != 0 || l.Count != sharedSlots(p.Profile)) {
+		if err == nil && (l.SharedBy != name || l.Rest != pool.InUse || l.Next != 0 || l.Count != profile.SharedSlots(p.Profile)) {
 			return damaged("lot %d doesn't hold the shared keys of profile %s, and only those", l.Number, name)
 		}
 		return err

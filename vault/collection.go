@@ -5,6 +5,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
@@ -34,9 +35,8 @@ const (
 	yields  records.Collection[Yield]  = "yields"  // station
 	changes records.Collection[change] = "changes" // sequence number, for exports
 
-	profiles     records.Collection[profileRecord] = "profiles"      // name
-	importFiles  records.Files                     = "import_files"  // batch number → the rows of imported tags
-	importedTags records.Collection[int]           = "imported_tags" // HMAC of profile, tag id and keys → batch number
+	importFiles  records.Files           = "import_files"  // batch number → the rows of imported tags
+	importedTags records.Collection[int] = "imported_tags" // HMAC of profile, tag id and keys → batch number
 
 	approvals records.Collection[requestRecord] = "approvals" // id, until the request expires
 
@@ -52,5 +52,5 @@ var allCollections = append([]string{
 	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklist.Records), string(blocklist.Files),
-	string(yields), string(profiles), string(importFiles), string(importedTags), string(heads),
+	string(yields), string(profile.Records), string(importFiles), string(importedTags), string(heads),
 }, tally.Collections...)

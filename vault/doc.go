@@ -49,7 +49,7 @@
 // itself, and txn.planImport (import.go) makes only accepted keys available.
 // Vault.issuable (source.go) skips generated keys that passed a weaker policy
 // than the server's, and Pools.withdraw (withdraw.go) removes keys that prove bad
-// later. txn.clearShared and txn.stopProfiles (shared.go) do both for shared keys.
+// later. Shelf.ClearShared and Shelf.Stop (shared.go) do both for shared keys.
 //
 // No key, token or identity is in the clear in the database or in an error.
 // keyring.SealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the

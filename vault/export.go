@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
@@ -37,7 +38,7 @@ type change struct {
 
 // cursor names a change in the exports of one profile. Those skip the changes of
 // all other profiles, so a cursor must not be carried from one to another.
-func (c change) cursor(p profileRecord) string {
+func (c change) cursor(p profile.Record) string {
 	if p.Name == "" {
 		return fmt.Sprintf("%d-%s", c.Sequence, c.Nonce)
 	}
@@ -108,7 +109,7 @@ func ofProfile(p *batch.Profile) string {
 
 // exporter returns the acting backend and the profile that it asks for, if it may
 // export that now.
-func (t *txn) exporter(r ExportRequest) (callerRecord, profileRecord, error) {
+func (t *txn) exporter(r ExportRequest) (callerRecord, profile.Record, error) {
 	c, err := t.caller(t.Actor)
 	p, refused := t.authoriseProfile(r.Profile)
 	return c, p, cmp.Or(err, refused, t.allows(timeline.Export))
@@ -127,7 +128,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	if err != nil {
 		return e, err
 	}
-	shared, err := t.sharedKeys(p)
+	shared, err := t.profiles().SharedKeys(p)
 	if err != nil {
 		return e, err
 	}
@@ -156,7 +157,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 
 // keepReadable takes the keys that a backend may not read out of rows. It returns
 // the profile with the slots that are left, or nil for no profile.
-func keepReadable(backend Grant, p profileRecord, rows []batch.ExportRow) *batch.Profile {
+func keepReadable(backend Grant, p profile.Record, rows []batch.ExportRow) *batch.Profile {
 	if p.Name == "" {
 		return nil
 	}
@@ -173,7 +174,7 @@ func keepReadable(backend Grant, p profileRecord, rows []batch.ExportRow) *batch
 }
 
 // resolve returns the number of the change that a cursor names.
-func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
+func (t *txn) resolve(cursor string, p profile.Record) (int, error) {
 	if cursor == "" {
 		return 0, nil
 	}
@@ -183,7 +184,7 @@ func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
 	switch {
 	case err != nil, found && c.cursor(p) == cursor:
 		return number, err
-	case found && strings.HasPrefix(cursor, c.cursor(profileRecord{})):
+	case found && strings.HasPrefix(cursor, c.cursor(profile.Record{})):
 		return 0, refuse(ErrConflict, "the cursor is from an export of another profile, or of none, and tags would be missed: keep a cursor for each profile")
 	}
 	return 0, advice.With(refuse(ErrConflict, "the cursor is not in this vault's history, which may have been restored from a backup"), advice.ExportAgain)
@@ -191,7 +192,7 @@ func (t *txn) resolve(cursor string, p profileRecord) (int, error) {
 
 // rowsOf returns a change's rows with all their keys, or none if the change is not
 // one of the profile's.
-func (t *txn) rowsOf(c change, p profileRecord, shared []perm.Key) (rows []batch.ExportRow, err error) {
+func (t *txn) rowsOf(c change, p profile.Record, shared []perm.Key) (rows []batch.ExportRow, err error) {
 	b, err := batches.Need(t, records.Ordinal(c.Batch))
 	if err != nil || b.Profile != p.Name {
 		return nil, err

@@ -14,6 +14,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 )
 
 // A vault that went back in time has forgotten its later batches. Their stations
@@ -75,7 +76,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	if b, err := t.batch(m.ID); !errors.Is(err, errNoBatch) {
 		return b.public(), err
 	}
-	profile, found, err := t.profileOf(h)
+	layout, found, err := t.profileOf(h)
 	if err != nil {
 		return Batch{}, err
 	}
@@ -91,7 +92,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	}
 	t.Prints = h.unknown
 	if !found {
-		profile, err = t.restoreProfile(h)
+		layout, err = t.restoreProfile(h)
 		if err != nil {
 			return Batch{}, err
 		}
@@ -105,7 +106,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	if _, err := t.observe(evidence, m.Created); err != nil {
 		return Batch{}, err
 	}
-	b, err := t.recordHandedBack(h, profile)
+	b, err := t.recordHandedBack(h, layout)
 	if err == nil {
 		err = t.revokeIssuedTwice(&b, h.twice)
 	}
@@ -153,45 +154,45 @@ func (t *txn) storeHandedBack(m batch.Manifest, s keyring.SealedLot, l pool.Lot)
 }
 
 // restoreProfile adds a forgotten profile again, with the shared keys that its tags have.
-func (t *txn) restoreProfile(h *handBackPlan) (profileRecord, error) {
+func (t *txn) restoreProfile(h *handBackPlan) (profile.Record, error) {
 	blocked, err := t.blocklists().Among(h.shared)
 	if err != nil {
-		return profileRecord{}, err
+		return profile.Record{}, err
 	}
 	t.head.Profiles++
 	m := h.manifest
-	p := profileRecord{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.Now, By: t.Actor}, Number: t.head.Profiles}
+	p := profile.Record{ProfileStatus: ProfileStatus{Profile: *m.Profile, Added: t.Now, By: t.Actor}, Number: t.head.Profiles}
 	for _, s := range h.sharedLot { // there is at most one
 		p.Policy, p.SharedLot = m.Policy, t.storeHandedBack(m, s, pool.Lot{Rest: pool.InUse, SharedBy: p.Name})
 		t.head.Keys.InUse += s.Count
 	}
-	t.Audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.describe())
+	t.Audit("profile.add", "%s, from batch %s: %s", p.Name, m.ID, p.Describe())
 	if len(blocked) > 0 {
 		p.Stopped = "a shared key is on a blocklist"
 		t.Audit("profile.stop", "%s: %s", p.Name, p.Stopped)
 	}
-	profiles.Put(t, p.Name, p)
+	profile.Records.Put(t, p.Name, p)
 	return p, nil
 }
 
-func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRecord, error) {
+func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRecord, error) {
 	m := h.manifest
 	station, err := t.caller(t.Actor)
 	if err != nil {
 		return batchRecord{}, err
 	}
-	if len(h.shared) > 0 && !slices.Contains(profile.KnownTo, m.Station) {
-		profile.KnownTo = append(profile.KnownTo, m.Station)
-		profiles.Put(t, profile.Name, profile)
+	if len(h.shared) > 0 && !slices.Contains(layout.KnownTo, m.Station) {
+		layout.KnownTo = append(layout.KnownTo, m.Station)
+		profile.Records.Put(t, layout.Name, layout)
 	}
 	station.Drawn, station.Batches = station.Drawn+m.Count, station.Batches+1
-	t.head.Drawn, t.head.Batches = t.head.Drawn+m.Count*profile.ownSlots(), t.head.Batches+1
+	t.head.Drawn, t.head.Batches = t.head.Drawn+m.Count*layout.OwnSlots(), t.head.Batches+1
 	b := batchRecord{Horizon: m.Horizon, ManifestText: string(h.sealed.Manifest), SignatureText: string(h.sealed.Signature), Batch: Batch{
 		ID: m.ID, Number: t.head.Batches, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
-		Source: m.Source, Profile: profile.Name, Created: m.Created, Issued: m.Count, Unreported: m.Count,
+		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count, Unreported: m.Count,
 	}}
-	if profile.Name != "" {
-		b.OwnSlots = profile.ownSlots()
+	if layout.Name != "" {
+		b.OwnSlots = layout.OwnSlots()
 	}
 	for _, s := range h.lots {
 		b.Spans = append(b.Spans, pool.Span{Lot: t.storeHandedBack(m, s, pool.Lot{Next: s.Count, Rest: pool.Retired}), Count: s.Count})
@@ -202,6 +203,6 @@ func (t *txn) recordHandedBack(h *handBackPlan, profile profileRecord) (batchRec
 	}
 	t.indexBatch(b, h.sealed.Keys)
 	callers.Put(t, station.Name, station)
-	t.Audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*profile.ownSlots(), m.Source, forTags(b.Batch))
+	t.Audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*layout.OwnSlots(), m.Source, forTags(b.Batch))
 	return b, t.saveBatch(Batch{}, b)
 }

@@ -13,6 +13,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 )
 
 // handBackPlan is the slow part of a hand-back, which is done outside the update lock.
@@ -88,15 +89,15 @@ func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []b
 }
 
 // profileOf returns a batch's profile. It counts as found if the batch has none.
-func (t *txn) profileOf(h *handBackPlan) (p profileRecord, found bool, err error) {
+func (t *txn) profileOf(h *handBackPlan) (p profile.Record, found bool, err error) {
 	if h.manifest.Profile == nil {
 		return p, true, nil
 	}
-	p, found, err = profiles.Get(t, h.manifest.Profile.Name)
+	p, found, err = profile.Records.Get(t, h.manifest.Profile.Name)
 	if err != nil || !found {
 		return p, false, err
 	}
-	shared, err := t.sharedKeys(p)
+	shared, err := t.profiles().SharedKeys(p)
 	if err == nil && (!p.Equal(*h.manifest.Profile) || !slices.Equal(shared, h.shared)) {
 		err = advice.With(refuse(ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys. "+
 			"To record the batch's tags, under a profile of another name", p.Name), advice.RecordAsInUse)

@@ -242,7 +242,7 @@ func (t *txn) admit(p *importPlan) (Imported, error) {
 		// only of those that failed vetting.
 		p.issued = slices.DeleteFunc(p.issued, func(k pool.StoredKey) bool { return !p.faulty[k.Index] })
 	} else {
-		outcome.Stopped, err = t.stopProfiles(p.suspects, "a shared key was in a delivery from source "+p.Source)
+		outcome.Stopped, err = t.profiles().Stop(p.suspects, "a shared key was in a delivery from source "+p.Source)
 		if err != nil {
 			return Imported{}, err
 		}

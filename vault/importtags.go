@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/perm"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
@@ -37,8 +38,8 @@ func (t *txn) checkTags(d Delivery) error {
 	case d.Profile == "" || len(d.Tags) == 0 || !d.InUse:
 		return refuse(ErrInvalid, "tags are imported with a profile, and as in use: give all three, or only keys")
 	}
-	p, err := t.profile(d.Profile)
-	if err := cmp.Or(err, p.checkSize(len(d.Tags))); err != nil {
+	p, err := t.profiles().Get(d.Profile)
+	if err := cmp.Or(err, p.CheckSize(len(d.Tags))); err != nil {
 		return err
 	}
 	ids, first := make([]string, len(d.Tags)), map[string]int{}
@@ -84,7 +85,7 @@ func checkSlotsFilled(d Delivery, slots []batch.Slot) error {
 
 // tagPlan is the part of an [importPlan] that concerns tags.
 type tagPlan struct {
-	profile profileRecord
+	profile profile.Record
 	fresh   []freshTag
 	file    []byte // the fresh tags' keys
 }
@@ -100,7 +101,7 @@ type freshTag struct {
 // over even if they have been revoked since, so that importing a file again brings
 // no revoked key back to the readers.
 func (t *txn) planTags(p *importPlan) error {
-	profile, err := t.profile(p.Profile)
+	profile, err := t.profiles().Get(p.Profile)
 	if err != nil {
 		return err
 	}

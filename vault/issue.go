@@ -22,6 +22,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
@@ -29,7 +30,7 @@ import (
 
 // MaxBatch is the most rows in one batch. A profile of more than five slots has
 // fewer.
-const MaxBatch = 100_000
+const MaxBatch = profile.MaxRows
 
 // Request asks for a batch.
 type Request struct {
@@ -132,7 +133,7 @@ const allIssuers = 1 << 20
 // for recipient.
 type draft struct {
 	record    batchRecord
-	profile   profileRecord
+	profile   profile.Record
 	recipient string
 	begun     age.Recipient // stands for recipient, if it is set: see [envelope.Prepare]
 	file      []byte
@@ -177,7 +178,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 	if err != nil {
 		return err
 	}
-	shared, err := t.sharedKeys(d.profile)
+	shared, err := t.profiles().SharedKeys(d.profile)
 	if err != nil {
 		return err
 	}
@@ -188,8 +189,8 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 	sealed, err := batch.Seal(batch.Manifest{
 		ID: b.ID, Station: b.Station, Sequence: b.Sequence, RequestID: b.RequestID, Created: b.Created, Source: b.Source,
 		Policy: passed.Name, Horizon: passed.Horizon, CertifiedAuthentications: passed.CertifiedAuthentications(),
-		Profile: d.profile.described(),
-	}, withShared(d.profile.Slots, own, shared), recipient, signer)
+		Profile: d.profile.Described(),
+	}, profile.WithShared(d.profile.Slots, own, shared), recipient, signer)
 	b.ManifestText, b.SignatureText, d.file = string(sealed.Manifest), string(sealed.Signature), sealed.Keys
 	return err
 }
@@ -214,11 +215,11 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	if err != nil {
 		return Batch{}, err
 	}
-	keys := r.Count * profile.ownSlots()
+	keys := r.Count * profile.OwnSlots()
 	t.vault.pools.Refill.NoteDemand(r.Source, keys)
 	spans, poolPolicies, err := t.pools().Take(r.Source, keys)
 	if errors.Is(err, ErrPoolShort) && r.Profile != "" {
-		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.ownSlots(), "key"))
+		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.OwnSlots(), "key"))
 	} else if err != nil {
 		return Batch{}, err
 	}
@@ -233,7 +234,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 		RequestID: r.ID, Source: r.Source, Profile: r.Profile, Created: t.Now, Issued: r.Count, Unreported: r.Count,
 	}}}
 	if r.Profile != "" {
-		d.record.OwnSlots = profile.ownSlots()
+		d.record.OwnSlots = profile.OwnSlots()
 	}
 	if err := seal(&d, passed); err != nil {
 		return Batch{}, err
@@ -289,12 +290,15 @@ func (t *txn) checkRequest(station callerRecord, r Request) error {
 
 // checkProfile returns a request's profile if the station may draw it now, with the
 // policy that its shared keys passed, if it has any.
-func (t *txn) checkProfile(r Request) (profileRecord, []vetting.Policy, error) {
+func (t *txn) checkProfile(r Request) (profile.Record, []vetting.Policy, error) {
 	p, err := t.authoriseProfile(r.Profile)
-	if err := cmp.Or(err, p.checkSize(r.Count)); err != nil || p.SharedLot == 0 {
+	if err := cmp.Or(err, p.CheckSize(r.Count)); err != nil || p.SharedLot == 0 {
 		return p, nil, err
 	}
-	passed, err := t.clearShared(p)
+	if err := t.allows(timeline.UseShared); err != nil {
+		return p, nil, err
+	}
+	passed, err := t.profiles().ClearShared(p)
 	return p, []vetting.Policy{passed}, err
 }
 

@@ -4,6 +4,7 @@ import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/tally"
@@ -35,6 +36,10 @@ type (
 	// Blocklist describes a list of keys that the vault refuses for good. The vault
 	// stores only their fingerprints, which match each key in any byte order.
 	Blocklist = blocklist.Blocklist
+	// ProfileStatus is a stored profile, and what has become of its tags.
+	ProfileStatus = profile.ProfileStatus
+	// TagCounts counts a profile's tags, which are the rows of its batches.
+	TagCounts = profile.TagCounts
 )
 
 // The roles.

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/tally"
 )
@@ -23,4 +24,8 @@ func (t *txn) pools() pool.Pools { return pool.Open(t.Scope, &t.head.Totals, &t.
 
 func (t *txn) blocklists() blocklist.Lists {
 	return blocklist.Open(t.Scope, &t.head.Version, &t.vault.blocked)
+}
+
+func (t *txn) profiles() profile.Shelf {
+	return profile.Open(t.Scope, &t.head.Count, &t.vault.pools)
 }

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/profile"
 	"provisioner/vetting"
 )
 
@@ -286,13 +287,13 @@ func TestCheckCoversProfiles(t *testing.T) {
 		}
 	}
 	for want, damage := range map[string]func(*txn) error{
-		"counts of profile":   edited(profiles, "door", func(p *profileRecord) { p.Tags.Spoiled++ }),
-		"match its profile":   edited(profiles, "door", func(p *profileRecord) { p.Slots[2].Private = false }),
-		"the shared keys":     edited(profiles, "door", func(p *profileRecord) { p.SharedLot++ }),
+		"counts of profile":   edited(profile.Records, "door", func(p *profile.Record) { p.Tags.Spoiled++ }),
+		"match its profile":   edited(profile.Records, "door", func(p *profile.Record) { p.Slots[2].Private = false }),
+		"the shared keys":     edited(profile.Records, "door", func(p *profile.Record) { p.SharedLot++ }),
 		"yield of station":    edited(yields, "line", func(y *Yield) { y.Spoiled++ }),
 		"collection yields":   remove(string(yields), "line"),
 		"import_files":        remove(string(importFiles), records.Ordinal(2)),
-		"collection profiles": remove(string(profiles), "door"),
+		"collection profiles": remove(string(profile.Records), "door"),
 	} {
 		var undo map[records.Place][]byte
 		f.must(f.write(t.Context(), func(t *txn) error {

@@ -175,7 +175,7 @@ func (g Grant) sortedProfiles() []string {
 // never change, so an approver can look up what a name stands for.
 func (t *txn) checkProfiles(g Grant) error {
 	for _, name := range g.profiles() {
-		if _, err := t.profile(name); err != nil {
+		if _, err := t.profiles().Get(name); err != nil {
 			return err
 		}
 	}

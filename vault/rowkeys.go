@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/perm"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 )
 
 // rowReader reads the keys of a batch's rows by rising place. It opens only the
@@ -10,7 +11,7 @@ import (
 type rowReader struct {
 	*txn
 	batch   batchRecord
-	profile profileRecord
+	profile profile.Record
 	shared  []perm.Key // the profile's
 
 	spans  []pool.Span // those of the batch that are not yet passed
@@ -18,7 +19,7 @@ type rowReader struct {
 	keys   []perm.Key  // of spans[0], or all of an imported batch, once read
 }
 
-func (t *txn) readRows(b batchRecord, p profileRecord, shared []perm.Key) *rowReader {
+func (t *txn) readRows(b batchRecord, p profile.Record, shared []perm.Key) *rowReader {
 	return &rowReader{txn: t, batch: b, profile: p, shared: shared, spans: b.Spans}
 }
 
@@ -27,7 +28,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 	if r.batch.imported() {
 		return r.importedAt(place)
 	}
-	own := make([]perm.Key, r.profile.ownSlots())
+	own := make([]perm.Key, r.profile.OwnSlots())
 	for i := range own {
 		// A row can begin in one lot and end in the next.
 		index := (place-1)*len(own) + i
@@ -43,7 +44,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 		}
 		own[i] = r.keys[index-r.passed]
 	}
-	return withShared(r.profile.Slots, own, r.shared), nil
+	return profile.WithShared(r.profile.Slots, own, r.shared), nil
 }
 
 func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
@@ -58,7 +59,7 @@ func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
 }
 
 // importedKeys returns the keys of an imported batch, row after row.
-func (t *txn) importedKeys(b batchRecord, p profileRecord) ([]perm.Key, error) {
+func (t *txn) importedKeys(b batchRecord, p profile.Record) ([]perm.Key, error) {
 	file, err := importFiles.Need(t, b.Number)
 	if err != nil {
 		return nil, err

@@ -17,6 +17,7 @@ import (
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
@@ -60,7 +61,7 @@ type head struct {
 	Changes int `json:"changes"`
 	scope.Log
 
-	Profiles int `json:"profiles,omitempty"`
+	profile.Count
 	blocklist.Version
 }
 

@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
 )
 
 // A key that the vault accepted can turn out bad later: an import rejects it, a
@@ -62,7 +63,7 @@ func (t *txn) importedHolders(b batchRecord, keys []pool.StoredKey) (named []Iss
 	if len(keys) == 0 {
 		return nil, nil
 	}
-	p, err := profiles.Need(t, b.Profile)
+	p, err := profile.Records.Need(t, b.Profile)
 	if err != nil {
 		return nil, err
 	}
