@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/refusal"
 )
 
@@ -89,8 +90,8 @@ func (t *txn) approve(by Caller, r *requestRecord) error {
 	// After a rollback every admin's token is in doubt, and a new one needs
 	// approval. So `reconcile --confirm`, which ends the doubt, takes doubted tokens.
 	if r.Kind != new(confirmation).kind() {
-		if err := t.authorise(by, permissions.Grant); errors.Is(err, ErrWithheld) {
-			return advice.With(errTokenInDoubt, advice.ConfirmFirst)
+		if err := t.callers().Authorise(by, permissions.Grant); errors.Is(err, ErrWithheld) {
+			return advice.With(access.ErrTokenInDoubt, advice.ConfirmFirst)
 		} else if err != nil {
 			return err
 		}

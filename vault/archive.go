@@ -74,7 +74,7 @@ func (v *Vault) SetArchive(ctx context.Context, by Caller, dir string) error {
 func (v *Vault) leaveFailedArchive(ctx context.Context, by Caller, dir string, trouble *timeline.ArchiveTrouble) error {
 	for {
 		ran, err := v.commit(ctx, func(t *txn) error {
-			if err := t.authorise(by, permissions.Grant); err != nil {
+			if err := t.callers().Authorise(by, permissions.Grant); err != nil {
 				return err
 			}
 			_, err := t.proposeArchive(dir) // with an archive in trouble, that never waits

@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
@@ -99,7 +100,8 @@ func testRoles(f *fixture) {
 		for _, caller := range revoked {
 			wants(caller, ErrUnauthenticated)
 		}
-		wants(Caller{Grant: Grant{Name: "lost in a restore"}, tokenHash: "any"}, ErrUnauthenticated)
+		lost := inBolt(f.t).station("lost-in-a-restore")
+		wants(lost, ErrUnauthenticated)
 		wantEqual(f, "the position after refusals of "+m.name, f.storedPosition(), before)
 		for _, role := range m.allowed {
 			wants(everyone[role], nil)
@@ -117,7 +119,7 @@ func unlessNotFound(err error) error {
 func testRevokedSessions(f *fixture) {
 	ctx, auditor := f.t.Context(), f.grant(Grant{Name: "alice", Role: Auditor})
 	var secrets []string
-	for range maxSessions + 1 {
+	for range access.MaxSessions + 1 {
 		secret, err := f.SignIn(ctx, auditor)
 		f.must(err)
 		secrets = append(secrets, secret)

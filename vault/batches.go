@@ -178,7 +178,7 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 		if err != nil {
 			return nil, err
 		}
-		if _, err := t.authoriseProfile(b.Profile); err != nil {
+		if _, err := t.callers().AuthoriseProfile(b.Profile); err != nil {
 			return nil, err
 		} else if b.AllRevoked {
 			return nil, refuse(ErrRevoked, "batch %s was revoked, and its keys must not be programmed: ask for a new batch", b.ID)
@@ -211,7 +211,7 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 		return nil
 	}
 	err := v.view(ctx, func(t *txn) error {
-		if err := t.authorise(by, permissions.ReadBatches); err != nil {
+		if err := t.callers().Authorise(by, permissions.ReadBatches); err != nil {
 			return err
 		} else if t.Role == Station {
 			f.Station, history = t.Actor, t.head.Stamp

@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -72,7 +73,7 @@ func (t *txn) check() (Checked, error) {
 	}
 	for _, check := range []func() error{
 		c.records, c.handOvers, c.batches, c.tagIndex, c.lots, c.index, c.totals,
-		c.statistics, c.callers, c.requests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
+		c.statistics, c.callerCounts, c.requests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
 			return Checked{}, err
@@ -284,15 +285,15 @@ func (c *checker) totals() error {
 	return nil
 }
 
-// callers checks what each station drew against its batches, and that each
+// callerCounts checks what each station drew against its batches, and that each
 // caller's token is in the index.
-func (c *checker) callers() error {
-	err := callers.Each(c.txn, records.All, func(_ string, r callerRecord) error {
+func (c *checker) callerCounts() error {
+	err := access.Records.Each(c.txn, records.All, func(_ string, r access.Record) error {
 		if drew := c.stations[r.Name]; drew.Drawn != r.Drawn || drew.Batches != r.Batches {
 			return damaged("the counters of station %s don't match its batches", r.Name)
 		}
 		delete(c.stations, r.Name)
-		_, err := tokens.Need(c.txn, r.TokenHash)
+		_, err := access.Tokens.Need(c.txn, r.TokenHash)
 		return err
 	})
 	if err == nil && len(c.stations) > 0 {

@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
@@ -98,10 +99,10 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Available++ })},
 		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Tally.Accepted++ })},
 		{"don't add up", edited(pool.Sources, Generated, func(s *pool.SourceRecord) { s.Tally.Rejected++ })},
-		{"counters of station a", edited(callers, "a", func(r *callerRecord) { r.Drawn++ })},
-		{"counters of station a", edited(callers, "a", func(r *callerRecord) { r.Batches++ })},
-		{"missing from collection tokens", rawly(tokens, a.tokenHash, nil)},
-		{"a station that is missing", rawly(callers, "a", nil)},
+		{"counters of station a", edited(access.Records, "a", func(r *access.Record) { r.Drawn++ })},
+		{"counters of station a", edited(access.Records, "a", func(r *access.Record) { r.Batches++ })},
+		{"missing from collection tokens", rawly(access.Tokens, access.Presented(a), nil)},
+		{"a station that is missing", rawly(access.Records, "a", nil)},
 		{"its tail was cut off", func(t *txn) error { t.head.Entries++; return nil }},
 		{"the log was rewritten", func(t *txn) error { t.head.AuditHash = "other"; return nil }},
 		{"collection changes is off by -1", rawly(changes, one, nil)},

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -16,9 +17,7 @@ import (
 // a file, and a MAC follows it. The statistics' collections are in counters.go.
 // Numbers in keys are written by ordinal, so that they sort.
 const (
-	heads   records.Collection[head]         = "head"    // headKey
-	callers records.Collection[callerRecord] = "callers" // name
-	tokens  records.Collection[string]       = "tokens"  // SHA-256 of a token → name
+	heads records.Collection[head] = "head" // headKey
 
 	deliveries records.Collection[int] = "deliveries" // source/SHA-256 of its fingerprints → audit entry
 
@@ -48,7 +47,7 @@ const (
 // collection must be added here.
 var allCollections = append([]string{
 	string(handOvers), string(signerFiles), string(approvals), string(revocations),
-	string(pool.Sources), string(scope.Entries), string(callers), string(tokens),
+	string(pool.Sources), string(scope.Entries), string(access.Records), string(access.Tokens),
 	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklist.Records), string(blocklist.Files),

@@ -10,6 +10,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
@@ -141,7 +142,10 @@ func testSessions(f *fixture) {
 	ctx, auditor := f.t.Context(), f.grant(Grant{Name: "alice", Role: Auditor})
 	for _, end := range []func(secret string) error{
 		func(secret string) error { return f.SignOut(ctx, auditor, secret) },
-		func(string) error { f.clock = func() time.Time { return time.Now().Add(sessionLife) }; return nil },
+		func(string) error {
+			f.clock = func() time.Time { return time.Now().Add(access.SessionLife) }
+			return nil
+		},
 		func(string) error { _, err := f.RotateToken(ctx, Local(), "alice"); return err },
 	} {
 		secret, err := f.SignIn(ctx, auditor)

@@ -10,6 +10,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
@@ -114,7 +115,7 @@ func TestTamperingIsFound(t *testing.T) {
 	}
 	for name, tamper := range map[string]func(*fixture) error{
 		"a lot in another's place":     move(string(pool.LotFiles), records.Ordinal(1), records.Ordinal(2)),
-		"a station in another's place": move(string(callers), "a", "b"),
+		"a station in another's place": move(string(access.Records), "a", "b"),
 		"a reordered entry":            move(string(scope.Entries), records.Ordinal(2), records.Ordinal(3)),
 		"a removed entry":              move(string(scope.Entries), "none", records.Ordinal(3)),
 		"a removed request":            move(string(requests), "none", "a/1"),

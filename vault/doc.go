@@ -53,7 +53,7 @@
 //
 // No key, token or identity is in the clear in the database or in an error.
 // keyring.SealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the
-// index of duplicates has only HMACs of them (fingerprint.go). txn.setToken
+// index of duplicates has only HMACs of them (fingerprint.go). Roll.SetToken
 // (access.go) stores only a token's hash. Scope.HoldsSecret (freetext.go) finds a
 // secret that was pasted into a name or an id.
 //
@@ -63,10 +63,10 @@
 //
 // # Who may call what
 //
-// A method that acts for a [Caller] checks it in txn.authorise (authorise.go), in
+// A method that acts for a [Caller] checks it in Roll.authorise (authorise.go), in
 // the same transaction as the work. The check uses the caller's stored record, so
 // it refuses a token that was revoked while the request waited. A station sees
-// only its own batches, and txn.authoriseProfile keeps a station or a backend to
+// only its own batches, and Roll.AuthoriseProfile keeps a station or a backend to
 // the profiles that it is granted. Get a Caller from [Vault.Authenticate] or
 // [Vault.Session], or use [Local] where opening the vault is proof enough.
 // [Vault.RecordRefusal] is the one exception: it must also log callers who have no

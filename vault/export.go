@@ -17,6 +17,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
@@ -109,9 +110,9 @@ func ofProfile(p *batch.Profile) string {
 
 // exporter returns the acting backend and the profile that it asks for, if it may
 // export that now.
-func (t *txn) exporter(r ExportRequest) (callerRecord, profile.Record, error) {
-	c, err := t.caller(t.Actor)
-	p, refused := t.authoriseProfile(r.Profile)
+func (t *txn) exporter(r ExportRequest) (access.Record, profile.Record, error) {
+	c, err := t.callers().Get(t.Actor)
+	p, refused := t.callers().AuthoriseProfile(r.Profile)
 	return c, p, cmp.Or(err, refused, t.allows(timeline.Export))
 }
 
@@ -164,12 +165,12 @@ func keepReadable(backend Grant, p profile.Record, rows []batch.ExportRow) *batc
 	for i, row := range rows {
 		rows[i].Keys = nil
 		for slot, k := range row.Keys {
-			if backend.mayRead(p.Slots[slot]) {
+			if access.MayRead(backend, p.Slots[slot]) {
 				rows[i].Keys = append(rows[i].Keys, k)
 			}
 		}
 	}
-	p.Slots = slices.DeleteFunc(slices.Clone(p.Slots), func(s batch.Slot) bool { return !backend.mayRead(s) })
+	p.Slots = slices.DeleteFunc(slices.Clone(p.Slots), func(s batch.Slot) bool { return !access.MayRead(backend, s) })
 	return &p.Profile
 }
 

@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/timeline"
 )
@@ -146,12 +147,12 @@ func TestOneMemberFailsNoOther(t *testing.T) {
 	spoiling := func() error {
 		return f.share(t.Context(), func(t *txn) error {
 			t.head.Timeline.State, t.head.Left[0].Dir = timeline.Held, "spoilt"
-			callers.Remove(t, "a")
+			access.Records.Remove(t, "a")
 			return ErrInvalid
 		})
 	}
 	f.must(f.store.Update(t.Context(), func(w storage.Writer) error {
-		return w.Write([]storage.Record{{Collection: string(callers), Key: "b", Value: []byte("damaged")}})
+		return w.Write([]storage.Record{{Collection: string(access.Records), Key: "b", Value: []byte("damaged")}})
 	}))
 	f.shared(1, []func() error{spoiling, f.issuing(b, "1", 1), f.issuing(a, "1", 1)}, ErrInvalid, ErrDamaged, nil)
 	f.must(f.view(t.Context(), func(t *txn) error {
@@ -192,7 +193,7 @@ func TestALeaderThatGivesUp(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()
 		leader := &member{answer: make(chan error, 1), change: func(*txn) error { cancel(); return nil }}
-		follower := &member{answer: make(chan error, 1), change: func(t *txn) error { return errOf(t.caller(a.Name)) }}
+		follower := &member{answer: make(chan error, 1), change: func(t *txn) error { return errOf(t.callers().Get(a.Name)) }}
 		f.joining = make(chan *member, 1)
 		if cancelEarly {
 			leader.change = func(*txn) error { cancel(); f.joining <- follower; return nil }

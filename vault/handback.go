@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -46,7 +47,7 @@ func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRe
 }
 
 func (t *txn) sealSample() ([]byte, error) {
-	station, err := t.caller(t.Actor)
+	station, err := t.callers().Get(t.Actor)
 	if err != nil {
 		return nil, err
 	}
@@ -177,7 +178,7 @@ func (t *txn) restoreProfile(h *handBackPlan) (profile.Record, error) {
 
 func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRecord, error) {
 	m := h.manifest
-	station, err := t.caller(t.Actor)
+	station, err := t.callers().Get(t.Actor)
 	if err != nil {
 		return batchRecord{}, err
 	}
@@ -202,7 +203,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRec
 		return batchRecord{}, err
 	}
 	t.indexBatch(b, h.sealed.Keys)
-	callers.Put(t, station.Name, station)
+	access.Records.Put(t, station.Name, station)
 	t.Audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*layout.OwnSlots(), m.Source, forTags(b.Batch))
 	return b, t.saveBatch(Batch{}, b)
 }

@@ -20,6 +20,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -204,7 +205,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	} else if repeated {
 		return t.repeat(r, number)
 	}
-	station, err := t.caller(t.Actor)
+	station, err := t.callers().Get(t.Actor)
 	if err == nil {
 		err = t.checkRequest(station, r)
 	}
@@ -242,7 +243,7 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 
 	b := d.record
 	t.indexBatch(b, d.file)
-	callers.Put(t, station.Name, station)
+	access.Records.Put(t, station.Name, station)
 	t.Audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
 	if err := t.saveBatch(Batch{}, b); err != nil {
 		return Batch{}, err
@@ -273,7 +274,7 @@ func (t *txn) repeat(r Request, number int) (Batch, error) {
 
 // checkRequest refuses a request during a hold, from a withheld pool, over the
 // station's quota, or with a secret in its id or source.
-func (t *txn) checkRequest(station callerRecord, r Request) error {
+func (t *txn) checkRequest(station access.Record, r Request) error {
 	op := timeline.IssueGenerated
 	if r.Source != Generated {
 		op = timeline.IssueSupplied
@@ -291,7 +292,7 @@ func (t *txn) checkRequest(station callerRecord, r Request) error {
 // checkProfile returns a request's profile if the station may draw it now, with the
 // policy that its shared keys passed, if it has any.
 func (t *txn) checkProfile(r Request) (profile.Record, []vetting.Policy, error) {
-	p, err := t.authoriseProfile(r.Profile)
+	p, err := t.callers().AuthoriseProfile(r.Profile)
 	if err := cmp.Or(err, p.CheckSize(r.Count)); err != nil || p.SharedLot == 0 {
 		return p, nil, err
 	}

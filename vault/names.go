@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
@@ -40,6 +41,10 @@ type (
 	ProfileStatus = profile.ProfileStatus
 	// TagCounts counts a profile's tags, which are the rows of its batches.
 	TagCounts = profile.TagCounts
+	// Grant is the access that an admin gives a caller: its role and its limits.
+	Grant = access.Grant
+	// Caller is someone with access, and what they have drawn.
+	Caller = access.Caller
 )
 
 // The roles.

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -29,3 +30,5 @@ func (t *txn) blocklists() blocklist.Lists {
 func (t *txn) profiles() profile.Shelf {
 	return profile.Open(t.Scope, &t.head.Count, &t.vault.pools)
 }
+
+func (t *txn) callers() access.Roll { return access.Open(t.Scope, &t.head.Timeline, t.profiles()) }

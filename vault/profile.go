@@ -3,7 +3,6 @@ package vault
 import (
 	"context"
 	"math"
-	"slices"
 
 	"provisioner/batch"
 	"provisioner/internal/permissions"
@@ -60,26 +59,4 @@ func (v *Vault) Profile(ctx context.Context, by Caller, name string) (ProfileSta
 		p, err := t.profiles().Get(name)
 		return p.ProfileStatus, err
 	}))
-}
-
-// grantProfiles checks that a grant's profiles exist, and puts them in order. Each
-// profile notes the caller if that may now learn a shared key.
-func (t *txn) grantProfiles(g *Grant) error {
-	names := slices.Compact(slices.Sorted(slices.Values(g.profiles())))
-	g.Profiles = nil
-	if len(names) > 0 {
-		g.Profiles = &names
-	}
-	for _, name := range names {
-		p, err := t.profiles().Get(name)
-		if err != nil {
-			return err
-		}
-		mayLearn := slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Shared && g.mayRead(s) })
-		if mayLearn && !slices.Contains(p.KnownTo, g.Name) {
-			p.KnownTo = append(p.KnownTo, g.Name)
-			profile.Records.Put(t, name, p)
-		}
-	}
-	return nil
 }

@@ -1,11 +1,9 @@
 package vault
 
 import (
-	"cmp"
 	"fmt"
-	"reflect"
-	"slices"
-	"strings"
+
+	"provisioner/vault/internal/access"
 )
 
 // The proposals that give access. A token is made when it is asked for, and goes to
@@ -25,21 +23,21 @@ func (p *newCaller) describe(t *txn) (string, error) {
 	if err := t.RefuseSecretNames(g.Name); err != nil {
 		return "", err
 	}
-	if _, found, err := callers.Get(t, g.Name); err != nil {
+	if _, found, err := access.Records.Get(t, g.Name); err != nil {
 		return "", err
 	} else if found {
 		return "", refuse(ErrConflict, "the name %s is taken: choose another, or give it a new token with `provisioner access rotate`", g.Name)
 	}
-	return fmt.Sprintf("add %s %s%s; the asker has its token", g.Role, g.Name, g.spellTerms()), t.checkProfiles(g)
+	return fmt.Sprintf("add %s %s%s; the asker has its token", g.Role, g.Name, access.SpellTerms(g)), t.callers().CheckProfiles(g)
 }
 
 func (p *newCaller) apply(t *txn) error {
-	r := callerRecord{Caller: Caller{Grant: p.Grant, Created: t.Now}}
-	if err := t.grantProfiles(&r.Grant); err != nil {
+	r := access.Record{Caller: Caller{Grant: p.Grant, Created: t.Now}}
+	if err := t.callers().GrantProfiles(&r.Grant); err != nil {
 		return err
 	}
-	t.setToken(&r, p.TokenHash)
-	t.saveCaller(p.kind(), r)
+	t.callers().SetToken(&r, p.TokenHash, t.needsApprovals())
+	t.callers().Save(p.kind(), r)
 	return nil
 }
 
@@ -53,29 +51,23 @@ type newGrant struct {
 func (*newGrant) kind() string { return "access.set" }
 
 func (p *newGrant) describe(t *txn) (string, error) {
-	r, err := t.callerWithToken(p.Grant.Name, p.TokenHash)
+	r, err := t.callers().WithToken(p.Grant.Name, p.TokenHash)
 	if err != nil {
 		return "", err
 	}
-	before, after := r.terms(), p.Grant.terms()
-	for i := range after {
-		if after[i].value != before[i].value {
-			after[i].value += " (was " + before[i].value + ")"
-		}
-	}
-	return fmt.Sprintf("change %s %s%s", r.Role, r.Name, spell(after)), t.checkProfiles(p.Grant)
+	return fmt.Sprintf("change %s %s%s", r.Role, r.Name, access.SpellChange(r.Grant, p.Grant)), t.callers().CheckProfiles(p.Grant)
 }
 
 func (p *newGrant) apply(t *txn) error {
-	r, err := t.caller(p.Grant.Name)
+	r, err := t.callers().Get(p.Grant.Name)
 	if err != nil {
 		return err
 	}
 	r.Grant = p.Grant
-	if err := t.grantProfiles(&r.Grant); err != nil {
+	if err := t.callers().GrantProfiles(&r.Grant); err != nil {
 		return err
 	}
-	t.saveCaller(p.kind(), r)
+	t.callers().Save(p.kind(), r)
 	return nil
 }
 
@@ -90,11 +82,11 @@ type newToken struct {
 func (*newToken) kind() string { return "access.rotate" }
 
 func (p *newToken) describe(t *txn) (string, error) {
-	r, err := t.callerWithToken(p.Name, p.Replaces)
+	r, err := t.callers().WithToken(p.Name, p.Replaces)
 	if err != nil {
 		return "", err
 	}
-	who := fmt.Sprintf("%s %s%s", r.Role, r.Name, r.spellTerms())
+	who := fmt.Sprintf("%s %s%s", r.Role, r.Name, access.SpellTerms(r.Grant))
 	switch {
 	case p.Own:
 		return "let the asker claim the token of " + who + "; it can then approve, so ask " + r.Name + " whether this request is theirs", nil
@@ -105,19 +97,19 @@ func (p *newToken) describe(t *txn) (string, error) {
 }
 
 func (p *newToken) apply(t *txn) error {
-	r, err := t.caller(p.Name)
+	r, err := t.callers().Get(p.Name)
 	if err != nil {
 		return err
 	}
-	t.setToken(&r, p.TokenHash)
-	t.saveCaller(p.kind(), r)
+	t.callers().SetToken(&r, p.TokenHash, t.needsApprovals())
+	t.callers().Save(p.kind(), r)
 	return nil
 }
 
 // checkQuorumWithout refuses to make an admin's token unclaimed, if too few would be
 // left to approve the claim.
-func (t *txn) checkQuorumWithout(r callerRecord) error {
-	if !t.needsApprovals() || !r.counts() {
+func (t *txn) checkQuorumWithout(r access.Record) error {
+	if !t.needsApprovals() || !r.Counts() {
 		return nil
 	}
 	admins, err := t.countingAdmins()
@@ -126,77 +118,4 @@ func (t *txn) checkQuorumWithout(r callerRecord) error {
 			"If it is lost, revoke it, and see `provisioner approvals unlock --help`", r.Name)
 	}
 	return err
-}
-
-// callerWithToken returns a caller that still has the token it had at a request.
-func (t *txn) callerWithToken(name, tokenHash string) (callerRecord, error) {
-	r, err := t.caller(name)
-	if err == nil && r.TokenHash != tokenHash {
-		err = refuse(ErrConflict, "%s has got another token since the request: ask again if it is still wanted", name)
-	}
-	return r, err
-}
-
-// term is one part of a grant, written in full for an approver.
-type term struct{ name, value string }
-
-// terms lists every part that a grant of its role can have.
-func (g Grant) terms() []term {
-	var all []term
-	if g.Role == Station || g.Role == Backend {
-		all = append(all, term{"recipient", g.Recipient}, term{"profiles", "[" + strings.Join(g.sortedProfiles(), ", ") + "]"})
-	}
-	switch {
-	case g.Role == Backend:
-		all = append(all, term{"private slots", fmt.Sprint(g.PrivateSlots)})
-	case g.Role == Station && g.Quota == nil:
-		all = append(all, term{"quota", "unlimited"})
-	case g.Role == Station:
-		all = append(all, term{"quota", fmt.Sprint(*g.Quota)})
-	}
-	return append(all, term{"certificate", cmp.Or(g.Certificate, "none")})
-}
-
-func (g Grant) spellTerms() string { return spell(g.terms()) }
-
-func spell(terms []term) string {
-	var b strings.Builder
-	for _, t := range terms {
-		fmt.Fprintf(&b, "; %s %s", t.name, t.value)
-	}
-	return b.String()
-}
-
-func (g Grant) sortedProfiles() []string {
-	return slices.Compact(slices.Sorted(slices.Values(g.profiles())))
-}
-
-// checkProfiles refuses a grant that names a profile which doesn't exist. Profiles
-// never change, so an approver can look up what a name stands for.
-func (t *txn) checkProfiles(g Grant) error {
-	for _, name := range g.profiles() {
-		if _, err := t.profiles().Get(name); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// within reports whether g allows nothing that old doesn't. It undoes each change
-// that is known to take access away, and then compares the whole. So a field that
-// is added to Grant later needs approval until it is listed here.
-func (g Grant) within(old Grant) bool {
-	if old.Quota == nil || g.Quota != nil && *g.Quota <= *old.Quota {
-		g.Quota = old.Quota
-	}
-	if old.Certificate == "" {
-		g.Certificate = ""
-	}
-	if old.PrivateSlots {
-		g.PrivateSlots = true
-	}
-	if !slices.ContainsFunc(g.profiles(), func(name string) bool { return !slices.Contains(old.profiles(), name) }) {
-		g.Profiles = old.Profiles
-	}
-	return reflect.DeepEqual(g, old)
 }

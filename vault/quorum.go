@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 )
 
 // The rule counts people, but the vault sees only tokens. So it counts a token only
@@ -28,23 +29,20 @@ type signature struct {
 // signOff returns an authorised caller's signature. A Go program can make up a
 // Caller with any name, so a name without its token is refused.
 func signOff(by Caller) (signature, error) {
-	if by.Name != Local().Name && by.tokenHash == "" {
+	if by.Name != access.Local().Name && access.Presented(by) == "" {
 		return signature{}, refuse(ErrForbidden, "a request or an approval needs the admin's token: use the caller that Authenticate returns")
 	}
-	return signature{by.Name, by.tokenHash}, nil
+	return signature{by.Name, access.Presented(by)}, nil
 }
-
-// counts reports whether a caller's word counts towards the quorum.
-func (r callerRecord) counts() bool { return r.Role == Admin && !r.Revoked && !r.Unclaimed }
 
 // weigh reports whether a signature still stands, and whether it also counts.
 func (t *txn) weigh(s signature) (stands, counts bool, err error) {
-	if s.Name == Local().Name {
+	if s.Name == access.Local().Name {
 		return true, false, nil
 	}
-	r, _, err := callers.Get(t, s.Name)
-	stands = r.honours(s.TokenHash)
-	return stands, stands && r.counts(), err
+	r, _, err := access.Records.Get(t, s.Name)
+	stands = r.Honours(s.TokenHash)
+	return stands, stands && r.Counts(), err
 }
 
 // approverOf returns the signature of a caller whose approval would count.
@@ -57,7 +55,7 @@ func (t *txn) approverOf(r requestRecord, by Caller) (signature, error) {
 	switch {
 	case err != nil:
 		return s, err
-	case s.Name == Local().Name:
+	case s.Name == access.Local().Name:
 		return s, refuse(ErrForbidden, "the vault can't tell who is at its data folder, so that is no second person: approve with --server and an admin's --token-file")
 	case s.Name == r.Asker.Name:
 		return s, refuse(ErrForbidden, "%s made this request: another admin must approve it", s.Name)
@@ -85,8 +83,8 @@ func (t *txn) agreed(r requestRecord) ([]string, error) {
 
 func (t *txn) countingAdmins() ([]string, error) {
 	names := []string{}
-	err := callers.Each(t, records.All, func(name string, r callerRecord) error {
-		if r.counts() {
+	err := access.Records.Each(t, records.All, func(name string, r access.Record) error {
+		if r.Counts() {
 			names = append(names, name)
 		}
 		return nil

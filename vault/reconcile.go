@@ -7,6 +7,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -62,18 +63,13 @@ func (t *txn) reconciliation() (Reconciliation, error) {
 			r.Withheld = append(r.Withheld, string(op))
 		}
 	}
-	err := callers.Each(t, records.All, func(_ string, c callerRecord) error {
-		if t.inDoubt(c) {
+	err := access.Records.Each(t, records.All, func(_ string, c access.Record) error {
+		if t.callers().InDoubt(c) {
 			r.Review = append(r.Review, c.Caller)
 		}
 		return nil
 	})
 	return r, err
-}
-
-// inDoubt reports whether a caller's token may have been revoked in a lost commit.
-func (t *txn) inDoubt(r callerRecord) bool {
-	return r.TokenHash != "" && !r.Revoked && !t.head.Timeline.Vouches(r.TokenEntry)
 }
 
 func (t *txn) confirmReconciled() (Reconciliation, error) {

@@ -138,7 +138,7 @@ func (t *txn) revokeBatch(b batchRecord) (int, error) {
 }
 
 func (t *txn) revokeStation(name string) (total int, err error) {
-	if _, err := t.caller(name); err != nil {
+	if _, err := t.callers().Get(name); err != nil {
 		return 0, err
 	}
 	// Its lost batches may come back even after a reconciliation.

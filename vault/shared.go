@@ -17,7 +17,7 @@ import (
 
 // drawShared has draw make n keys, once it knows that the caller may add them.
 func (v *Vault) drawShared(ctx context.Context, by Caller, n int, draw func(keys int) (*vetting.Screening, error)) (*drawn, error) {
-	if err := v.view(ctx, func(t *txn) error { return t.authorise(by, permissions.Administer) }); err != nil {
+	if err := v.view(ctx, func(t *txn) error { return t.callers().Authorise(by, permissions.Administer) }); err != nil {
 		return nil, err
 	}
 	s, err := draw(n)

@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/timeline"
@@ -23,13 +24,13 @@ import (
 // likely lists records that the change will probably read. It only saves round trips.
 func (v *Vault) update(ctx context.Context, by Caller, action permissions.Action, change func(*txn) error, likely ...records.Place) error {
 	authorised := func(t *txn) error {
-		if err := t.authorise(by, action); err != nil {
+		if err := t.callers().Authorise(by, action); err != nil {
 			return err
 		}
 		return change(t)
 	}
 	if action.Frequent {
-		return v.share(ctx, authorised, append(likely, callers.At(by.Name))...)
+		return v.share(ctx, authorised, append(likely, access.Records.At(by.Name))...)
 	}
 	return v.write(ctx, authorised)
 }
@@ -211,7 +212,7 @@ func prepared[P, T any](ctx context.Context, v *Vault, by Caller, action permiss
 		var plan P
 		var seen head
 		plan, err = settled(ctx, v, func(t *txn) (none P, err error) {
-			if err := t.authorise(by, action); err != nil {
+			if err := t.callers().Authorise(by, action); err != nil {
 				return none, err
 			}
 			seen = t.head

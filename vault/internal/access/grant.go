@@ -1,0 +1,148 @@
+package access
+
+import (
+	"encoding/hex"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+
+	"provisioner/batch"
+	"provisioner/internal/safetext"
+	"provisioner/internal/sealing/identity"
+	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vault/internal/scope"
+)
+
+// Grant is the access that an admin gives a caller: its role and its limits.
+type Grant struct {
+	Name        string     `json:"name"`
+	Role        scope.Role `json:"role" enum:"station,auditor,admin,backend"`
+	Recipient   string     `json:"recipient,omitempty" doc:"The age recipient that keys are sealed to. Stations and backends have one."`
+	Quota       *int       `json:"quota,omitempty" doc:"The most keys that a station may draw in all. A tag of a profile counts as one. Without it there is no cap."`
+	Certificate string     `json:"certificate,omitempty" doc:"SHA-256, in hex, of the public key of the TLS client certificate that must come with the token."`
+	// Profiles is a pointer so that a Grant stays comparable.
+	Profiles     *[]string `json:"profiles,omitempty" doc:"The profiles that a station may draw, or a backend may export."`
+	PrivateSlots bool      `json:"private_slots,omitempty" doc:"A backend gets the private slots of its profiles too."`
+}
+
+func (g Grant) profiles() []string {
+	if g.Profiles == nil {
+		return nil
+	}
+	return *g.Profiles
+}
+
+func (g Grant) sortedProfiles() []string {
+	return slices.Compact(slices.Sorted(slices.Values(g.profiles())))
+}
+
+// CheckGrant refuses a grant whose parts don't fit its role.
+func CheckGrant(g Grant) error {
+	if err := safetext.CheckName("a caller's name", g.Name); err != nil {
+		return refusal.Invalid(err)
+	}
+	getsKeys := g.Role == scope.Station || g.Role == scope.Backend
+	pin, notHex := hex.DecodeString(g.Certificate)
+	switch {
+	case !slices.Contains([]scope.Role{scope.Station, scope.Auditor, scope.Admin, scope.Backend}, g.Role):
+		return refusal.New(refusal.ErrInvalid, "the role must be station, auditor, admin or backend")
+	case getsKeys && g.Recipient == "":
+		return refusal.New(refusal.ErrInvalid, "a %s needs a recipient to seal its keys to: `provisioner keygen` on its machine prints one", g.Role)
+	case !getsKeys && g.Recipient != "":
+		return refusal.New(refusal.ErrInvalid, "an %s gets no keys, so has no recipient", g.Role)
+	case g.Quota != nil && (g.Role != scope.Station || *g.Quota < 0):
+		return refusal.New(refusal.ErrInvalid, "only a station has a quota, and it can't be negative")
+	case !getsKeys && len(g.profiles()) > 0:
+		return refusal.New(refusal.ErrInvalid, "an %s gets no keys, so has no profile", g.Role)
+	case slices.Contains(g.profiles(), ""):
+		return refusal.New(refusal.ErrInvalid, "a profile's name is empty: `provisioner profile list` shows them")
+	case g.PrivateSlots && (g.Role != scope.Backend || len(g.profiles()) == 0):
+		return refusal.New(refusal.ErrInvalid, "private slots are granted only to a backend, and together with a profile")
+	case g.Certificate != "" && (notHex != nil || len(pin) != 32 || g.Certificate != strings.ToLower(g.Certificate)):
+		return refusal.New(refusal.ErrInvalid, "the certificate must be a SHA-256 in 64 lower-case hex digits")
+	case getsKeys:
+		_, err := identity.ParseRecipient(g.Recipient)
+		return refusal.Invalid(err)
+	}
+	return nil
+}
+
+func (g Grant) describe() string {
+	text := fmt.Sprintf("%s %s", g.Role, g.Name)
+	if g.Recipient != "" {
+		text += ", recipient …" + g.Recipient[len(g.Recipient)-12:]
+	}
+	if g.Quota != nil {
+		text += fmt.Sprint(", quota ", *g.Quota)
+	}
+	if g.Certificate != "" {
+		text += ", certificate " + g.Certificate[:12] + "…"
+	}
+	for _, name := range g.profiles() {
+		text += ", profile " + name
+	}
+	if g.PrivateSlots {
+		text += ", private slots"
+	}
+	return text
+}
+
+// MayRead reports whether a caller gets a slot's keys, given that it is granted
+// the profile. A station writes every slot.
+func MayRead(g Grant, s batch.Slot) bool {
+	return !s.Private || g.Role == scope.Station || g.PrivateSlots
+}
+
+// IsWithin reports whether g allows nothing that old doesn't. It undoes each change
+// that is known to take access away, and then compares the whole. So a field that
+// is added to Grant later needs approval until it is listed here.
+func IsWithin(g, old Grant) bool {
+	if old.Quota == nil || g.Quota != nil && *g.Quota <= *old.Quota {
+		g.Quota = old.Quota
+	}
+	if old.Certificate == "" {
+		g.Certificate = ""
+	}
+	if old.PrivateSlots {
+		g.PrivateSlots = true
+	}
+	if !slices.ContainsFunc(g.profiles(), func(name string) bool { return !slices.Contains(old.profiles(), name) }) {
+		g.Profiles = old.Profiles
+	}
+	return reflect.DeepEqual(g, old)
+}
+
+// CheckProfiles refuses a grant that names a profile which doesn't exist. Profiles
+// never change, so an approver can look up what a name stands for.
+func (roll Roll) CheckProfiles(g Grant) error {
+	for _, name := range g.profiles() {
+		if _, err := roll.profiles.Get(name); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// GrantProfiles checks that a grant's profiles exist, and puts them in order. Each
+// profile notes the caller if that may now learn a shared key.
+func (roll Roll) GrantProfiles(g *Grant) error {
+	names := slices.Compact(slices.Sorted(slices.Values(g.profiles())))
+	g.Profiles = nil
+	if len(names) > 0 {
+		g.Profiles = &names
+	}
+	for _, name := range names {
+		p, err := roll.profiles.Get(name)
+		if err != nil {
+			return err
+		}
+		mayLearn := slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Shared && MayRead(*g, s) })
+		if mayLearn && !slices.Contains(p.KnownTo, g.Name) {
+			p.KnownTo = append(p.KnownTo, g.Name)
+			profile.Records.Put(roll, name, p)
+		}
+	}
+	return nil
+}
