@@ -33,7 +33,7 @@ func (v *Vault) AuditLog(ctx context.Context, after, limit int) ([]AuditEntry, e
 // Kept outside the vault, it shows later whether the log's tail was cut off.
 func (v *Vault) Checkpoint(ctx context.Context) (document, signature []byte, err error) {
 	err = v.view(ctx, func(t *txn) error {
-		signer, err := t.signer()
+		signer, err := t.signers().Present()
 		if err != nil {
 			return err
 		}

@@ -17,6 +17,7 @@ import (
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/signing"
 )
 
 // contents describes what a new database is built from. Creating, restoring,
@@ -54,7 +55,7 @@ func build(ctx context.Context, at Location, c contents, first func(*txn) error)
 	}
 	var signer minisign.PrivateKey
 	reached, err := buildStore(ctx, at, c, func(t *txn) (err error) {
-		signer, err = t.signer()
+		signer, err = t.signers().Present()
 		if err != nil {
 			return err
 		}
@@ -144,7 +145,7 @@ func (l *loader) add(r storage.Record) error {
 			}
 		}
 	}
-	if r.Collection == string(signerFiles) && l.from != l.to {
+	if r.Collection == string(signing.Files) && l.from != l.to {
 		var err error
 		r.Value, err = l.to.ResealSigner(l.from, r.Value)
 		if err != nil {

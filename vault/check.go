@@ -19,6 +19,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/signing"
 )
 
 // Checked says how much a successful check went through.
@@ -93,7 +94,7 @@ type checker struct {
 	available     map[string]int       // available keys, by source and by source/grade
 	tagCounts     map[string]TagCounts // by profile
 	yields        map[string]Yield     // by station
-	signers       handover.History
+	history       handover.History
 	keys          KeyCounts
 	stored, drawn int
 }
@@ -132,7 +133,7 @@ func (c *checker) batches() error {
 		if err != nil {
 			return err
 		}
-		m, err := batch.Sealed{Manifest: []byte(b.ManifestText), Signature: []byte(b.SignatureText)}.Verify(c.signers.Named([]byte(b.SignatureText)).Key)
+		m, err := batch.Sealed{Manifest: []byte(b.ManifestText), Signature: []byte(b.SignatureText)}.Verify(c.history.Named([]byte(b.SignatureText)).Key)
 		count := 0
 		for _, s := range b.Spans {
 			c.addSpan(s)
@@ -332,7 +333,7 @@ func (c *checker) collectionSizes() error {
 		string(pool.Lots): kept, string(pool.LotFiles): kept, string(pool.Index): 0, string(pool.Sources): 0,
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
 		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
-		string(handOvers): c.head.HandOvers, string(signerFiles): c.head.HandOvers,
+		string(signing.HandOvers): c.head.HandOvers, string(signing.Files): c.head.HandOvers,
 		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
 		string(profile.Records): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
@@ -342,4 +343,9 @@ func (c *checker) collectionSizes() error {
 		}
 	}
 	return nil
+}
+
+func (c *checker) handOvers() (err error) {
+	c.history, err = c.signers().Check()
+	return err
 }

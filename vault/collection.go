@@ -1,7 +1,6 @@
 package vault
 
 import (
-	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
@@ -9,6 +8,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
 )
 
@@ -39,14 +39,12 @@ const (
 
 	approvals records.Collection[requestRecord] = "approvals" // id, until the request expires
 
-	handOvers   records.Collection[handover.Signed] = "hand_overs"   // number, from 1
-	signerFiles records.Files                       = "signer_files" // hand-over's number → the new private key, sealed
 )
 
 // allCollections lists what a backup, a rekey or a migration copies. A new
 // collection must be added here.
 var allCollections = append([]string{
-	string(handOvers), string(signerFiles), string(approvals), string(revocations),
+	string(signing.HandOvers), string(signing.Files), string(approvals), string(revocations),
 	string(pool.Sources), string(scope.Entries), string(access.Records), string(access.Tokens),
 	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),

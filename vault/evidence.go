@@ -143,7 +143,7 @@ func (t *txn) checkLastBatch(last *batch.Sealed) error {
 	} else if _, known, err := batchIDs.Get(t, claimed.ID); known || err != nil {
 		return err
 	}
-	_, m, err := t.recognise(*last)
+	_, m, err := t.signers().Recognise(*last)
 	switch {
 	case errors.Is(err, ErrInvalid) || errors.Is(err, ErrForbidden):
 		return nil

@@ -148,7 +148,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 		return e, err
 	}
 	m.Profile = keepReadable(c.Grant, p, rows)
-	signer, err := t.signer()
+	signer, err := t.signers().Present()
 	if err != nil {
 		return e, err
 	}

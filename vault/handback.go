@@ -33,7 +33,7 @@ type SignedRecipient struct {
 // HandBackRecipient returns the signed recipient for a station's hand-backs.
 func (v *Vault) HandBackRecipient(ctx context.Context, station Caller) (SignedRecipient, error) {
 	return viewed(ctx, v, authorised(station, permissions.Program, func(t *txn) (SignedRecipient, error) {
-		signer, err := t.signer()
+		signer, err := t.signers().Present()
 		if err != nil {
 			return SignedRecipient{}, err
 		}

@@ -68,7 +68,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 }
 
 func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
-	h.sealed, h.manifest, err = t.recognise(sealed)
+	h.sealed, h.manifest, err = t.signers().Recognise(sealed)
 	if err != nil {
 		return nil, err
 	}
@@ -77,7 +77,7 @@ func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []b
 	if err != nil || len(fileKey) != envelope.FileKeySize {
 		return nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
 	}
-	signers, _, err := t.signerHistory()
+	signers, _, err := t.signers().History()
 	if err != nil {
 		return nil, err
 	}

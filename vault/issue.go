@@ -183,7 +183,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 	if err != nil {
 		return err
 	}
-	signer, err := t.signer()
+	signer, err := t.signers().Present()
 	if err != nil {
 		return err
 	}

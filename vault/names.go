@@ -8,6 +8,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
 )
 
@@ -45,6 +46,8 @@ type (
 	Grant = access.Grant
 	// Caller is someone with access, and what they have drawn.
 	Caller = access.Caller
+	// SignerTerm is one of a vault's signers, and how its term ended.
+	SignerTerm = signing.SignerTerm
 )
 
 // The roles.

@@ -6,6 +6,7 @@ import (
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
 )
 
@@ -32,3 +33,7 @@ func (t *txn) profiles() profile.Shelf {
 }
 
 func (t *txn) callers() access.Roll { return access.Open(t.Scope, &t.head.Timeline, t.profiles()) }
+
+func (t *txn) signers() signing.Signers {
+	return signing.Open(t.Scope, &t.head.Succession, t.head.Commit, &t.vault.signers)
+}

@@ -42,7 +42,7 @@ type finisher interface {
 // proposalKinds returns an empty proposal of each kind.
 func proposalKinds() []proposal {
 	return []proposal{
-		new(newCaller), new(newGrant), new(newToken), new(newSigner), new(newRule),
+		new(newCaller), new(newGrant), new(newToken), new(signerReplacement), new(newRule),
 		new(unlock), new(newDelivery), new(confirmation), new(newArchive),
 	}
 }

@@ -13,9 +13,10 @@ import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/signing"
 )
 
-// replaceSigner returns the signer that was replaced.
+// Replace returns the signer that was replaced.
 func (f *fixture) replaceSigner(stolen bool) minisign.PublicKey {
 	f.t.Helper()
 	old := f.Signer()
@@ -136,13 +137,13 @@ func TestALaterSignerMustBeHeldToo(t *testing.T) {
 	genuine, f := inBolt(t), inBolt(t)
 	f.replaceSigner(false)
 	f.putPin(genuine.Signer())
-	f.pin.key = minisign.PublicKey{}
+	f.signers.Pin.Key = minisign.PublicKey{}
 	f.says(f.FollowSigner(t.Context()), ErrConflict, "not the one")
 
 	forged := f.withSeedOf(genuine.keyring.Signer, f.keyring.Signer)
 	f.must(f.write(t.Context(), func(t *txn) error {
 		t.head.Signer = genuine.Signer().String()
-		signerFiles.Put(t, 1, surely(t.Keyring.SealSigner(forged)))
+		signing.Files.Put(t, 1, surely(t.Keyring.SealSigner(forged)))
 		return nil
 	}))
 	f.says(f.tryReopen(), ErrConflict, "forged")
@@ -154,10 +155,10 @@ func TestCheckFollowsTheHandOvers(t *testing.T) {
 	f.replaceSigner(false)
 	f.replaceSigner(false)
 	for words, fault := range map[string]func(*txn) error{
-		"don't lead from":     edited(handOvers, records.Ordinal(1), func(s *handover.Signed) { s.Document += " " }),
-		"doesn't open":        rawly(signerFiles, records.Ordinal(1), []byte("other")),
-		"is not the key":      rawly(signerFiles, records.Ordinal(1), surely(f.keyring.SealSigner(f.keyring.Signer))),
-		"signer_files is off": rawly(signerFiles, records.Ordinal(3), []byte("other")),
+		"don't lead from":     edited(signing.HandOvers, records.Ordinal(1), func(s *handover.Signed) { s.Document += " " }),
+		"doesn't open":        rawly(signing.Files, records.Ordinal(1), []byte("other")),
+		"is not the key":      rawly(signing.Files, records.Ordinal(1), surely(f.keyring.SealSigner(f.keyring.Signer))),
+		"signer_files is off": rawly(signing.Files, records.Ordinal(3), []byte("other")),
 		"a request of":        rawly(approvals, "r1", []byte(`{"id": "r1", "kind": "unknown"}`)),
 	} {
 		f.says(f.withFault(fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, words)

@@ -20,6 +20,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -47,10 +48,7 @@ type head struct {
 	Keyrings  []string `json:"keyrings,omitempty"`
 	Failovers int      `json:"failovers,omitempty"`
 
-	// Signer is the public key that the last of HandOvers led to. While it is
-	// empty, the keyring's first signer signs.
-	Signer    string `json:"signer,omitempty"`
-	HandOvers int    `json:"hand_overs,omitempty"`
+	signing.Succession
 
 	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
 	Quorum int `json:"quorum,omitempty"`

@@ -23,6 +23,7 @@ import (
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/signing"
 )
 
 // Location says where a vault is.
@@ -68,7 +69,7 @@ type Vault struct {
 	store   storage.Store
 	keyring *keyring.Keyring
 	mark    *highwater.Mark
-	pin     pin
+	signers signing.Process
 	clock   func() time.Time
 	// building is true for a new database that is not yet in place.
 	building bool
@@ -86,8 +87,6 @@ type Vault struct {
 	joining chan *member
 
 	blocked blocklist.Cache
-	// lastSigner caches the signer that the last hand-over led to.
-	lastSigner atomic.Pointer[openedSigner]
 }
 
 func newVault(s storage.Store, k *keyring.Keyring, m *highwater.Mark) *Vault {
@@ -178,7 +177,7 @@ func load(ctx context.Context, at Location, s storage.Store, identities []age.Id
 		return nil, err
 	}
 	v := newVault(s, k, m)
-	v.pin.path = at.signerPath()
+	v.signers.Pin.Path = at.signerPath()
 	if err := v.FollowSigner(ctx); err != nil {
 		return nil, err
 	}
