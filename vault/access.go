@@ -90,7 +90,7 @@ func (v *Vault) ChangeGrant(ctx context.Context, by Caller, name string, edit fu
 			return nil, err
 		}
 		p := &newGrant{changed.Grant, old.TokenHash}
-		if t.needsApprovals() && old.Role != Auditor && !access.IsWithin(changed.Grant, old.Grant) {
+		if t.approvals().Needed() && old.Role != Auditor && !access.IsWithin(changed.Grant, old.Grant) {
 			return p, nil
 		}
 		if err := t.carryOut(p); err != nil {

@@ -13,6 +13,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vetting"
 )
 
@@ -57,7 +58,7 @@ func (f *fixture) approves(id string, admins ...Caller) {
 		r, err := f.Approve(f.t.Context(), by, id)
 		f.must(err)
 		wantEqual(f, "missing approvals", r.Missing, len(admins)-1-i)
-		wantEqual(f, "approved", r.State == requestApproved, r.Missing == 0)
+		wantEqual(f, "approved", r.State == quorum.Approved, r.Missing == 0)
 	}
 }
 
@@ -129,7 +130,7 @@ func testLapsedRequests(f *fixture) {
 	f.cannotApprove(id, bob, ErrConflict, "denied")
 
 	id = raise()
-	f.wait(requestLife)
+	f.wait(quorum.RequestLife)
 	f.cannotApprove(id, bob, ErrConflict, "expired")
 	wantEqual(f, "waiting", surely(f.Approvals(ctx, bob)).Waiting, []Approval{})
 
@@ -282,8 +283,8 @@ func TestAnAskerHasOnlySoManyRequests(t *testing.T) {
 	f := inBolt(t)
 	alice, bob, _ := f.admins()
 	f.must(f.write(t.Context(), func(t *txn) error {
-		for i := range maxRequests {
-			approvals.Put(t, fmt.Sprint(i), requestRecord{State: requestWaiting, Asker: signature{Name: "alice"}, Expires: t.Now.Add(time.Hour)})
+		for i := range quorum.MaxRequests {
+			quorum.Records.Put(t, fmt.Sprint(i), quorum.Request{State: quorum.RequestWaiting, Asker: quorum.Signature{Name: "alice"}, Expires: t.Now.Add(time.Hour)})
 		}
 		return nil
 	}))
@@ -320,7 +321,7 @@ func TestAnImportIsApprovedByItsKeys(t *testing.T) {
 	f.waits(imports(alice, tag("T2")))
 	f.must(imports(alice, tag("T1")))
 	wantEqual(f, "an imported batch's signature", string(surely(f.Batch(ctx, alice, surely(f.Batches(ctx, alice, BatchFilter{Limit: 1}))[0].ID)).Signature), "")
-	f.wait(requestLife)
+	f.wait(quorum.RequestLife)
 	f.waits(imports(alice, file))
 }
 
@@ -342,11 +343,11 @@ func TestUnlocking(t *testing.T) {
 	all := surely(f.Approvals(ctx, alice))
 	wantEqual(f, "unlocking", all.Unlocking, true)
 	for _, r := range all.Waiting {
-		wantEqual(f, "the state", surely(f.Deny(ctx, alice, r.ID)).State, requestDenied)
+		wantEqual(f, "the state", surely(f.Deny(ctx, alice, r.ID)).State, quorum.RequestDenied)
 	}
 	f.wait(unlockDelay)
 	left(unlockDelay)
-	f.wait(unlockDelay + requestLife)
+	f.wait(unlockDelay + quorum.RequestLife)
 	left(unlockDelay)
 	f.wait(unlockDelay - time.Second)
 	left(time.Second)

@@ -92,7 +92,7 @@ func (b Batch) imported() bool { return b.Station == importer }
 func (t *txn) indexBatch(b batchRecord, file []byte) {
 	batchFiles.Put(t, b.Number, file)
 	batchIDs.Put(t, b.ID, b.Number)
-	requests.Put(t, b.requestKey(), b.Number)
+	requestIDs.Put(t, b.requestKey(), b.Number)
 	stationBatches.Put(t, b.stationKey(), b.Number)
 }
 

@@ -17,6 +17,7 @@ import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
@@ -74,7 +75,7 @@ func (t *txn) check() (Checked, error) {
 	}
 	for _, check := range []func() error{
 		c.records, c.handOvers, c.batches, c.tagIndex, c.lots, c.index, c.totals,
-		c.statistics, c.callerCounts, c.requests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
+		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
 			return Checked{}, err
@@ -151,7 +152,7 @@ func (c *checker) batches() error {
 		addRows(&c.keys, b.Batch, b.keysPerRow())
 		c.drawn += count
 
-		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requests, b.requestKey(), b.Number),
+		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requestIDs, b.requestKey(), b.Number),
 			c.indexed(stationBatches, b.stationKey(), b.Number), c.batchReceipts(b))
 		if err == nil && b.Unreported > 0 {
 			return c.indexed(unreported, records.Ordinal(b.Number), b.Number)
@@ -303,11 +304,11 @@ func (c *checker) callerCounts() error {
 	return err
 }
 
-// requests checks that each request for approval can be read, under its own id.
-func (c *checker) requests() error {
-	return approvals.Each(c.txn, records.All, func(id string, r requestRecord) error {
-		if _, err := r.proposal(); err != nil || r.ID != id {
-			return damaged("a request of collection %s can't be read", approvals)
+// approvalRequests checks that each request for approval can be read, under its own id.
+func (c *checker) approvalRequests() error {
+	return quorum.Records.Each(c.txn, records.All, func(id string, r quorum.Request) error {
+		if _, err := proposalOf(r); err != nil || r.ID != id {
+			return damaged("a request of collection %s can't be read", quorum.Records)
 		}
 		return nil
 	})
@@ -334,7 +335,7 @@ func (c *checker) collectionSizes() error {
 		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
 		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
 		string(signing.HandOvers): c.head.HandOvers, string(signing.Files): c.head.HandOvers,
-		string(batchIDs): 0, string(requests): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
+		string(batchIDs): 0, string(requestIDs): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
 		string(profile.Records): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
 	} {

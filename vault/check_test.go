@@ -111,7 +111,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"collection blocklist_files is off by -1", rawly(blocklist.Files, one, nil)},
 		{"collection lot_files is off by +1", rawly(pool.LotFiles, three, []byte("other"))},
 		{"collection pool is off by +1", rawly(pool.Index, "other", []byte("1"))},
-		{"collection requests is off by +1", rawly(requests, "a/2", []byte("1"))},
+		{"collection requests is off by +1", rawly(requestIDs, "a/2", []byte("1"))},
 		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", receipts.Page{{Revoked: true}}.Encode())},
 		{"collection receipts is off by +1", rawly(format1Receipts, two+"/1", []byte("{}"))},
 	} {

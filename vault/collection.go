@@ -6,6 +6,7 @@ import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
@@ -24,7 +25,7 @@ const (
 	batches        records.Collection[batchRecord] = "batches"         // batch number
 	batchFiles     records.Files                   = "batch_files"     // batch number
 	batchIDs       records.Collection[int]         = "batch_ids"       // id → number
-	requests       records.Collection[int]         = "requests"        // station/request id → number
+	requestIDs     records.Collection[int]         = "requests"        // station/request id → number
 	stationBatches records.Collection[int]         = "station_batches" // station/number → number
 	unreported     records.Collection[int]         = "unreported"      // number, while it has unreported keys
 
@@ -37,17 +38,15 @@ const (
 	importFiles  records.Files           = "import_files"  // batch number → the rows of imported tags
 	importedTags records.Collection[int] = "imported_tags" // HMAC of profile, tag id and keys → batch number
 
-	approvals records.Collection[requestRecord] = "approvals" // id, until the request expires
-
 )
 
 // allCollections lists what a backup, a rekey or a migration copies. A new
 // collection must be added here.
 var allCollections = append([]string{
-	string(signing.HandOvers), string(signing.Files), string(approvals), string(revocations),
+	string(signing.HandOvers), string(signing.Files), string(quorum.Records), string(revocations),
 	string(pool.Sources), string(scope.Entries), string(access.Records), string(access.Tokens),
 	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
-	string(batches), string(batchFiles), string(batchIDs), string(requests), string(stationBatches), string(unreported),
+	string(batches), string(batchFiles), string(batchIDs), string(requestIDs), string(stationBatches), string(unreported),
 	string(format1Receipts), string(format1Tags), receipts.Pages, string(changes), string(blocklist.Records), string(blocklist.Files),
 	string(yields), string(profile.Records), string(importFiles), string(importedTags), string(heads),
 }, tally.Collections...)

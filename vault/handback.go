@@ -198,7 +198,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRec
 	for _, s := range h.lots {
 		b.Spans = append(b.Spans, pool.Span{Lot: t.storeHandedBack(m, s, pool.Lot{Next: s.Count, Rest: pool.Retired}), Count: s.Count})
 	}
-	_, b.RequestTaken, err = requests.Get(t, b.requestKey())
+	_, b.RequestTaken, err = requestIDs.Get(t, b.requestKey())
 	if err != nil {
 		return batchRecord{}, err
 	}

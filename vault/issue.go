@@ -112,7 +112,7 @@ func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch,
 			}
 			return t.seal(d, passed)
 		})
-	}, requests.At(station.Name+"/"+r.ID))
+	}, requestIDs.At(station.Name+"/"+r.ID))
 }
 
 // beginFile returns nil if it fails, and leaves the error to [txn.seal].
@@ -199,7 +199,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 // issue is the one place where keys leave a pool for a station. It calls seal to
 // make the batch's files.
 func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, error) {
-	number, repeated, err := requests.Get(t, t.Actor+"/"+r.ID)
+	number, repeated, err := requestIDs.Get(t, t.Actor+"/"+r.ID)
 	if err != nil {
 		return Batch{}, err
 	} else if repeated {

@@ -6,6 +6,7 @@ import (
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
@@ -48,6 +49,13 @@ type (
 	Caller = access.Caller
 	// SignerTerm is one of a vault's signers, and how its term ended.
 	SignerTerm = signing.SignerTerm
+	// Approval is a request for a change that needs several admins.
+	Approval = quorum.Approval
+	// Approvals is the rule of approvals, and the requests that wait under it.
+	Approvals = quorum.Approvals
+	// Waiting is the error for a change that was not made, but waits for approval.
+	// See [Vault.RequireApprovals].
+	Waiting = quorum.Waiting
 )
 
 // The roles.

@@ -5,6 +5,7 @@ import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
@@ -36,4 +37,14 @@ func (t *txn) callers() access.Roll { return access.Open(t.Scope, &t.head.Timeli
 
 func (t *txn) signers() signing.Signers {
 	return signing.Open(t.Scope, &t.head.Succession, t.head.Commit, &t.vault.signers)
+}
+
+func (t *txn) approvals() quorum.Desk {
+	return quorum.Open(t.Scope, &t.head.Rule, &t.head.Timeline, func(r quorum.Request) (quorum.Change, error) {
+		p, err := proposalOf(r)
+		if err != nil {
+			return quorum.Change{}, err
+		}
+		return t.bind(p), nil
+	})
 }

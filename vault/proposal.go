@@ -2,17 +2,13 @@ package vault
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
-	"fmt"
 	"slices"
-	"time"
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
-	"provisioner/vault/internal/scope"
-	"provisioner/vault/internal/timeline"
+	"provisioner/vault/internal/quorum"
 )
 
 // proposal is a change that could give someone keys, or weaken the rule of
@@ -47,16 +43,6 @@ func proposalKinds() []proposal {
 	}
 }
 
-// Waiting is the error for a change that was not made, but waits for approval.
-// See [Vault.RequireApprovals].
-type Waiting struct{ Request Approval }
-
-func (w *Waiting) Error() string {
-	r := w.Request
-	return fmt.Sprintf("nothing is changed yet: request %s waits for the approval of %d more of the admins until %s: `provisioner approvals approve %s`",
-		r.ID, r.Missing, r.Expires.Format(time.RFC3339), r.ID)
-}
-
 // propose is [Vault.update] for a change that may need approval. It carries out the
 // proposal that plan returns or, while approvals are required, commits it as a
 // request and returns a [*Waiting]. If plan returns none, plan has done the work.
@@ -66,10 +52,10 @@ func (v *Vault) propose(ctx context.Context, by Caller, action permissions.Actio
 		switch {
 		case err != nil || p == nil:
 			return nil, err
-		case !t.needsApprovals():
+		case !t.approvals().Needed():
 			return nil, t.carryOut(p)
 		}
-		return t.ask(by, p, 0)
+		return t.approvals().Ask(by, t.bind(p), 0)
 	})
 	if waiting != nil {
 		return waiting
@@ -85,88 +71,9 @@ func (t *txn) carryOut(p proposal) error {
 	return p.apply(t)
 }
 
-const (
-	requestLife = 24 * time.Hour
-	maxRequests = 200 // waiting, for each asker
-)
-
-// ask stores a request, or returns the same one if that is waiting already. It
-// expires a day after the delay.
-func (t *txn) ask(by Caller, p proposal, delay time.Duration) (*Waiting, error) {
-	asker, err := signOff(by)
-	if err := cmp.Or(err, t.allows(timeline.Ask)); err != nil {
-		return nil, err
-	}
-	description, err := p.describe(t)
-	if err != nil {
-		return nil, err
-	}
-	if err := t.RefuseSecrets("the request", "leave it out", description); err != nil {
-		return nil, err
-	}
-	open, err := t.pruneRequests()
-	if err != nil {
-		return nil, err
-	}
-	own := 0
-	for _, r := range open {
-		if r.proposes(p) && t.obstacle(r) == nil {
-			return t.waitingFor(r)
-		} else if r.Asker.Name == asker.Name {
-			own++
-		}
-	}
-	if own >= maxRequests {
-		return nil, refuse(ErrConflict, "%s has %d requests waiting: have some approved, or deny them", asker.Name, own)
-	}
-	r := requestRecord{
-		ID: "r" + scope.RandomText(5), Kind: p.kind(), Proposal: encodeProposal(p), Description: description,
-		State: requestWaiting, Asker: asker, Asked: t.Now, Expires: t.Now.Add(delay + requestLife), Entry: t.head.Entries,
-	}
-	approvals.Put(t, r.ID, r)
-	t.Audit("approval.ask", "request %s: %s", r.ID, description)
-	return t.waitingFor(r)
-}
-
-func (t *txn) waitingFor(r requestRecord) (*Waiting, error) {
-	shown, err := t.showRequest(r)
-	return &Waiting{shown}, err
-}
-
-// pruneRequests removes the requests that have expired, which the audit log still
-// has, and returns those that wait.
-func (t *txn) pruneRequests() (open []requestRecord, err error) {
-	err = approvals.Each(t, records.All, func(id string, r requestRecord) error {
-		if r.expired(t.Now) {
-			approvals.Remove(t, id)
-		} else if r.State == requestWaiting {
-			open = append(open, r)
-		}
-		return nil
-	})
-	return open, err
-}
-
-// dropRequests removes the requests that could still lead to a change.
-func (t *txn) dropRequests() error {
-	return approvals.Each(t, records.All, func(id string, r requestRecord) error {
-		if r.expired(t.Now) || r.canBeDenied() {
-			approvals.Remove(t, id)
-		}
-		return nil
-	})
-}
-
-func encodeProposal(p proposal) json.RawMessage { return records.Encode(p) }
-
-// proposes reports whether a request is for exactly this change.
-func (r requestRecord) proposes(p proposal) bool {
-	return r.Kind == p.kind() && bytes.Equal(r.Proposal, encodeProposal(p))
-}
-
-// proposal decodes a request's change. A field that this release doesn't know was
+// proposalOf decodes a request's change. A field that this release doesn't know was
 // written by a later one, and must not be dropped from what is done.
-func (r requestRecord) proposal() (proposal, error) {
+func proposalOf(r quorum.Request) (proposal, error) {
 	kinds := proposalKinds()
 	i := slices.IndexFunc(kinds, func(p proposal) bool { return p.kind() == r.Kind })
 	dec := json.NewDecoder(bytes.NewReader(r.Proposal))
@@ -175,4 +82,12 @@ func (r requestRecord) proposal() (proposal, error) {
 		return nil, refuse(ErrConflict, "request %s was made by a later release: upgrade provisioner", r.ID)
 	}
 	return kinds[i], nil
+}
+
+// bind ties a proposal to this transaction.
+func (t *txn) bind(p proposal) quorum.Change {
+	return quorum.Change{
+		Kind: p.kind(), Text: records.Encode(p),
+		Describe: func() (string, error) { return p.describe(t) }, Apply: func() error { return p.apply(t) },
+	}
 }

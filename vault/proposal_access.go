@@ -36,7 +36,7 @@ func (p *newCaller) apply(t *txn) error {
 	if err := t.callers().GrantProfiles(&r.Grant); err != nil {
 		return err
 	}
-	t.callers().SetToken(&r, p.TokenHash, t.needsApprovals())
+	t.callers().SetToken(&r, p.TokenHash, t.approvals().Needed())
 	t.callers().Save(p.kind(), r)
 	return nil
 }
@@ -93,7 +93,7 @@ func (p *newToken) describe(t *txn) (string, error) {
 	case r.Revoked:
 		return "let back in the REVOKED " + who + "; the asker has its new token", nil
 	}
-	return "replace the token of " + who + "; the asker has the new one", t.checkQuorumWithout(r)
+	return "replace the token of " + who + "; the asker has the new one", t.approvals().CheckQuorumWithout(r)
 }
 
 func (p *newToken) apply(t *txn) error {
@@ -101,21 +101,7 @@ func (p *newToken) apply(t *txn) error {
 	if err != nil {
 		return err
 	}
-	t.callers().SetToken(&r, p.TokenHash, t.needsApprovals())
+	t.callers().SetToken(&r, p.TokenHash, t.approvals().Needed())
 	t.callers().Save(p.kind(), r)
 	return nil
-}
-
-// checkQuorumWithout refuses to make an admin's token unclaimed, if too few would be
-// left to approve the claim.
-func (t *txn) checkQuorumWithout(r access.Record) error {
-	if !t.needsApprovals() || !r.Counts() {
-		return nil
-	}
-	admins, err := t.countingAdmins()
-	if err == nil && len(admins) <= t.head.Quorum {
-		return refuse(ErrConflict, "a token that another asked for can't approve, and too few admins would be left: have %s rotate it. "+
-			"If it is lost, revoke it, and see `provisioner approvals unlock --help`", r.Name)
-	}
-	return err
 }

@@ -24,7 +24,7 @@ func (t *txn) proposeArchive(dir string) (proposal, error) {
 	// be able to leave it, which gives nobody a key.
 	stuck := t.head.Archive != nil && t.trouble != nil
 	switch {
-	case !t.needsApprovals(), dir == t.archiveDir(), stuck && dir == "":
+	case !t.approvals().Needed(), dir == t.archiveDir(), stuck && dir == "":
 		return nil, t.setArchive(dir)
 	case stuck:
 		return nil, advice.With(refuse(ErrConflict, "another folder needs approval, and no request can be stored while the archive stops the vault"), advice.ArchiveOff)

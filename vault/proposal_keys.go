@@ -9,8 +9,8 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
-	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vetting"
 )
 
@@ -41,7 +41,7 @@ func proposalFor(k *keyring.Keyring, d Delivery) *newDelivery {
 	return &newDelivery{d.Source, d.Policy, len(d.Keys), d.Profile, len(d.Tags), hex.EncodeToString(h.Sum(nil))}
 }
 
-func (*newDelivery) kind() string { return "import.allow" }
+func (*newDelivery) kind() string { return quorum.ImportKind }
 
 func (p *newDelivery) describe(*txn) (string, error) {
 	what := "for issue"
@@ -54,7 +54,7 @@ func (p *newDelivery) describe(*txn) (string, error) {
 }
 
 func (p *newDelivery) apply(t *txn) error {
-	t.Audit(p.kind(), "source %s: %d keys, until %s", p.Source, p.Keys, t.Now.Add(requestLife).Format(time.RFC3339))
+	t.Audit(p.kind(), "source %s: %d keys, until %s", p.Source, p.Keys, t.Now.Add(quorum.RequestLife).Format(time.RFC3339))
 	return nil
 }
 
@@ -63,13 +63,13 @@ func (d Delivery) needsApproval() bool { return !d.DryRun && (!d.InUse || d.Prof
 // proposeImport succeeds if a delivery needs no approval, or has it. It then returns
 // what was approved, if anything.
 func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newDelivery, error) {
-	needed, err := viewed(ctx, v, func(t *txn) (bool, error) { return t.needsApprovals(), nil })
+	needed, err := viewed(ctx, v, func(t *txn) (bool, error) { return t.approvals().Needed(), nil })
 	if err != nil || !needed || !d.needsApproval() {
 		return nil, err
 	}
 	p := proposalFor(v.keyring, d)
 	return p, v.propose(ctx, by, permissions.Administer, func(t *txn) (proposal, error) {
-		approved, err := t.wasApproved(p)
+		approved, err := t.approvals().WasApproved(t.bind(p))
 		if approved {
 			return nil, err
 		}
@@ -77,36 +77,13 @@ func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newD
 	})
 }
 
-// wasApproved reports whether exactly this change was approved within the last day.
-func (t *txn) wasApproved(p proposal) (found bool, err error) {
-	err = approvals.Each(t, records.All, func(_ string, r requestRecord) error {
-		if found || r.State != requestApproved || !r.proposes(p) {
-			return nil
-		}
-		found, err = t.stillAllows(r)
-		return err
-	})
-	return found, err
-}
-
-// stillAllows reports whether an approved import may still be run. Its approval is only
-// a permission, so it ends as a waiting request does: with the tokens that gave it.
-func (t *txn) stillAllows(r requestRecord) (bool, error) {
-	stands, _, err := t.weigh(r.Asker)
-	if err != nil {
-		return false, err
-	}
-	agreed, err := t.agreed(r)
-	return stands && len(agreed) >= t.head.Quorum && !r.expired(t.Now) && t.head.Timeline.Vouches(r.Entry), err
-}
-
 // checkApproved refuses an import whose approval ended while its keys were vetted.
 func (t *txn) checkApproved(d Delivery, p *newDelivery) error {
-	if !t.needsApprovals() || !d.needsApproval() {
+	if !t.approvals().Needed() || !d.needsApproval() {
 		return nil
 	}
 	if p != nil {
-		if approved, err := t.wasApproved(p); approved || err != nil {
+		if approved, err := t.approvals().WasApproved(t.bind(p)); approved || err != nil {
 			return err
 		}
 	}

@@ -40,7 +40,7 @@ func (v *Vault) Reconcile(ctx context.Context, by Caller, confirm bool) (r Recon
 		return settled(ctx, v, authorised(by, permissions.Administer, (*txn).reconciliation))
 	}
 	err = v.propose(ctx, by, permissions.Grant, func(t *txn) (_ proposal, err error) {
-		if t.needsApprovals() && t.head.Timeline.MayHaveForgotten() {
+		if t.approvals().Needed() && t.head.Timeline.MayHaveForgotten() {
 			return new(confirmation), nil
 		}
 		r, err = t.confirmReconciled()
@@ -79,7 +79,7 @@ func (t *txn) confirmReconciled() (Reconciliation, error) {
 	}
 	// The vault may have lost the denial of a request.
 	if t.head.Timeline.MayHaveForgotten() {
-		if err := t.dropRequests(); err != nil {
+		if err := t.approvals().DropAll(); err != nil {
 			return r, err
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/signing"
 )
 
@@ -159,7 +160,7 @@ func TestCheckFollowsTheHandOvers(t *testing.T) {
 		"doesn't open":        rawly(signing.Files, records.Ordinal(1), []byte("other")),
 		"is not the key":      rawly(signing.Files, records.Ordinal(1), surely(f.keyring.SealSigner(f.keyring.Signer))),
 		"signer_files is off": rawly(signing.Files, records.Ordinal(3), []byte("other")),
-		"a request of":        rawly(approvals, "r1", []byte(`{"id": "r1", "kind": "unknown"}`)),
+		"a request of":        rawly(quorum.Records, "r1", []byte(`{"id": "r1", "kind": "unknown"}`)),
 	} {
 		f.says(f.withFault(fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, words)
 	}

@@ -18,6 +18,7 @@ import (
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
@@ -50,8 +51,7 @@ type head struct {
 
 	signing.Succession
 
-	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
-	Quorum int `json:"quorum,omitempty"`
+	quorum.Rule
 
 	pool.Totals
 	Drawn   int `json:"drawn"` // keys in all batches

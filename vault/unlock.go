@@ -7,6 +7,7 @@ import (
 	"filippo.io/age"
 
 	"provisioner/internal/permissions"
+	"provisioner/vault/internal/quorum"
 )
 
 // unlockDelay is how long the others have to notice an unlock, and to stop it.
@@ -30,10 +31,10 @@ func UnlockApprovals(ctx context.Context, at Location, identities ...age.Identit
 
 func (v *Vault) unlockApprovals(ctx context.Context) (time.Time, error) {
 	return updated(ctx, v, Local(), permissions.Grant, func(t *txn) (none time.Time, err error) {
-		if !t.needsApprovals() {
+		if !t.approvals().Needed() {
 			return none, nil
 		}
-		waiting, err := t.ask(Local(), new(unlock), unlockDelay)
+		waiting, err := t.approvals().Ask(Local(), t.bind(new(unlock)), unlockDelay)
 		if err != nil {
 			return none, err
 		}
@@ -41,22 +42,22 @@ func (v *Vault) unlockApprovals(ctx context.Context) (time.Time, error) {
 		if t.Now.Before(from) {
 			return from, nil
 		}
-		r, err := t.request(waiting.Request.ID)
+		r, err := t.approvals().Get(waiting.Request.ID)
 		if err != nil {
 			return none, err
 		}
 		t.Audit(r.Kind, "request %s was not denied in %.0f hours", r.ID, unlockDelay.Hours())
-		return none, t.fulfil(&r)
+		return none, t.approvals().Fulfil(&r)
 	})
 }
 
 // unlock is the proposal to turn approvals off for want of admins.
 type unlock struct{}
 
-func (*unlock) kind() string { return "approvals.unlock" }
+func (*unlock) kind() string { return quorum.UnlockKind }
 
 func (*unlock) describe(t *txn) (string, error) {
-	admins, err := t.countingAdmins()
+	admins, err := t.approvals().CountingAdmins()
 	if err == nil && len(admins) >= t.head.Quorum {
 		err = refuse(ErrConflict, "there are enough admins to approve: ask them with `provisioner approvals require 1`, or revoke the tokens that are lost")
 	}

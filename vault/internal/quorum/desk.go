@@ -1,0 +1,52 @@
+package quorum
+
+import (
+	"encoding/json"
+
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/timeline"
+)
+
+// The collections, each with its key.
+const (
+	Records records.Collection[Request] = "approvals" // id, until the request expires
+)
+
+// Rule is the approvals' part of the head.
+type Rule struct {
+	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
+	Quorum int `json:"quorum,omitempty"`
+}
+
+// Desk is the requests for approval within one transaction.
+type Desk struct {
+	*scope.Scope
+	head     *Rule
+	timeline *timeline.Timeline
+	changeOf func(Request) (Change, error)
+}
+
+// Open opens the requests for a transaction. changeOf reads what a stored one asks for.
+func Open(s *scope.Scope, head *Rule, t *timeline.Timeline, changeOf func(Request) (Change, error)) Desk {
+	return Desk{s, head, t, changeOf}
+}
+
+// Change is what a request asks for, ready to be made in this transaction.
+type Change struct {
+	Kind string
+	Text json.RawMessage
+	// Describe refuses a change that can't be made now, and otherwise says exactly what it
+	// would do. apply makes it.
+	Describe func() (string, error)
+	Apply    func() error
+}
+
+// The two kinds of change that have rules of their own. Approving an import only permits
+// it, and an unlock takes effect unless it is denied.
+const (
+	ImportKind = "import.allow"
+	UnlockKind = "approvals.unlock"
+)
+
+func (d Desk) Needed() bool { return d.head.Quorum > 1 }
