@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vetting"
 )
 
@@ -70,7 +71,7 @@ func TestReconcilingGivesTheSameVaultInAnyOrder(t *testing.T) {
 		}
 		f.check()
 	})
-	f.is(errOf(f.Revoke(ctx, Local(), Revocation{Batch: newBatchID()})), ErrNotFound) // once the doubt is over
+	f.is(errOf(f.Revoke(ctx, Local(), Revocation{Batch: ledger.NewBatchID()})), ErrNotFound) // once the doubt is over
 }
 
 // putBack replaces the data folder, with its mark, so that nothing shows the loss.

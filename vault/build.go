@@ -15,6 +15,7 @@ import (
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/signing"
@@ -130,7 +131,7 @@ type loader struct {
 func (l *loader) add(r storage.Record) error {
 	// An import's file has the same format as a lot, and its keys are in lots too.
 	isLot, rekeying := r.Collection == string(pool.LotFiles), l.from != l.to
-	if isLot || rekeying && r.Collection == string(importFiles) {
+	if isLot || rekeying && r.Collection == string(ledger.ImportFiles) {
 		keys, err := l.from.OpenLot(r.Value)
 		if err != nil {
 			return err

@@ -15,6 +15,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -70,11 +71,11 @@ func (v *Vault) Check(ctx context.Context) (Checked, error) {
 
 func (t *txn) check() (Checked, error) {
 	c := checker{
-		txn: t, spans: map[int][]pool.Span{}, stations: map[string]Caller{}, available: map[string]int{}, sizes: map[string]int{},
+		txn: t, families: map[uint64]bool{}, spans: map[int][]pool.Span{}, stations: map[string]Caller{}, available: map[string]int{}, sizes: map[string]int{},
 		tagCounts: map[string]TagCounts{}, yields: map[string]Yield{},
 	}
 	for _, check := range []func() error{
-		c.records, c.handOvers, c.batches, c.tagIndex, c.lots, c.index, c.totals,
+		c.records, c.handOvers, c.batchRecords, c.tagIndex, c.lots, c.index, c.totals,
 		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
@@ -95,6 +96,7 @@ type checker struct {
 	available     map[string]int       // available keys, by source and by source/grade
 	tagCounts     map[string]TagCounts // by profile
 	yields        map[string]Yield     // by station
+	families      map[uint64]bool      // of tag ids, those whose live keys were checked
 	history       handover.History
 	keys          KeyCounts
 	stored, drawn int
@@ -119,18 +121,18 @@ func (c *checker) indexed(index records.Collection[int], key string, want int) e
 	return err
 }
 
-// batches checks each batch against its signed manifest, its indexes and its
+// batchRecords checks each batch against its signed manifest, its indexes and its
 // receipts.
-func (c *checker) batches() error {
-	return batches.Each(c.txn, records.All, func(_ string, b batchRecord) error {
+func (c *checker) batchRecords() error {
+	return ledger.Records.Each(c.txn, records.All, func(_ string, b ledger.Record) error {
 		counts := c.tagCounts[b.Profile]
-		addTags(&counts, b.Batch, 1)
+		ledger.AddTags(&counts, b.Batch, 1)
 		c.tagCounts[b.Profile] = counts
-		if b.imported() {
+		if b.Imported() {
 			return c.importedBatch(b)
 		}
-		c.sizes[string(batchFiles)]--
-		file, err := batchFiles.Need(c.txn, b.Number)
+		c.sizes[string(ledger.BatchFiles)]--
+		file, err := ledger.BatchFiles.Need(c.txn, b.Number)
 		if err != nil {
 			return err
 		}
@@ -140,7 +142,7 @@ func (c *checker) batches() error {
 			c.addSpan(s)
 			count += s.Count
 		}
-		if err != nil || m.ID != b.ID || m.Count != b.Issued || count != b.Issued*b.keysPerRow() || m.KeysSHA256 != envelope.Digest(file) {
+		if err != nil || m.ID != b.ID || m.Count != b.Issued || count != b.Issued*b.KeysPerRow() || m.KeysSHA256 != envelope.Digest(file) {
 			return damaged("batch %s doesn't match its manifest", b.ID)
 		}
 		if fits, err := c.fitsProfile(b, m); err != nil || !fits {
@@ -149,13 +151,13 @@ func (c *checker) batches() error {
 		station := c.stations[b.Station]
 		station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
 		c.stations[b.Station] = station
-		addRows(&c.keys, b.Batch, b.keysPerRow())
+		ledger.AddRows(&c.keys, b.Batch, b.KeysPerRow())
 		c.drawn += count
 
-		err = errors.Join(c.indexed(batchIDs, b.ID, b.Number), c.indexed(requestIDs, b.requestKey(), b.Number),
-			c.indexed(stationBatches, b.stationKey(), b.Number), c.batchReceipts(b))
+		err = errors.Join(c.indexed(ledger.BatchIDs, b.ID, b.Number), c.indexed(ledger.RequestIDs, b.RequestKey(), b.Number),
+			c.indexed(ledger.StationBatches, b.StationKey(), b.Number), c.batchReceipts(b))
 		if err == nil && b.Unreported > 0 {
-			return c.indexed(unreported, records.Ordinal(b.Number), b.Number)
+			return c.indexed(ledger.Unreported, records.Ordinal(b.Number), b.Number)
 		}
 		return err
 	})
@@ -174,23 +176,23 @@ func (c *checker) addSpan(s pool.Span) {
 
 // batchReceipts checks a batch's counts, by subtracting each key from its count in the
 // copy b: all must end at zero. It also counts the receipts towards the station's yield.
-func (c *checker) batchReceipts(b batchRecord) error {
+func (c *checker) batchReceipts(b ledger.Record) error {
 	y, unknown, lastPage, hasLast := c.yields[b.Station], b.Issued, receipts.PageRef{}, b.LastReported == 0
 	err := c.receipts().Each(records.Under(records.Ordinal(b.Number)), func(key receipts.KeyRef, r receipts.Record) error {
 		if page, _ := key.Page(); page != lastPage {
 			c.sizes[receipts.Pages]--
 			lastPage = page
 		}
-		*b.counter(r)--
+		*b.Counter(r)--
 		unknown--
-		y.count(r.Outcome)
+		ledger.CountOutcome(&y, r.Outcome)
 		hasLast = hasLast || key.Place == b.LastReported && r.Outcome != ""
 		if r.Reset && !r.Revoked {
 			return damaged("key %s was reset, and is not revoked", batch.KeyID(b.ID, key.Place))
 		}
 		return nil
 	})
-	*b.counter(receipts.Record{}) -= unknown
+	*b.Counter(receipts.Record{}) -= unknown
 	switch {
 	case err != nil:
 		return err
@@ -198,7 +200,7 @@ func (c *checker) batchReceipts(b batchRecord) error {
 		return damaged("row %d of batch %s has lost its receipt", b.LastReported, b.ID)
 	case [4]int{b.Programmed, b.Spoiled, b.Revoked, b.Unreported} != [4]int{}:
 		return damaged("the counts of batch %s don't match its receipts", b.ID)
-	case y != (Yield{}) && !b.imported():
+	case y != (Yield{}) && !b.Imported():
 		y.Station = b.Station
 		c.yields[b.Station] = y
 	}
@@ -332,11 +334,11 @@ func (c *checker) collectionSizes() error {
 	kept := c.head.Lots - c.head.Refills.Lots
 	for collection, want := range map[string]int{
 		string(pool.Lots): kept, string(pool.LotFiles): kept, string(pool.Index): 0, string(pool.Sources): 0,
-		string(batches): c.head.Batches, string(batchFiles): 0, string(changes): c.head.Changes,
+		string(ledger.Records): c.head.Batches, string(ledger.BatchFiles): 0, string(ledger.Changes): c.head.Changes,
 		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
 		string(signing.HandOvers): c.head.HandOvers, string(signing.Files): c.head.HandOvers,
-		string(batchIDs): 0, string(requestIDs): 0, string(stationBatches): 0, string(unreported): 0, receipts.Pages: 0,
-		string(profile.Records): c.head.Profiles, string(importFiles): 0, string(importedTags): 0, string(yields): 0,
+		string(ledger.BatchIDs): 0, string(ledger.RequestIDs): 0, string(ledger.StationBatches): 0, string(ledger.Unreported): 0, receipts.Pages: 0,
+		string(profile.Records): c.head.Profiles, string(ledger.ImportFiles): 0, string(importedTags): 0, string(ledger.Yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
 	} {
 		if c.sizes[collection] != want {

@@ -9,6 +9,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 )
@@ -63,20 +64,20 @@ func TestCheckNamesEachFault(t *testing.T) {
 		words string
 		fault func(*txn) error
 	}{
-		{"doesn't match its manifest", edited(batches, one, func(b *batchRecord) { b.ManifestText += " " })},
-		{"doesn't match its manifest", edited(batches, one, func(b *batchRecord) { b.ID = "other" })},
-		{"doesn't match its manifest", edited(batches, one, func(b *batchRecord) { b.Issued++; b.Spans[0].Count++ })},
-		{"doesn't match its manifest", edited(batches, one, func(b *batchRecord) { b.Spans[0].Count++ })},
-		{"doesn't match its manifest", rawly(batchFiles, one, []byte("other"))},
-		{"record 1 is missing from collection batch_files", rawly(batchFiles, one, nil)},
-		{"collection batches can't be read", rawly(batches, one, []byte("["))},
-		{"index batch_ids points to 2, not 1", rawly(batchIDs, b.ID, []byte("2"))},
-		{"missing from collection station_batches", rawly(stationBatches, "a/"+one, nil)},
-		{"missing from collection unreported", rawly(unreported, one, nil)},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.ManifestText += " " })},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.ID = "other" })},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Issued++; b.Spans[0].Count++ })},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Spans[0].Count++ })},
+		{"doesn't match its manifest", rawly(ledger.BatchFiles, one, []byte("other"))},
+		{"record 1 is missing from collection batch_files", rawly(ledger.BatchFiles, one, nil)},
+		{"collection batches can't be read", rawly(ledger.Records, one, []byte("["))},
+		{"index batch_ids points to 2, not 1", rawly(ledger.BatchIDs, b.ID, []byte("2"))},
+		{"missing from collection station_batches", rawly(ledger.StationBatches, "a/"+one, nil)},
+		{"missing from collection unreported", rawly(ledger.Unreported, one, nil)},
 		{"don't match its receipts", rawly(receipts.Pages, one+"/0000", secondOnly)},
 		{"receipt_pages can't be read", rawly(receipts.Pages, one+"/0000", secondOnly[:3])},
 		{"receipt_pages has no place", rawly(receipts.Pages, one+"/x", secondOnly)},
-		{"has lost its receipt", edited(batches, one, func(b *batchRecord) { b.LastReported++ })},
+		{"has lost its receipt", edited(ledger.Records, one, func(b *ledger.Record) { b.LastReported++ })},
 		{"was reset, and is not revoked", reworded(1, func(r *receipts.Record) { r.Reset = true })},
 		{"the tag index lacks row 1", func(t *txn) error {
 			value, err := t.Read(receipts.Pages, one+"/0000")
@@ -87,7 +88,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"-2 has another live key", func(t *txn) error {
 			return errors.Join(reworded(1, func(r *receipts.Record) { r.Tag = "04:A2" })(t), reworded(2, func(r *receipts.Record) { r.Tag = "04a2" })(t))
 		}},
-		{"is in two batches, or was skipped", edited(batches, one, func(b *batchRecord) { b.Spans[0].From++ })},
+		{"is in two batches, or was skipped", edited(ledger.Records, one, func(b *ledger.Record) { b.Spans[0].From++ })},
 		{"lot 1 has issued keys that are in no batch", edited(pool.Lots, one, func(l *pool.Lot) { l.Next++ })},
 		{"a lot that is missing", rawly(pool.Lots, one, nil)},
 		{"lot 2 has 4 keys, not 5", refill(4)},
@@ -105,13 +106,13 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"a station that is missing", rawly(access.Records, "a", nil)},
 		{"its tail was cut off", func(t *txn) error { t.head.Entries++; return nil }},
 		{"the log was rewritten", func(t *txn) error { t.head.AuditHash = "other"; return nil }},
-		{"collection changes is off by -1", rawly(changes, one, nil)},
+		{"collection changes is off by -1", rawly(ledger.Changes, one, nil)},
 		{"collection sources is off by -1", rawly(pool.Sources, Generated, nil)},
 		{"collection blocklists is off by -1", rawly(blocklist.Records, one, nil)},
 		{"collection blocklist_files is off by -1", rawly(blocklist.Files, one, nil)},
 		{"collection lot_files is off by +1", rawly(pool.LotFiles, three, []byte("other"))},
 		{"collection pool is off by +1", rawly(pool.Index, "other", []byte("1"))},
-		{"collection requests is off by +1", rawly(requestIDs, "a/2", []byte("1"))},
+		{"collection requests is off by +1", rawly(ledger.RequestIDs, "a/2", []byte("1"))},
 		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", receipts.Page{{Revoked: true}}.Encode())},
 		{"collection receipts is off by +1", rawly(format1Receipts, two+"/1", []byte("{}"))},
 	} {

@@ -5,6 +5,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
@@ -13,25 +14,25 @@ import (
 // These are the checker's methods for profiles, the tag index and yields.
 
 // importedBatch checks that a batch of imported tags has all its keys.
-func (c *checker) importedBatch(b batchRecord) error {
+func (c *checker) importedBatch(b ledger.Record) error {
 	p, err := profile.Records.Need(c.txn, b.Profile)
 	if err != nil {
 		return err
 	}
-	c.sizes[string(importFiles)]--
+	c.sizes[string(ledger.ImportFiles)]--
 	c.sizes[string(importedTags)] -= b.Issued
-	_, err = c.importedKeys(b, p)
-	return errors.Join(err, c.indexed(batchIDs, b.ID, b.Number), c.batchReceipts(b))
+	_, err = c.batches().ImportedKeys(b, p)
+	return errors.Join(err, c.indexed(ledger.BatchIDs, b.ID, b.Number), c.batchReceipts(b))
 }
 
 // fitsProfile reports whether a batch and its manifest have the same profile as
 // the vault. A stored profile never changes, so every manifest must repeat it.
-func (c *checker) fitsProfile(b batchRecord, m batch.Manifest) (bool, error) {
+func (c *checker) fitsProfile(b ledger.Record, m batch.Manifest) (bool, error) {
 	if b.Profile == "" {
-		return m.Profile == nil && b.keysPerRow() == 1, nil
+		return m.Profile == nil && b.KeysPerRow() == 1, nil
 	}
 	p, err := profile.Records.Need(c.txn, b.Profile)
-	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.keysPerRow() == p.OwnSlots(), err
+	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.KeysPerRow() == p.OwnSlots(), err
 }
 
 // tagIndex checks that every receipt can be found by its tag, and that no tag has
@@ -41,7 +42,7 @@ func (c *checker) tagIndex() error {
 	var tags []string
 	check := func() error {
 		defer func() {
-			keys, tags, c.claimed, c.holders = nil, nil, map[uint64][]receipts.KeyRef{}, map[int]keyHolder{}
+			defer func() { keys, tags, c.ledger, c.families = nil, nil, nil, map[uint64]bool{} }()
 		}()
 		defer c.receipts().ForgetReads()
 		if _, err := c.receipts().FollowTags(tags); err != nil {
@@ -73,32 +74,32 @@ func (c *checker) indexedTag(key receipts.KeyRef, tag string) error {
 	found, hash, targets := c.receipts().IndexedAs(tag, key)
 	if !found {
 		return damaged("the tag index lacks row %d of batch number %d", key.Place, key.Batch)
-	} else if _, checked := c.claimed[hash]; checked || targets == 1 {
+	} else if c.families[hash] || targets == 1 {
 		return nil
 	}
-	c.claimed[hash] = nil
+	c.families[hash] = true
 	keys, err := c.receipts().Candidates(tag)
 	if err != nil {
 		return err
 	}
-	live, err := c.liveAmong(keys)
+	live, err := c.batches().LiveAmong(keys)
 	holders := map[string]receipts.Record{}
 	for _, l := range live {
-		r, _ := c.receipts().Get(l.KeyRef) // which liveAmong has read
+		r, _ := c.receipts().Get(l.KeyRef) // which LiveAmong has read
 		// Format 1 took 04.A2.… and 04:A2:… for two tags.
-		other, taken := holders[l.tag]
+		other, taken := holders[l.Tag]
 		if taken && (other.Tag == r.Tag || other.ReportedAt+other.CorrectedAt+r.ReportedAt+r.CorrectedAt != 0) {
-			return damaged("the tag of key %s has another live key", l.id)
+			return damaged("the tag of key %s has another live key", l.Id)
 		}
-		holders[l.tag] = r
+		holders[l.Tag] = r
 	}
 	return err
 }
 
 // stationYields checks the stored yields against the receipts.
 func (c *checker) stationYields() error {
-	c.sizes[string(yields)] -= len(c.yields)
-	return yields.Each(c.txn, records.All, func(station string, y Yield) error {
+	c.sizes[string(ledger.Yields)] -= len(c.yields)
+	return ledger.Yields.Each(c.txn, records.All, func(station string, y Yield) error {
 		if y != c.yields[station] {
 			return damaged("the yield of station %s doesn't match its receipts", station)
 		}

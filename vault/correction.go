@@ -1,23 +1,10 @@
 package vault
 
 import (
-	"cmp"
 	"context"
-	"maps"
-	"slices"
-	"strings"
 
-	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
-	"provisioner/internal/safetext"
-	"provisioner/vault/internal/receipts"
 )
-
-// Correction gives the right tag id for a key that was reported with a wrong one.
-type Correction struct {
-	KeyID string
-	TagID string
-}
 
 // Correct changes the tag ids of programmed keys, all or none, and returns how many
 // were different. The keys stay live, and the next export has them with their new
@@ -30,91 +17,6 @@ func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reaso
 		return 0, refuse(ErrInvalid, "there must be 1 to %d corrections at once: leave out the receipts that are right", MaxReceipts)
 	}
 	return updated(ctx, v, by, permissions.Correct, func(t *txn) (int, error) {
-		due, err := t.dueCorrections(list)
-		if err != nil {
-			return 0, err
-		}
-		reason, err := t.WithoutSecrets(reason)
-		if err != nil {
-			return 0, err
-		}
-		// Every old id is released first, so that another key of the list can take it.
-		for _, c := range due {
-			if err := t.receipts().Put(c.key, receipts.Record{}); err != nil {
-				return 0, err
-			}
-		}
-		places := map[int][]int{} // by batch
-		for _, c := range due {
-			if err := t.applyCorrection(c, reason); err != nil {
-				return 0, err
-			}
-			places[c.key.Batch] = append(places[c.key.Batch], c.key.Place)
-		}
-		for _, number := range slices.Sorted(maps.Keys(places)) {
-			t.addChange(number, places[number])
-		}
-		return len(due), nil
+		return t.batches().Correct(list, reason)
 	})
-}
-
-// dueCorrection is a correction that differs from the record.
-type dueCorrection struct {
-	Correction
-	key    receipts.KeyRef
-	record receipts.Record
-}
-
-// dueCorrections checks a list, and drops what is on record already. Its errors
-// quote a key_id only once that is known to be one.
-func (t *txn) dueCorrections(list []Correction) (due []dueCorrection, err error) {
-	var tagIDs []string
-	seen, known := map[receipts.KeyRef]bool{}, map[string]batchRecord{}
-	for i, c := range list {
-		batchID, _, _ := strings.Cut(c.KeyID, "-")
-		if _, cached := known[batchID]; !cached {
-			known[batchID], err = t.batch(batchID)
-			if err != nil {
-				return nil, err
-			}
-		}
-		b := known[batchID]
-		key := receipts.KeyRef{b.Number, b.placeOf(c.KeyID)}
-		if key.Place == 0 {
-			return nil, refuse(ErrNotFound, "correction %d: batch %s has no such key: its ids end in -1 to -%d", i+1, b.ID, b.Issued)
-		}
-		record, err := t.receipts().Get(key)
-		switch {
-		case err != nil:
-			return nil, err
-		case seen[key]:
-			return nil, refuse(ErrInvalid, "key %s is corrected twice: keep the right one", c.KeyID)
-		case record.Outcome != Programmed:
-			return nil, advice.With(refuse(ErrConflict, "key %s was not reported as programmed, so it has no tag id to correct, and nothing was changed: leave it out. "+
-				"If the vault has lost its receipt", c.KeyID), advice.HandBack)
-		case record.Tag == c.TagID:
-		case b.counter(record) == &b.Revoked:
-			return nil, refuse(ErrConflict, "key %s is revoked, and nothing was changed: leave it out", c.KeyID)
-		case !safetext.IsTagID(c.TagID):
-			return nil, refuse(ErrInvalid, "correction of %s: %s", c.KeyID, safetext.TagIDRule)
-		case safetext.IsPlaceholder(c.TagID):
-			return nil, refuse(ErrInvalid, "correction of %s: tag_id is a placeholder: give the tag's own id, or revoke the key", c.KeyID)
-		default:
-			due, tagIDs = append(due, dueCorrection{c, key, record}), append(tagIDs, c.TagID)
-		}
-		seen[key] = true
-	}
-	return due, t.RefuseSecrets("a tag_id", "give the tag's own id", tagIDs...)
-}
-
-func (t *txn) applyCorrection(c dueCorrection, reason string) error {
-	if err := t.claimTag(c.TagID, c.key, c.KeyID); err != nil {
-		return err
-	}
-	// Format 1 let a station put a key where the tag id belongs.
-	old, err := t.WithoutSecrets(c.record.Tag)
-	c.record.FirstTag = cmp.Or(c.record.FirstTag, receipts.DigestOfTag(c.record.Tag))
-	c.record.Tag, c.record.CorrectedAt = c.TagID, t.Moment()
-	t.Audit("correct", "key %s is in tag %s, not %s%s", c.KeyID, c.TagID, old, strings.TrimSuffix(": "+reason, ": "))
-	return cmp.Or(err, t.receipts().Put(c.key, c.record))
 }

@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
 )
@@ -118,7 +119,7 @@ func TestTamperingIsFound(t *testing.T) {
 		"a station in another's place": move(string(access.Records), "a", "b"),
 		"a reordered entry":            move(string(scope.Entries), records.Ordinal(2), records.Ordinal(3)),
 		"a removed entry":              move(string(scope.Entries), "none", records.Ordinal(3)),
-		"a removed request":            move(string(requestIDs), "none", "a/1"),
+		"a removed request":            move(string(ledger.RequestIDs), "none", "a/1"),
 		"a removed pool entry":         move(string(pool.Index), "none", pool.GradeKey(Generated, 0)+"/"+records.Ordinal(2)),
 		"a stray fingerprint":          raw(func(w storage.Writer) error { return w.Remember([]storage.Fingerprint{{1}}) }),
 		"a wrong counter":              inside(func(t *txn) error { t.head.Keys.Spoiled++; return nil }),

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -138,9 +139,9 @@ func (t *txn) checkLastBatch(last *batch.Sealed) error {
 	var claimed struct {
 		ID string `json:"id"`
 	}
-	if last == nil || json.Unmarshal(last.Manifest, &claimed) != nil || !isBatchID(claimed.ID) {
+	if last == nil || json.Unmarshal(last.Manifest, &claimed) != nil || !ledger.IsBatchID(claimed.ID) {
 		return nil
-	} else if _, known, err := batchIDs.Get(t, claimed.ID); known || err != nil {
+	} else if _, known, err := ledger.BatchIDs.Get(t, claimed.ID); known || err != nil {
 		return err
 	}
 	_, m, err := t.signers().Recognise(*last)
@@ -154,7 +155,7 @@ func (t *txn) checkLastBatch(last *batch.Sealed) error {
 }
 
 func (u *unheardOf) record(t *txn) error {
-	if _, known, err := batchIDs.Get(t, u.manifest.ID); known || err != nil {
+	if _, known, err := ledger.BatchIDs.Get(t, u.manifest.ID); known || err != nil {
 		return cmp.Or(err, errNoCommit)
 	}
 	_, err := t.observe(forgottenBatch(u.manifest), u.manifest.Created)

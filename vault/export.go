@@ -4,52 +4,19 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"provisioner/batch"
-	"provisioner/internal/advice"
 	"provisioner/internal/files/exportfile"
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
-	"provisioner/perm"
 	"provisioner/vault/internal/access"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/profile"
-	"provisioner/vault/internal/receipts"
-	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
-	"provisioner/vetting"
 )
-
-// change lists keys that were programmed, corrected or revoked, for the next export.
-// An export gives each key's present state, and not the one at the time of the
-// change, so a key that has been revoked since is never sent.
-type change struct {
-	Sequence int `json:"sequence"`
-	// Nonce is random. After a restore a sequence number is used again, and the nonce
-	// shows that an old cursor means another change.
-	Nonce  string `json:"nonce"`
-	Batch  int    `json:"batch"`
-	Places []int  `json:"places,omitempty"` // none for the whole batch
-}
-
-// cursor names a change in the exports of one profile. Those skip the changes of
-// all other profiles, so a cursor must not be carried from one to another.
-func (c change) cursor(p profile.Record) string {
-	if p.Name == "" {
-		return fmt.Sprintf("%d-%s", c.Sequence, c.Nonce)
-	}
-	return fmt.Sprintf("%d-%s-p%d", c.Sequence, c.Nonce, p.Number)
-}
-
-func (t *txn) addChange(batchNumber int, places []int) {
-	t.head.Changes++
-	changes.Put(t, records.Ordinal(t.head.Changes), change{t.head.Changes, scope.RandomText(5), batchNumber, places})
-}
 
 // An export takes no further change once it has this many keys or changes. They
 // are variables so that a test can reach them.
@@ -125,7 +92,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	if err != nil {
 		return e, err
 	}
-	after, err := t.resolve(r.Cursor, p)
+	after, err := t.batches().Resolve(r.Cursor, p)
 	if err != nil {
 		return e, err
 	}
@@ -135,13 +102,13 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	}
 	var rows []batch.ExportRow
 	m := batch.ExportManifest{Backend: c.Name, Created: t.Now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
-	err = changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c change) error {
+	err = ledger.Changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c ledger.Change) error {
 		m.More = len(rows)*max(len(p.Slots), 1) >= exportRows || c.Sequence > after+exportChanges
 		if m.More {
 			return records.ErrEnough
 		}
-		more, err := t.rowsOf(c, p, shared)
-		rows, m.Cursor = append(rows, more...), c.cursor(p)
+		more, err := t.batches().RowsOf(c, p, shared)
+		rows, m.Cursor = append(rows, more...), c.Cursor(p)
 		return err
 	})
 	if err != nil {
@@ -172,60 +139,4 @@ func keepReadable(backend Grant, p profile.Record, rows []batch.ExportRow) *batc
 	}
 	p.Slots = slices.DeleteFunc(slices.Clone(p.Slots), func(s batch.Slot) bool { return !access.MayRead(backend, s) })
 	return &p.Profile
-}
-
-// resolve returns the number of the change that a cursor names.
-func (t *txn) resolve(cursor string, p profile.Record) (int, error) {
-	if cursor == "" {
-		return 0, nil
-	}
-	digits, _, _ := strings.Cut(cursor, "-")
-	number, _ := strconv.Atoi(digits)
-	c, found, err := changes.Get(t, records.Ordinal(number))
-	switch {
-	case err != nil, found && c.cursor(p) == cursor:
-		return number, err
-	case found && strings.HasPrefix(cursor, c.cursor(profile.Record{})):
-		return 0, refuse(ErrConflict, "the cursor is from an export of another profile, or of none, and tags would be missed: keep a cursor for each profile")
-	}
-	return 0, advice.With(refuse(ErrConflict, "the cursor is not in this vault's history, which may have been restored from a backup"), advice.ExportAgain)
-}
-
-// rowsOf returns a change's rows with all their keys, or none if the change is not
-// one of the profile's.
-func (t *txn) rowsOf(c change, p profile.Record, shared []perm.Key) (rows []batch.ExportRow, err error) {
-	b, err := batches.Need(t, records.Ordinal(c.Batch))
-	if err != nil || b.Profile != p.Name {
-		return nil, err
-	}
-	found, err := t.receipts().OfBatch(b.Number, c.Places)
-	if err != nil {
-		return nil, err
-	}
-	// A reader may have a key whose receipt the vault has lost, and must hear that it
-	// is revoked. A station that resends receipts says of a reset key only that.
-	forgetful := t.head.Timeline.MayLackReceipts(b.Created)
-	for place := 1; forgetful && c.Places == nil && place <= b.Issued; place++ {
-		if _, reported := found[place]; !reported {
-			found[place] = receipts.Record{}
-		}
-	}
-	keys := t.readRows(b, p, shared)
-	for _, place := range slices.Sorted(maps.Keys(found)) {
-		r := found[place]
-		mayHaveBeenSent := r.Outcome != Spoiled && (r.Reset || forgetful && b.counter(r) == &b.Revoked)
-		if r.Outcome != Programmed && !mayHaveBeenSent {
-			continue
-		}
-		row := batch.ExportRow{KeyID: batch.KeyID(b.ID, place), TagID: r.Tag, Revoked: true}
-		if b.counter(r) == &b.Programmed {
-			row.Keys, err = keys.at(place)
-			if err != nil {
-				return nil, err
-			}
-			row.Revoked, row.Authentications = false, vetting.Policy{Horizon: b.Horizon}.CertifiedAuthentications()
-		}
-		rows = append(rows, row)
-	}
-	return rows, nil
 }

@@ -18,6 +18,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/archiving"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -127,7 +128,7 @@ func TestAGroupHasLimits(t *testing.T) {
 	nothing := making(func(*txn) error { return nil })
 	f.shared(2, slices.Repeat([]func() error{nothing}, maxGroup+1), nil)
 
-	large := making(rawly(batchFiles, "large", make([]byte, maxGroupBytes)))
+	large := making(rawly(ledger.BatchFiles, "large", make([]byte, maxGroupBytes)))
 	f.shared(2, append(slices.Repeat([]func() error{nothing}, maxWave-1), large, nothing), nil)
 
 	key := f.soundKeys(1)

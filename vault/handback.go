@@ -4,9 +4,7 @@ import (
 	"context"
 	"encoding/base64"
 	"errors"
-	"maps"
 	"slices"
-	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/permissions"
@@ -14,6 +12,7 @@ import (
 	"provisioner/internal/sealing/identity"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 )
@@ -74,8 +73,8 @@ func (v *Vault) HandBack(ctx context.Context, station Caller, sealed batch.Seale
 // handBack carries out a plan.
 func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	m := h.manifest
-	if b, err := t.batch(m.ID); !errors.Is(err, errNoBatch) {
-		return b.public(), err
+	if b, err := t.batches().Get(m.ID); !errors.Is(err, ledger.ErrNoBatch) {
+		return b.Public(), err
 	}
 	layout, found, err := t.profileOf(h)
 	if err != nil {
@@ -109,43 +108,16 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 	}
 	b, err := t.recordHandedBack(h, layout)
 	if err == nil {
-		err = t.revokeIssuedTwice(&b, h.twice)
+		err = t.batches().RevokeIssuedTwice(&b, h.twice)
 	}
 	if err == nil {
-		err = t.revokeAgain(b)
+		err = t.batches().RevokeAgain(b)
 	}
 	if err != nil {
 		return Batch{}, err
 	}
-	b, err = t.batch(b.ID)
-	return b.public(), err
-}
-
-// revokeIssuedTwice revokes the rows that share a key, in a batch that was handed back and
-// in the others. A station that has yet to use such a row then skips it.
-func (t *txn) revokeIssuedTwice(b *batchRecord, twice []IssuedKey) error {
-	var own []int
-	others := map[string][]string{} // key ids, by batch
-	for _, k := range twice {
-		id, _, _ := strings.Cut(k.KeyID, "-")
-		own, others[id] = append(own, k.Index/b.keysPerRow()+1), append(others[id], k.KeyID)
-	}
-	for _, id := range slices.Sorted(maps.Keys(others)) {
-		other, err := t.batch(id)
-		if err != nil {
-			return err
-		}
-		var places []int
-		for _, keyID := range others[id] {
-			places = append(places, other.placeOf(keyID))
-		}
-		if _, err := t.revokeRows(&other, places); err != nil {
-			return err
-		}
-		t.Audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
-	}
-	_, err := t.revokeRows(b, own)
-	return err
+	b, err = t.batches().Get(b.ID)
+	return b.Public(), err
 }
 
 // storeHandedBack stores a lot that belongs to no pool, and returns its number.
@@ -176,11 +148,11 @@ func (t *txn) restoreProfile(h *handBackPlan) (profile.Record, error) {
 	return p, nil
 }
 
-func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRecord, error) {
+func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (ledger.Record, error) {
 	m := h.manifest
 	station, err := t.callers().Get(t.Actor)
 	if err != nil {
-		return batchRecord{}, err
+		return ledger.Record{}, err
 	}
 	if len(h.shared) > 0 && !slices.Contains(layout.KnownTo, m.Station) {
 		layout.KnownTo = append(layout.KnownTo, m.Station)
@@ -188,7 +160,7 @@ func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRec
 	}
 	station.Drawn, station.Batches = station.Drawn+m.Count, station.Batches+1
 	t.head.Drawn, t.head.Batches = t.head.Drawn+m.Count*layout.OwnSlots(), t.head.Batches+1
-	b := batchRecord{Horizon: m.Horizon, ManifestText: string(h.sealed.Manifest), SignatureText: string(h.sealed.Signature), Batch: Batch{
+	b := ledger.Record{Horizon: m.Horizon, ManifestText: string(h.sealed.Manifest), SignatureText: string(h.sealed.Signature), Batch: Batch{
 		ID: m.ID, Number: t.head.Batches, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
 		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count, Unreported: m.Count,
 	}}
@@ -198,12 +170,12 @@ func (t *txn) recordHandedBack(h *handBackPlan, layout profile.Record) (batchRec
 	for _, s := range h.lots {
 		b.Spans = append(b.Spans, pool.Span{Lot: t.storeHandedBack(m, s, pool.Lot{Next: s.Count, Rest: pool.Retired}), Count: s.Count})
 	}
-	_, b.RequestTaken, err = requestIDs.Get(t, b.requestKey())
+	_, b.RequestTaken, err = ledger.RequestIDs.Get(t, b.RequestKey())
 	if err != nil {
-		return batchRecord{}, err
+		return ledger.Record{}, err
 	}
-	t.indexBatch(b, h.sealed.Keys)
+	t.batches().Index(b, h.sealed.Keys)
 	access.Records.Put(t, station.Name, station)
 	t.Audit("hand-back", "batch %s: %d keys from source %s%s", b.ID, m.Count*layout.OwnSlots(), m.Source, forTags(b.Batch))
-	return b, t.saveBatch(Batch{}, b)
+	return b, t.batches().Save(Batch{}, b)
 }

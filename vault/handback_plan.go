@@ -12,6 +12,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 )
@@ -37,7 +38,7 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 	if err != nil {
 		return nil, err
 	}
-	if _, known, err := batchIDs.Get(t, h.manifest.ID); known || err != nil {
+	if _, known, err := ledger.BatchIDs.Get(t, h.manifest.ID); known || err != nil {
 		return h, err
 	}
 	var keys []perm.Key
@@ -159,6 +160,6 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 	}
 	h.unknown = append(h.unknown, t.Keyring.Fingerprints(standIns)...)
 	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
-	h.twice, err = t.nameIssued(issued, nil)
+	h.twice, err = t.batches().NameIssued(issued, nil)
 	return err
 }

@@ -1,123 +1,15 @@
 package vault
 
 import (
-	"cmp"
 	"context"
-	"encoding/json"
-	"slices"
-	"time"
 
-	"provisioner/batch"
 	"provisioner/internal/permissions"
-	"provisioner/internal/safetext"
-	"provisioner/internal/storage/records"
-	"provisioner/vault/internal/pool"
-	"provisioner/vault/internal/receipts"
 )
-
-// A tag's history is every receipt that names it, as the tag index finds them.
-
-// TagHistory says where a tag's keys came from. It holds no key.
-type TagHistory struct {
-	TagKeys
-	Matched string    `json:"matched,omitempty" doc:"How the id on record differs from the one that was asked for, if it does."`
-	Earlier []TagKeys `json:"earlier" doc:"The other keys that were reported for the tag, newest first."`
-}
-
-// TagKeys describes one row of a batch that was reported for a tag.
-type TagKeys struct {
-	TagID   string `json:"tag_id" doc:"As it was reported."`
-	KeyID   string `json:"key_id"`
-	Status  string `json:"status" enum:"programmed,spoiled,revoked,begun" doc:"Begun means that a station gave the tag these keys, and has not said that they were written."`
-	Profile string `json:"profile" doc:"Empty for a tag with one key."`
-	Batch   string `json:"batch"`
-	Station string `json:"station" doc:"(import) for a tag that came with its keys."`
-	Source  string `json:"source"`
-	Policy  string `json:"policy" doc:"The policy that the keys were vetted under. They passed it, unless rejected names them."`
-	Horizon int    `json:"horizon"`
-	// Only an imported tag can have keys that failed: they were in it already.
-	Rejected []RejectedSlot `json:"rejected,omitempty"`
-
-	Issued    time.Time `json:"issued" doc:"When the batch was drawn or imported."`
-	Reported  time.Time `json:"reported,omitzero" doc:"Missing if that was before the vault kept these times."`
-	Corrected time.Time `json:"corrected,omitzero" doc:"When an admin last changed the tag id."`
-	Revoked   time.Time `json:"revoked,omitzero"`
-	Reset     bool      `json:"reset,omitempty" doc:"The station set out to put the tag back to its factory state, which revoked the keys."`
-}
 
 // Tag returns a tag's history. It finds a hex id in any spelling and, if no tag has
 // that id, one that differs by leading zeros or by the order of its bytes.
 func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, error) {
 	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) (TagHistory, error) {
-		if !safetext.IsTagID(id) {
-			return TagHistory{}, refuse(ErrInvalid, "%s", safetext.TagIDRule)
-		}
-		keys, err := t.receipts().Candidates(id)
-		if err != nil {
-			return TagHistory{}, err
-		}
-		for _, other := range receipts.WithLookalikes(id) {
-			found, err := t.historyOf(other.Tag, keys)
-			if err != nil {
-				return TagHistory{}, err
-			} else if len(found) > 0 {
-				return TagHistory{TagKeys: found[0], Matched: other.How, Earlier: found[1:]}, nil
-			}
-		}
-		return TagHistory{}, refuse(ErrNotFound, "no receipt or import names that tag: check the id, and whether its station has reported: "+
-			"`provisioner batches --unreported` lists those that haven't")
+		return t.batches().TagHistory(id)
 	}))
-}
-
-// historyOf returns the keys that a tag holds now, if any, and then the others,
-// newest first.
-func (t *txn) historyOf(tag string, candidates []receipts.KeyRef) (found []TagKeys, err error) {
-	var live []TagKeys
-	for _, ref := range slices.Backward(candidates) {
-		r, err := t.receipts().Get(ref)
-		if err != nil {
-			return nil, err
-		} else if receipts.TagKey(r.Tag) != tag {
-			continue
-		}
-		keys, err := t.describeKeys(ref, r)
-		switch {
-		case err != nil:
-			return nil, err
-		case keys.Status == string(Programmed):
-			live = append(live, keys)
-		default:
-			found = append(found, keys)
-		}
-	}
-	slices.SortStableFunc(found, func(a, b TagKeys) int { return cmp.Or(b.Reported.Compare(a.Reported), b.Issued.Compare(a.Issued)) })
-	return append(live, found...), nil
-}
-
-func (t *txn) describeKeys(ref receipts.KeyRef, r receipts.Record) (TagKeys, error) {
-	b, err := batches.Need(t, records.Ordinal(ref.Batch))
-	if err != nil {
-		return TagKeys{}, err
-	}
-	keys := TagKeys{
-		TagID: r.Tag, KeyID: batch.KeyID(b.ID, ref.Place), Status: string(r.Outcome), Profile: b.Profile, Batch: b.ID, Station: b.Station,
-		Source: b.Source, Policy: b.ImportPolicy, Horizon: b.Horizon, Rejected: r.Rejected, Reset: r.Reset,
-		Issued: b.Created, Reported: r.ReportedAt.Time(), Corrected: r.CorrectedAt.Time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).Time(),
-	}
-	if b.counter(r) == &b.Revoked {
-		keys.Status = string(pool.Revoked)
-	}
-	if !b.imported() {
-		var m batch.Manifest
-		if json.Unmarshal([]byte(b.ManifestText), &m) != nil {
-			return TagKeys{}, damaged("the manifest of batch %s can't be read", b.ID)
-		}
-		keys.Policy = m.Policy
-	}
-	// Format 1 let a station put a key where the tag id belongs.
-	secret, err := t.HoldsSecret(r.Tag)
-	if secret {
-		keys.TagID = "[redacted]"
-	}
-	return keys, err
 }

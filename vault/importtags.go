@@ -9,6 +9,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/perm"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
@@ -19,7 +20,7 @@ import (
 // history then treat them like any others.
 //
 // The lots have each key once, but a supplier may have put one key in many tags. So
-// such a batch has no spans. Its rows are sealed whole, in collection importFiles.
+// such a batch has no spans. Its rows are sealed whole, in collection ImportFiles.
 
 // DeliveredTag is a tag that came with its keys.
 type DeliveredTag struct {
@@ -156,8 +157,8 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 	}
 	fresh := p.tags.fresh
 	t.head.Batches++
-	b := batchRecord{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: Batch{
-		ID: newBatchID(), Number: t.head.Batches, Station: importer, Source: p.Source, Profile: p.Profile,
+	b := ledger.Record{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: Batch{
+		ID: ledger.NewBatchID(), Number: t.head.Batches, Station: ledger.Importer, Source: p.Source, Profile: p.Profile,
 		Created: t.Now, Issued: len(fresh), Programmed: len(fresh),
 	}}
 	ids, places := make([]string, len(fresh)), make([]int, len(fresh))
@@ -165,11 +166,11 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		ids[i], places[i] = tag.ID, i+1
 	}
 	keys := receipts.KeysAt(b.Number, places)
-	if err := cmp.Or(t.saveBatch(Batch{}, b), t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
+	if err := cmp.Or(t.batches().Save(Batch{}, b), t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
 		return Batch{}, err
 	}
 	for i, tag := range fresh {
-		if err := t.claimTag(tag.ID, keys[i], ""); err != nil {
+		if err := t.batches().ClaimTag(tag.ID, keys[i], ""); err != nil {
 			return Batch{}, tag.explain(err, b.Batch)
 		}
 		r := receipts.Record{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
@@ -178,11 +179,11 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		}
 		importedTags.Put(t, tag.digest, b.Number)
 	}
-	importFiles.Put(t, b.Number, p.tags.file)
-	batchIDs.Put(t, b.ID, b.Number)
+	ledger.ImportFiles.Put(t, b.Number, p.tags.file)
+	ledger.BatchIDs.Put(t, b.ID, b.Number)
 	// An export's page takes whole changes, so none may be larger than a page.
 	for part := range slices.Chunk(places, max(exportRows/len(p.tags.profile.Slots), 1)) {
-		t.addChange(b.Number, part)
+		t.batches().AddChange(b.Number, part)
 	}
 	t.Audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
 	if p.DryRun {
@@ -202,13 +203,13 @@ func (p *importPlan) rejectedSlots(tag freshTag) (rejected []RejectedSlot) {
 
 // explain words a conflict for an import, whose rows have no key_id yet.
 func (tag freshTag) explain(err error, importing Batch) error {
-	conflict, ok := errors.AsType[*tagConflict](err)
+	conflict, ok := errors.AsType[*ledger.TagConflict](err)
 	switch {
 	case !ok:
 		return err
-	case strings.HasPrefix(conflict.liveKeyID, importing.ID):
-		return refuse(ErrInvalid, "tag %d of the import has, %s, the id of an earlier one: keep the row whose keys the tag holds", tag.number, conflict.how)
+	case strings.HasPrefix(conflict.LiveKeyID, importing.ID):
+		return refuse(ErrInvalid, "tag %d of the import has, %s, the id of an earlier one: keep the row whose keys the tag holds", tag.number, conflict.How)
 	}
 	return refuse(ErrConflict, "tag %d of the import already holds the live key %s, and nothing was imported: leave the tag out, or revoke that key first",
-		tag.number, conflict.liveKeyID)
+		tag.number, conflict.LiveKeyID)
 }

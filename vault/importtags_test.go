@@ -7,6 +7,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vetting"
 )
@@ -42,7 +43,7 @@ func testImportTags(f *fixture) {
 	wantEqual(f, "an exported tag", e.Rows[2], batch.ExportRow{KeyID: b.ID + "-3", TagID: "04:A3", Keys: []perm.Key{d.Keys[7], d.Keys[0], factory}})
 	h := f.history("04a2")
 	if len(h.Rejected) != 1 || h.Rejected[0].Slot != "spare" || !slices.Contains(h.Rejected[0].Reasons, vetting.Duplicate) ||
-		h.Station != importer || h.Source != "acme" || h.Policy != "default" || f.history("04A1").Rejected != nil {
+		h.Station != ledger.Importer || h.Source != "acme" || h.Policy != "default" || f.history("04A1").Rejected != nil {
 		f.t.Errorf("got %+v", h)
 	}
 	f.is(errOf(f.Download(f.t.Context(), line, b.ID)), ErrNotFound)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -22,9 +21,9 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
-	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -112,7 +111,7 @@ func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch,
 			}
 			return t.seal(d, passed)
 		})
-	}, requestIDs.At(station.Name+"/"+r.ID))
+	}, ledger.RequestIDs.At(station.Name+"/"+r.ID))
 }
 
 // beginFile returns nil if it fails, and leaves the error to [txn.seal].
@@ -133,7 +132,7 @@ const allIssuers = 1 << 20
 // draft is a batch before it is stored: its record, and its keys as an age file
 // for recipient.
 type draft struct {
-	record    batchRecord
+	record    ledger.Record
 	profile   profile.Record
 	recipient string
 	begun     age.Recipient // stands for recipient, if it is set: see [envelope.Prepare]
@@ -199,7 +198,7 @@ func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
 // issue is the one place where keys leave a pool for a station. It calls seal to
 // make the batch's files.
 func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, error) {
-	number, repeated, err := requestIDs.Get(t, t.Actor+"/"+r.ID)
+	number, repeated, err := ledger.RequestIDs.Get(t, t.Actor+"/"+r.ID)
 	if err != nil {
 		return Batch{}, err
 	} else if repeated {
@@ -230,8 +229,8 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	station.Batches++
 	t.head.Drawn += keys
 	t.head.Batches++
-	d := draft{profile: profile, recipient: station.Recipient, record: batchRecord{Spans: spans, Horizon: passed.Horizon, Batch: Batch{
-		ID: newBatchID(), Number: t.head.Batches, Station: station.Name, Sequence: station.Batches,
+	d := draft{profile: profile, recipient: station.Recipient, record: ledger.Record{Spans: spans, Horizon: passed.Horizon, Batch: Batch{
+		ID: ledger.NewBatchID(), Number: t.head.Batches, Station: station.Name, Sequence: station.Batches,
 		RequestID: r.ID, Source: r.Source, Profile: r.Profile, Created: t.Now, Issued: r.Count, Unreported: r.Count,
 	}}}
 	if r.Profile != "" {
@@ -242,10 +241,10 @@ func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, 
 	}
 
 	b := d.record
-	t.indexBatch(b, d.file)
+	t.batches().Index(b, d.file)
 	access.Records.Put(t, station.Name, station)
 	t.Audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
-	if err := t.saveBatch(Batch{}, b); err != nil {
+	if err := t.batches().Save(Batch{}, b); err != nil {
 		return Batch{}, err
 	}
 	return t.signedNow(b)
@@ -262,11 +261,11 @@ func forTags(b Batch) string {
 // repeat returns the batch that a request id was given earlier, if the request is
 // the same.
 func (t *txn) repeat(r Request, number int) (Batch, error) {
-	b, err := batches.Need(t, records.Ordinal(number))
+	b, err := ledger.Records.Need(t, records.Ordinal(number))
 	if err != nil {
 		return Batch{}, err
 	} else if b.Issued != r.Count || b.Source != r.Source || b.Profile != r.Profile {
-		return b.public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
+		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
 			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, forTags(b.Batch))
 	}
 	return t.signedNow(b)
@@ -313,9 +312,3 @@ func summarise(passed []vetting.Policy) vetting.Policy {
 	slices.Sort(names)
 	return vetting.Policy{Name: strings.Join(slices.Compact(names), "+"), Horizon: horizon}
 }
-
-// newBatchID returns a random id. After a restore, a counter would repeat the ids
-// of batches that the backup doesn't have.
-func newBatchID() string { return "b" + scope.RandomText(10) }
-
-var isBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString

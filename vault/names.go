@@ -4,6 +4,7 @@ import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -56,6 +57,23 @@ type (
 	// Waiting is the error for a change that was not made, but waits for approval.
 	// See [Vault.RequireApprovals].
 	Waiting = quorum.Waiting
+	// Batch is an issued batch, and what has become of its rows. A row is the keys of one tag.
+	Batch = ledger.Batch
+	// BatchFilter selects batches.
+	BatchFilter = ledger.BatchFilter
+	// Correction gives the right tag id for a key that was reported with a wrong one.
+	Correction = ledger.Correction
+	// IssuedKey is a key that was found to be bad after it had been issued, or
+	// imported in a tag. It stays live until an admin revokes it.
+	IssuedKey = ledger.IssuedKey
+	// Revocation names the keys to revoke, by exactly one of its first four fields.
+	Revocation = ledger.Revocation
+	// TagHistory says where a tag's keys came from. It holds no key.
+	TagHistory = ledger.TagHistory
+	// TagKeys describes one row of a batch that was reported for a tag.
+	TagKeys = ledger.TagKeys
+	// Yield counts a station's receipts. A later revocation doesn't change it.
+	Yield = ledger.Yield
 )
 
 // The roles.

@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -47,4 +48,13 @@ func (t *txn) approvals() quorum.Desk {
 		}
 		return t.bind(p), nil
 	})
+}
+
+func (t *txn) batches() *ledger.Ledger {
+	if t.ledger == nil {
+		t.ledger = ledger.Open(t.Scope, &t.head.Counts, ledger.Needs{
+			Keys: &t.head.Keys, Timeline: &t.head.Timeline, Receipts: t.receipts(), Pools: t.pools(), Callers: t.callers(),
+		})
+	}
+	return t.ledger
 }

@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/profile"
 	"provisioner/vetting"
 )
@@ -290,9 +291,9 @@ func TestCheckCoversProfiles(t *testing.T) {
 		"counts of profile":   edited(profile.Records, "door", func(p *profile.Record) { p.Tags.Spoiled++ }),
 		"match its profile":   edited(profile.Records, "door", func(p *profile.Record) { p.Slots[2].Private = false }),
 		"the shared keys":     edited(profile.Records, "door", func(p *profile.Record) { p.SharedLot++ }),
-		"yield of station":    edited(yields, "line", func(y *Yield) { y.Spoiled++ }),
-		"collection yields":   remove(string(yields), "line"),
-		"import_files":        remove(string(importFiles), records.Ordinal(2)),
+		"yield of station":    edited(ledger.Yields, "line", func(y *Yield) { y.Spoiled++ }),
+		"collection yields":   remove(string(ledger.Yields), "line"),
+		"import_files":        remove(string(ledger.ImportFiles), records.Ordinal(2)),
 		"collection profiles": remove(string(profile.Records), "door"),
 	} {
 		var undo map[records.Place][]byte

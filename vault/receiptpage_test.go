@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"provisioner/batch"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -52,9 +53,9 @@ func TestATagThatIsResetAgainAndAgainInOneReport(t *testing.T) {
 
 func TestAKeysIDHasOneSpelling(t *testing.T) {
 	t.Parallel()
-	b := batchRecord{Batch: Batch{ID: "b", Issued: 10}}
+	b := ledger.Record{Batch: Batch{ID: "b", Issued: 10}}
 	for id, want := range map[string]int{"b-1": 1, "b-10": 10, "b-11": 0, "b-0": 0, "b-01": 0, "b-+1": 0, "b--1": 0, "b-": 0, "1": 0, "c-1": 0, "b-1x": 0} {
-		if got := b.placeOf(id); got != want {
+		if got := b.PlaceOf(id); got != want {
 			t.Errorf("%q is at place %d, want %d", id, got, want)
 		}
 	}

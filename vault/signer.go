@@ -7,6 +7,7 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/handover"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -25,9 +26,9 @@ func (v *Vault) Signer() minisign.PublicKey {
 // signedNow returns a batch with the present signer's signature on its manifest.
 // A station that fetches an earlier batch again then needs no earlier key, which
 // may have been stolen. The record's MAC shows that the manifest is the vault's.
-func (t *txn) signedNow(b batchRecord) (Batch, error) {
-	shown := b.public()
-	if b.imported() {
+func (t *txn) signedNow(b ledger.Record) (Batch, error) {
+	shown := b.Public()
+	if b.Imported() {
 		return shown, nil
 	}
 	signature, err := t.signers().SignAgain(b.ID, shown.Manifest, shown.Signature)

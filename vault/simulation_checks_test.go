@@ -11,6 +11,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/perm"
+	"provisioner/vault/internal/ledger"
 )
 
 // checkPromises runs after every step. It reads without Status, which would
@@ -113,7 +114,7 @@ func (s *simulation) checkBatches() {
 	}
 	for i, b := range s.model.batches {
 		var got KeyCounts
-		addRows(&got, all[i], simWidth(b.request.Profile))
+		ledger.AddRows(&got, all[i], simWidth(b.request.Profile))
 		if want := s.model.counts(b.keys); all[i].ID != b.id || got != want {
 			s.fail("batch %s has %+v, and the model's batch %s has %+v", all[i].ID, got, b.id, want)
 		}

@@ -11,6 +11,7 @@ import (
 	"provisioner/internal/files/exportfile"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vetting"
 )
 
@@ -80,7 +81,7 @@ func (s *simulation) importTag() func() {
 			apply: func() {
 				s.model.deliver(d, s.world.weak)
 				if s.model.findBatch(func(b simBatch) bool { return b.imported != nil && b.imported.Tags[0].ID == d.Tags[0].ID }) == nil {
-					s.model.batches = append(s.model.batches, simBatch{id: s.nextBatchID(), station: importer, request: Request{Profile: d.Profile}, imported: &d})
+					s.model.batches = append(s.model.batches, simBatch{id: s.nextBatchID(), station: ledger.Importer, request: Request{Profile: d.Profile}, imported: &d})
 				}
 			},
 		})
@@ -143,7 +144,7 @@ func (s *simulation) checkExport(backend simToken, profile string, m batch.Expor
 			continue
 		}
 		own := row.keys[len(row.keys)-simWidth(profile)]
-		if s.world.revoked[own] && strings.Contains(got[row.id], own.Reveal()) && row.station != importer {
+		if s.world.revoked[own] && strings.Contains(got[row.id], own.Reveal()) && row.station != ledger.Importer {
 			s.fail("key %s was revoked, and is exported", row.id)
 		}
 		if profile != "" && backend.Name != "doors" {

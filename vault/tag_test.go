@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -22,7 +23,7 @@ func testTagConflict(f *fixture) {
 	if strings.Contains(err.Error(), first.ID) {
 		f.t.Errorf("a station learns of another's batch: %v", err)
 	}
-	conflict, _ := errors.AsType[*tagConflict](err)
+	conflict, _ := errors.AsType[*ledger.TagConflict](err)
 	wantEqual(f, "for the log", conflict.ForAudit(), "the tag of key "+second.ID+"-1 holds key "+first.ID+"-1")
 
 	f.revoke(Revocation{Batch: first.ID}, 2)

@@ -16,6 +16,7 @@ import (
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -54,9 +55,7 @@ type head struct {
 	quorum.Rule
 
 	pool.Totals
-	Drawn   int `json:"drawn"` // keys in all batches
-	Batches int `json:"batches"`
-	Changes int `json:"changes"`
+	ledger.Counts
 	scope.Log
 
 	profile.Count
@@ -84,11 +83,10 @@ const headKey = "format-" + backupfile.Format
 // txn is one transaction.
 type txn struct {
 	*scope.Scope
-	vault   *Vault
-	head    head
-	book    *receipts.Book
-	claimed map[uint64][]receipts.KeyRef
-	holders map[int]keyHolder
+	vault  *Vault
+	head   head
+	book   *receipts.Book
+	ledger *ledger.Ledger
 	// convertedFrom is the format of the stored head, if that is an earlier one.
 	convertedFrom string
 	// trouble is why the archive can't take this commit. With leavesArchive it need not.
@@ -99,7 +97,7 @@ type txn struct {
 // within adapts run to the callback that a store takes, and gives it a new txn.
 func (v *Vault) within(run func(*txn) error) func(storage.Reader) error {
 	return func(r storage.Reader) error {
-		t := &txn{vault: v, claimed: map[uint64][]receipts.KeyRef{}, holders: map[int]keyHolder{}}
+		t := &txn{vault: v}
 		t.Scope = &scope.Scope{Tx: records.Begin(r, v.keyring), Keyring: v.keyring, Now: v.clock().UTC().Truncate(time.Second), Actor: scope.Self, Log: &t.head.Log}
 		err := run(t)
 		if errors.Is(err, ErrDamaged) {

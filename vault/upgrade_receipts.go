@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -49,13 +50,13 @@ func (t *txn) pageReceipts(after string) (next string, err error) {
 			return "", err
 		}
 		y := byBatch[key.Batch]
-		y.count(found[i].Outcome)
+		ledger.CountOutcome(&y, found[i].Outcome)
 		byBatch[key.Batch] = y
 	}
 	for number, y := range byBatch {
-		b, err := batches.Need(t, records.Ordinal(number))
+		b, err := ledger.Records.Need(t, records.Ordinal(number))
 		y.Station = b.Station
-		if err := cmp.Or(err, t.addYield(y)); err != nil {
+		if err := cmp.Or(err, t.batches().AddYield(y)); err != nil {
 			return "", err
 		}
 	}

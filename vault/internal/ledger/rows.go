@@ -1,16 +1,17 @@
-package vault
+package ledger
 
 import (
 	"provisioner/perm"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/refusal"
 )
 
 // rowReader reads the keys of a batch's rows by rising place. It opens only the
 // lots that it needs: a station may report a large batch one row at a time.
 type rowReader struct {
-	*txn
-	batch   batchRecord
+	ledger  *Ledger
+	Get     Record
 	profile profile.Record
 	shared  []perm.Key // the profile's
 
@@ -19,13 +20,13 @@ type rowReader struct {
 	keys   []perm.Key  // of spans[0], or all of an imported batch, once read
 }
 
-func (t *txn) readRows(b batchRecord, p profile.Record, shared []perm.Key) *rowReader {
-	return &rowReader{txn: t, batch: b, profile: p, shared: shared, spans: b.Spans}
+func (l *Ledger) readRows(b Record, p profile.Record, shared []perm.Key) *rowReader {
+	return &rowReader{ledger: l, Get: b, profile: p, shared: shared, spans: b.Spans}
 }
 
 // at returns a key for each slot of the row at a place, which counts from 1.
 func (r *rowReader) at(place int) ([]perm.Key, error) {
-	if r.batch.imported() {
+	if r.Get.Imported() {
 		return r.importedAt(place)
 	}
 	own := make([]perm.Key, r.profile.OwnSlots())
@@ -36,7 +37,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 			r.passed, r.spans, r.keys = r.passed+r.spans[0].Count, r.spans[1:], nil
 		}
 		if r.keys == nil {
-			keys, err := r.pools().KeysOf(r.spans[:1])
+			keys, err := r.ledger.Pools.KeysOf(r.spans[:1])
 			if err != nil {
 				return nil, err
 			}
@@ -49,7 +50,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 
 func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
 	if r.keys == nil {
-		r.keys, err = r.importedKeys(r.batch, r.profile)
+		r.keys, err = r.ledger.ImportedKeys(r.Get, r.profile)
 		if err != nil {
 			return nil, err
 		}
@@ -58,15 +59,15 @@ func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
 	return r.keys[(place-1)*width : place*width], nil
 }
 
-// importedKeys returns the keys of an imported batch, row after row.
-func (t *txn) importedKeys(b batchRecord, p profile.Record) ([]perm.Key, error) {
-	file, err := importFiles.Need(t, b.Number)
+// ImportedKeys returns the keys of an imported batch, row after row.
+func (l *Ledger) ImportedKeys(b Record, p profile.Record) ([]perm.Key, error) {
+	file, err := ImportFiles.Need(l, b.Number)
 	if err != nil {
 		return nil, err
 	}
-	keys, err := t.Keyring.OpenLot(file)
+	keys, err := l.Keyring.OpenLot(file)
 	if err == nil && len(keys) != b.Issued*len(p.Slots) {
-		return nil, damaged("batch %s doesn't have a key for each slot of each tag", b.ID)
+		return nil, refusal.Damaged("batch %s doesn't have a key for each slot of each tag", b.ID)
 	}
 	return keys, err
 }

@@ -1,0 +1,148 @@
+package ledger
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/scope"
+)
+
+// Batch is an issued batch, and what has become of its rows. A row is the keys of
+// one tag. Tags that were imported with their keys are a batch too, which has no
+// manifest and whose station is "(import)".
+type Batch struct {
+	ID        string    `json:"id"`
+	Number    int       `json:"number" doc:"Counts the vault's batches, from 1."`
+	Station   string    `json:"station"`
+	Sequence  int       `json:"sequence" doc:"Counts the station's batches, from 1."`
+	RequestID string    `json:"request_id"`
+	Source    string    `json:"source"`
+	Profile   string    `json:"profile,omitempty"`
+	Created   time.Time `json:"created"`
+
+	Issued     int `json:"issued" doc:"The sum of the four counts that follow."`
+	Programmed int `json:"programmed"`
+	Spoiled    int `json:"spoiled"`
+	Revoked    int `json:"revoked"`
+	Unreported int `json:"unreported"`
+	// RevokedKeys tells the station which keys to skip. They are still in the
+	// batch's file, which is signed and never changes.
+	RevokedKeys []string `json:"revoked_keys,omitempty" doc:"The ids of the keys that were revoked one by one."`
+	// LastReported shows a station that uses its rows in order whether it has
+	// forgotten some.
+	LastReported int `json:"last_reported,omitempty" doc:"The highest row, counted from 1, that has a receipt of any status."`
+
+	// History is set by [Vault.Batch], and for a station by [Vault.Batches].
+	History string `json:"history,omitempty" doc:"In a batch's status, and in a station's list. It changes whenever the vault may have lost changes, and when that is over. A station should then compare its batches with the vault's."`
+
+	// Manifest and Signature are the bytes that package batch verifies. From
+	// [Vault.Issue] and [Vault.Batch], the signature is by the present signer.
+	Manifest  []byte `json:"-"`
+	Signature []byte `json:"-"`
+}
+
+// Record is a batch as it is stored. Spans says where in the lots its keys
+// are.
+type Record struct {
+	Batch
+	Spans []pool.Span `json:"spans"`
+	// OwnSlots is how many keys of the spans make a row, if the batch has a profile.
+	OwnSlots      int    `json:"own_slots,omitempty"`
+	Horizon       int    `json:"horizon"`
+	ManifestText  string `json:"manifest"`
+	SignatureText string `json:"signature"`
+	// AllRevoked marks every key as revoked, whatever its receipt says. Revoking a
+	// batch therefore needs no write for each key.
+	AllRevoked bool         `json:"all_revoked,omitempty"`
+	RevokedAt  scope.Moment `json:"revoked_at,omitempty"`
+	// RequestTaken marks a batch that was handed back after its request id had been
+	// used again. That id stays with the later batch.
+	RequestTaken bool `json:"request_taken,omitempty"`
+	// ImportPolicy stands in for the manifest's policy in a batch of imported tags.
+	ImportPolicy string `json:"import_policy,omitempty"`
+}
+
+func (b Record) Public() Batch {
+	b.Manifest, b.Signature = []byte(b.ManifestText), []byte(b.SignatureText)
+	return b.Batch
+}
+
+func (b Record) RequestKey() string {
+	if b.RequestTaken {
+		return b.Station + "/\t" + b.ID // no request id has a tab
+	}
+	return b.Station + "/" + b.RequestID
+}
+
+func (b Record) StationKey() string { return b.Station + "/" + records.Ordinal(b.Number) }
+
+func (b Record) KeysPerRow() int { return max(b.OwnSlots, 1) }
+
+// Counter returns the batch's counter that a key with this record counts towards.
+func (b *Record) Counter(r receipts.Record) *int {
+	switch {
+	case r.Revoked || b.AllRevoked:
+		return &b.Revoked
+	case r.Outcome == receipts.Programmed:
+		return &b.Programmed
+	case r.Outcome == receipts.Spoiled:
+		return &b.Spoiled
+	}
+	return &b.Unreported
+}
+
+// PlaceOf returns the place of a key in the batch, or 0 if it isn't in it.
+func (b *Record) PlaceOf(keyID string) int {
+	digits, ours := strings.CutPrefix(keyID, b.ID+"-")
+	place, _ := strconv.Atoi(digits)
+	if !ours || place < 1 || place > b.Issued || digits[0] < '1' { // neither +1 nor 01
+		return 0
+	}
+	return place
+}
+
+// Imported is [isImported] for a stored batch.
+func (b Record) Imported() bool { return isImported(b.Batch) }
+
+// Importer is the station of imported tags. No caller's name has a bracket.
+const Importer = "(import)"
+
+// isImported reports whether a batch is of tags that came with their keys.
+func isImported(b Batch) bool { return b.Station == Importer }
+
+// AddRows adds a batch's rows to the counts, each as some number of keys. A negative
+// number takes them out. Imported keys are left out, since they always count as
+// in use.
+func AddRows(c *pool.KeyCounts, b Batch, keysPerRow int) {
+	if isImported(b) {
+		return
+	}
+	c.Issued += keysPerRow * b.Unreported
+	c.Programmed += keysPerRow * b.Programmed
+	c.Spoiled += keysPerRow * b.Spoiled
+	c.Revoked += keysPerRow * b.Revoked
+}
+
+// AddTags adds a batch's rows to the counts, or with sign -1 takes them out.
+func AddTags(c *profile.TagCounts, b Batch, sign int) {
+	c.Total += sign * b.Issued
+	c.Programmed += sign * b.Programmed
+	c.Spoiled += sign * b.Spoiled
+	c.Revoked += sign * b.Revoked
+	c.Unreported += sign * b.Unreported
+	if isImported(b) {
+		c.Imported += sign * b.Issued
+	}
+}
+
+// NewBatchID returns a random id. After a restore, a counter would repeat the ids
+// of batches that the backup doesn't have.
+func NewBatchID() string { return "b" + scope.RandomText(10) }
+
+var IsBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString

@@ -1,0 +1,121 @@
+package ledger
+
+import (
+	"slices"
+
+	"provisioner/batch"
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vault/internal/scope"
+)
+
+// liveKey is a key that a tag holds.
+type liveKey struct {
+	receipts.KeyRef
+	Id, station, Tag string
+}
+
+// LiveAmong returns the keys that were programmed, and have not been revoked.
+func (l *Ledger) LiveAmong(keys []receipts.KeyRef) (live []liveKey, err error) {
+	for _, key := range keys {
+		r, err := l.Receipts.Get(key)
+		if err != nil {
+			return nil, err
+		} else if r.Outcome != receipts.Programmed || r.Revoked {
+			continue
+		}
+		b, err := l.holderOf(key)
+		if err != nil {
+			return nil, err
+		} else if !b.allRevoked {
+			live = append(live, liveKey{key, batch.KeyID(b.id, key.Place), b.station, receipts.TagKey(r.Tag)})
+		}
+	}
+	return live, nil
+}
+
+// keyHolder is as much of a batch as it takes to tell whether its keys are live.
+type keyHolder struct {
+	id, station string
+	allRevoked  bool
+}
+
+// holderOf reads each batch once, since a reel of tags that is programmed again leads
+// to the same batch with every tag.
+func (l *Ledger) holderOf(key receipts.KeyRef) (keyHolder, error) {
+	h, known := l.holders[key.Batch]
+	if known {
+		return h, nil
+	}
+	b, err := Records.Need(l, records.Ordinal(key.Batch))
+	if err == nil {
+		h = keyHolder{b.ID, b.Station, b.AllRevoked}
+		l.holders[key.Batch] = h
+	}
+	return h, err
+}
+
+// ClaimTag checks that a key may become a tag's live one. Any earlier key of that tag
+// must have been revoked, under this id or one that looks like it.
+func (l *Ledger) ClaimTag(tag string, key receipts.KeyRef, keyID string) error {
+	hash := l.Receipts.TagHash(tag)
+	// Within a change, only a claim makes a key live. So a tag that is claimed again
+	// needs no second walk through its history.
+	keys, again := l.claimed[hash]
+	var err error
+	if !again {
+		keys, err = l.Receipts.Candidates(tag)
+	}
+	if err != nil {
+		return err
+	}
+	live, err := l.LiveAmong(keys)
+	if err != nil {
+		return err
+	}
+	keys = []receipts.KeyRef{key}
+	for _, holder := range live {
+		keys = append(keys, holder.KeyRef)
+	}
+	l.claimed[hash] = keys
+	if len(live) == 0 {
+		return nil
+	}
+	for _, id := range receipts.WithLookalikes(tag) {
+		for _, holder := range slices.Backward(live) {
+			if holder.Tag == id.Tag {
+				// A key's id names its batch, and a station must not learn of another's.
+				return &TagConflict{keyID: keyID, LiveKeyID: holder.Id, How: id.How, mayKnow: holder.station == l.Actor || l.Role == scope.Admin}
+			}
+		}
+	}
+	return nil
+}
+
+// TagConflict refuses a second live key for a tag.
+type TagConflict struct {
+	keyID, LiveKeyID string
+	How              string // How the two keys' tag ids differ, if they do
+	mayKnow          bool   // whether the caller may be told LiveKeyID
+}
+
+func (c *TagConflict) Unwrap() error { return refusal.ErrConflict }
+
+func (c *TagConflict) Error() string {
+	live, hint := "a live key", "; the audit log names it"
+	if c.mayKnow {
+		live, hint = "the live key "+c.LiveKeyID, ""
+	}
+	if c.How == "" {
+		return "the tag of key " + c.keyID + " already holds " + live + ", and nothing was recorded: " +
+			"have an admin revoke that key first, or mend its tag id with `provisioner correct`" + hint
+	}
+	return "the tag_id of key " + c.keyID + " is, " + c.How + ", that of a tag which holds " + live + ", and nothing was recorded: " +
+		"one tag would have two live keys. Check the id, or have an admin revoke that key first" + hint
+}
+
+// ForAudit is for the audit log's entry on the refusal.
+func (c *TagConflict) ForAudit() string {
+	return "the tag of key " + c.keyID + " holds key " + c.LiveKeyID
+}

@@ -1,0 +1,57 @@
+package ledger
+
+import (
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
+	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/scope"
+	"provisioner/vault/internal/timeline"
+)
+
+// The collections, each with its key.
+const (
+	Records        records.Collection[Record] = "batches"         // Get number
+	BatchFiles     records.Files              = "batch_files"     // Get number
+	BatchIDs       records.Collection[int]    = "batch_ids"       // Id → number
+	RequestIDs     records.Collection[int]    = "requests"        // station/request id → number
+	StationBatches records.Collection[int]    = "station_batches" // station/number → number
+	Unreported     records.Collection[int]    = "unreported"      // number, while it has unreported keys
+	// Revocations has those that a batch which is handed back must still undergo.
+	Revocations records.Collection[scope.Moment] = "revocations"  // see revoke.go
+	Yields      records.Collection[Yield]        = "yields"       // station
+	Changes     records.Collection[Change]       = "changes"      // sequence number, for exports
+	ImportFiles records.Files                    = "import_files" // Get number → the rows of imported tags
+)
+
+// Counts is the ledger's part of the head.
+type Counts struct {
+	Drawn   int `json:"drawn"` // keys in all batches
+	Batches int `json:"batches"`
+	Changes int `json:"changes"`
+}
+
+// Ledger is the batches within one transaction.
+type Ledger struct {
+	*scope.Scope
+	Needs
+	head *Counts
+	// claimed has, for each family of tag ids that was claimed, the keys that may be live.
+	claimed map[uint64][]receipts.KeyRef
+	// holders has the batches of the keys that were found, by number.
+	holders map[int]keyHolder
+}
+
+// Needs is what a ledger uses of other parts.
+type Needs struct {
+	Keys     *pool.KeyCounts
+	Timeline *timeline.Timeline
+	Receipts *receipts.Book
+	Pools    pool.Pools
+	Callers  access.Roll
+}
+
+// Open opens the batches for a transaction.
+func Open(s *scope.Scope, head *Counts, needs Needs) *Ledger {
+	return &Ledger{s, needs, head, map[uint64][]receipts.KeyRef{}, map[int]keyHolder{}}
+}

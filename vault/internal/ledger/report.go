@@ -1,0 +1,127 @@
+package ledger
+
+import (
+	"fmt"
+	"slices"
+
+	"provisioner/batch"
+	"provisioner/internal/safetext"
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/refusal"
+)
+
+// Report records receipts for one of the actor's batches, all or none.
+func (l *Ledger) Report(batchID string, list []receipts.Receipt) (Batch, error) {
+	b, err := l.Visible(batchID)
+	if err != nil {
+		return Batch{}, err
+	}
+	before := b.Batch
+	places, err := l.checkReceipts(&b, list)
+	if err != nil {
+		return Batch{}, err
+	}
+	news, err := l.applyReceipts(&b, list, places)
+	if err != nil {
+		return Batch{}, err
+	} else if len(news) == 0 {
+		return b.Public(), nil
+	}
+	if err := l.Save(before, b); err != nil {
+		return Batch{}, err
+	}
+	if forReaders := slices.Concat(news[receipts.Programmed], news[receipts.Reset]); len(forReaders) > 0 {
+		l.AddChange(b.Number, forReaders)
+	}
+	l.auditReport(b.ID, news)
+	return b.Public(), l.AddYield(Yield{b.Station, len(news[receipts.Programmed]), len(news[receipts.Spoiled])})
+}
+
+// checkReceipts returns the place of each receipt's key. Its errors quote no
+// field: a station that mixed up its columns has put a key in one.
+func (l *Ledger) checkReceipts(b *Record, list []receipts.Receipt) (places []int, err error) {
+	var tagIDs []string
+	for i, r := range list {
+		places, tagIDs = append(places, b.PlaceOf(r.KeyID)), append(tagIDs, r.TagID)
+		switch {
+		case places[i] == 0:
+			return nil, refusal.New(refusal.ErrInvalid, "receipt %d: key_id is not that of a key in batch %s", i+1, b.ID)
+		case !slices.Contains([]receipts.Outcome{receipts.Programmed, receipts.Spoiled, receipts.Begun, receipts.Reset}, r.Status):
+			return nil, refusal.New(refusal.ErrInvalid, "receipt for %s: status must be programmed or spoiled, or else begun or reset", r.KeyID)
+		case (r.Status != receipts.Spoiled || r.TagID != "") && !safetext.IsTagID(r.TagID):
+			return nil, refusal.New(refusal.ErrInvalid, "receipt for %s: %s", r.KeyID, safetext.TagIDRule)
+		}
+	}
+	return places, l.RefuseSecrets("a tag_id", "check the order of the columns", tagIDs...)
+}
+
+// applyReceipts returns the places whose records changed, by their receipts' status.
+func (l *Ledger) applyReceipts(b *Record, list []receipts.Receipt, places []int) (map[receipts.Outcome][]int, error) {
+	var claimed []string
+	for _, r := range list {
+		if r.Status == receipts.Programmed {
+			claimed = append(claimed, r.TagID)
+		}
+	}
+	if err := l.Receipts.Load(receipts.KeysAt(b.Number, places)...); err != nil {
+		return nil, err
+	} else if err := l.Receipts.PrefetchTags(claimed...); err != nil {
+		return nil, err
+	}
+	news := map[receipts.Outcome][]int{}
+	for i, r := range list {
+		changed, err := l.applyReceipt(b, receipts.KeyRef{b.Number, places[i]}, r)
+		if err != nil {
+			return nil, err
+		} else if changed {
+			news[r.Status] = append(news[r.Status], places[i])
+			b.LastReported = max(b.LastReported, places[i])
+		}
+	}
+	return news, nil
+}
+
+func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt) (changed bool, err error) {
+	old, err := l.Receipts.Get(key)
+	record, consistent := old.After(r)
+	switch {
+	case err != nil:
+		return false, err
+	case !consistent:
+		return false, refusal.New(refusal.ErrConflict, "key %s was reported before as %s, with another status or tag, and nothing was recorded: "+
+			"leave it out, or have an admin revoke it or mend its tag id with `provisioner correct`", r.KeyID, old.Outcome)
+	case record.Outcome == old.Outcome && record.Reset == old.Reset:
+		return false, nil
+	case (r.Status == receipts.Programmed || r.Status == receipts.Begun) && safetext.IsPlaceholder(r.TagID):
+		return false, refusal.New(refusal.ErrInvalid, "receipt for %s: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or report the key as spoiled", r.KeyID)
+	}
+	if record.Outcome != old.Outcome {
+		record.ReportedAt = l.Moment()
+	}
+	if b.Counter(record) == &b.Revoked && b.Counter(old) != &b.Revoked {
+		record.RevokedAt, b.RevokedKeys = l.Moment(), append(b.RevokedKeys, r.KeyID)
+	}
+	*b.Counter(old)--
+	*b.Counter(record)++
+	if b.Counter(record) == &b.Programmed {
+		if err := l.ClaimTag(record.Tag, key, r.KeyID); err != nil {
+			return false, err
+		}
+	}
+	return true, l.Receipts.Put(key, record)
+}
+
+// auditReport logs a reset as a revocation too, since after a restore an admin
+// looks for those to repeat them.
+func (l *Ledger) auditReport(batchID string, news map[receipts.Outcome][]int) {
+	counts := fmt.Sprintf("%d keys programmed, %d spoiled", len(news[receipts.Programmed]), len(news[receipts.Spoiled]))
+	for _, rare := range []receipts.Outcome{receipts.Begun, receipts.Reset} {
+		if n := len(news[rare]); n > 0 {
+			counts += fmt.Sprintf(", %d %s", n, rare)
+		}
+	}
+	l.Audit("report", "batch %s: %s", batchID, counts)
+	for _, place := range news[receipts.Reset] {
+		l.Audit("revoke", "key %s: its tag was reset", batch.KeyID(batchID, place))
+	}
+}

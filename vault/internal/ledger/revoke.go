@@ -1,0 +1,225 @@
+package ledger
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"path"
+	"slices"
+	"strconv"
+	"strings"
+
+	"provisioner/batch"
+	"provisioner/internal/safetext"
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vault/internal/scope"
+)
+
+// Revocation names the keys to revoke, by exactly one of its first four fields.
+type Revocation struct {
+	Key     string `json:"key_id,omitempty" doc:"One key, or with a profile all the keys of one tag."`
+	Batch   string `json:"batch,omitempty" doc:"All the keys of a batch."`
+	Station string `json:"station,omitempty" doc:"All the keys that a station has drawn."`
+	Pool    string `json:"pool,omitempty" doc:"All the available keys of a source."`
+	Reason  string `json:"reason,omitempty" maxLength:"200" doc:"For the audit log."`
+}
+
+// Revoke carries out a revocation, audits it, and returns how many rows it revoked.
+func (l *Ledger) Revoke(r Revocation) (int, error) {
+	changesBefore := l.head.Changes
+	n, err := l.revokeNamed(r)
+	// Revoking a batch is a change even if each of its keys was revoked before.
+	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
+		return 0, l.revokeForgotten(r, err)
+	} else if err != nil || n == 0 && l.head.Changes == changesBefore {
+		return 0, err
+	}
+	reason, err := l.WithoutSecrets(r.Reason)
+	l.Audit("revoke", "%s, %d newly revoked%s", describeRevocation(r), n, strings.TrimSuffix(": "+reason, ": "))
+	return n, err
+}
+
+func describeRevocation(r Revocation) string {
+	switch {
+	case r.Key != "":
+		return "key " + r.Key
+	case r.Batch != "":
+		return "batch " + r.Batch
+	case r.Station != "":
+		return "station " + r.Station
+	}
+	return "pool " + r.Pool
+}
+
+// revokeNamed carries out a revocation, and returns its count.
+func (l *Ledger) revokeNamed(r Revocation) (int, error) {
+	switch {
+	case r.Key != "":
+		return l.revokeKey(r.Key)
+	case r.Batch != "":
+		b, err := l.Get(r.Batch)
+		if err != nil {
+			return 0, err
+		}
+		return l.revokeBatch(b)
+	case r.Station != "":
+		return l.revokeStation(r.Station)
+	}
+	if _, found, err := pool.Sources.Get(l, r.Pool); err != nil {
+		return 0, err
+	} else if !found {
+		return 0, refusal.New(refusal.ErrNotFound, "no source has that name: `provisioner stats --group source` shows them")
+	}
+	return l.Pools.Empty(records.Under(r.Pool), pool.Revoked)
+}
+
+func (l *Ledger) revokeKey(id string) (int, error) {
+	batchID, _, _ := strings.Cut(id, "-")
+	b, err := l.Get(batchID)
+	if err != nil {
+		return 0, err
+	}
+	place := b.PlaceOf(id)
+	if place == 0 {
+		return 0, refusal.New(refusal.ErrNotFound, "batch %s has no such key: its ids end in -1 to -%d", b.ID, b.Issued)
+	}
+	return l.revokeRows(&b, []int{place})
+}
+
+// revokeRows revokes some rows of a batch, and returns how many were not revoked before.
+func (l *Ledger) revokeRows(b *Record, places []int) (int, error) {
+	before := b.Batch
+	var fresh []int
+	for _, place := range places {
+		key := receipts.KeyRef{b.Number, place}
+		r, err := l.Receipts.Get(key)
+		if err != nil {
+			return 0, err
+		} else if b.Counter(r) == &b.Revoked {
+			continue
+		}
+		*b.Counter(r)--
+		r.Revoked, r.RevokedAt, b.RevokedKeys = true, l.Moment(), append(b.RevokedKeys, batch.KeyID(b.ID, place))
+		*b.Counter(r)++
+		if err := l.Receipts.Put(key, r); err != nil {
+			return 0, err
+		}
+		fresh = append(fresh, place)
+	}
+	if len(fresh) == 0 {
+		return 0, nil
+	}
+	l.AddChange(b.Number, fresh)
+	return len(fresh), l.Save(before, *b)
+}
+
+func (l *Ledger) revokeBatch(b Record) (int, error) {
+	if b.AllRevoked {
+		return 0, nil
+	}
+	before := b.Batch
+	b.AllRevoked, b.Revoked, b.Programmed, b.Spoiled, b.Unreported = true, b.Issued, 0, 0, 0
+	b.RevokedAt = l.Moment()
+	l.AddChange(b.Number, nil)
+	return b.Revoked - before.Revoked, l.Save(before, b)
+}
+
+func (l *Ledger) revokeStation(name string) (total int, err error) {
+	if _, err := l.Callers.Get(name); err != nil {
+		return 0, err
+	}
+	// Its lost batches may come back even after a reconciliation.
+	Revocations.Put(l, "station/"+name, l.Moment())
+	err = StationBatches.Each(l, records.Under(name), func(_ string, number int) error {
+		b, err := Records.Need(l, records.Ordinal(number))
+		if err != nil {
+			return err
+		}
+		n, err := l.revokeBatch(b)
+		total += n
+		return err
+	})
+	return total, err
+}
+
+// revokeForgotten keeps a revocation for a batch that may yet be handed back. If it
+// can't be one of those, it returns notFound.
+func (l *Ledger) revokeForgotten(r Revocation, notFound error) error {
+	batchID, digits, _ := strings.Cut(r.Key, "-")
+	place, _ := strconv.Atoi(digits)
+	var key string
+	switch {
+	case r.Key != "" && errors.Is(notFound, ErrNoBatch) && IsBatchID(batchID) && place > 0 && r.Key == batch.KeyID(batchID, place):
+		key = "key/" + batchID + "/" + records.Ordinal(place)
+	case IsBatchID(r.Batch):
+		key = "batch/" + r.Batch
+	case safetext.CheckName("a station's name", r.Station) == nil:
+		key = "station/" + r.Station
+	default:
+		return notFound
+	}
+	if err := l.RefuseSecretNames(r.Station); err != nil {
+		return err
+	}
+	Revocations.Put(l, key, l.Moment())
+	reason, err := l.WithoutSecrets(r.Reason)
+	l.Audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", describeRevocation(r), strings.TrimSuffix(": "+reason, ": "))
+	return err
+}
+
+// RevokeAgain applies to a batch that was just handed back the revocations that came
+// before it. So the order of the two makes no difference.
+func (l *Ledger) RevokeAgain(b Record) error {
+	var places []int
+	err := Revocations.Each(l, records.Under("key/"+b.ID), func(key string, _ scope.Moment) error {
+		if place, _ := records.ParseOrdinal(path.Base(key)); place <= b.Issued {
+			places = append(places, place)
+		}
+		return nil
+	})
+	_, whole, batchErr := Revocations.Get(l, "batch/"+b.ID)
+	until, _, stationErr := Revocations.Get(l, "station/"+b.Station)
+	if err := cmp.Or(err, batchErr, stationErr); err != nil {
+		return err
+	}
+	n, err := l.revokeRows(&b, places)
+	if err == nil && (whole || !b.Created.After(until.Time())) {
+		var more int
+		more, err = l.revokeBatch(b)
+		n += more
+	}
+	if n > 0 {
+		l.Audit("revoke", "batch %s, %d newly revoked, as was asked before it was handed back", b.ID, n)
+	}
+	return err
+}
+
+// RevokeIssuedTwice revokes the rows that share a key, in a batch that was handed back and
+// in the others. A station that has yet to use such a row then skips it.
+func (l *Ledger) RevokeIssuedTwice(b *Record, twice []IssuedKey) error {
+	var own []int
+	others := map[string][]string{} // key ids, by batch
+	for _, k := range twice {
+		id, _, _ := strings.Cut(k.KeyID, "-")
+		own, others[id] = append(own, k.Index/b.KeysPerRow()+1), append(others[id], k.KeyID)
+	}
+	for _, id := range slices.Sorted(maps.Keys(others)) {
+		other, err := l.Get(id)
+		if err != nil {
+			return err
+		}
+		var places []int
+		for _, keyID := range others[id] {
+			places = append(places, other.PlaceOf(keyID))
+		}
+		if _, err := l.revokeRows(&other, places); err != nil {
+			return err
+		}
+		l.Audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
+	}
+	_, err := l.revokeRows(b, own)
+	return err
+}

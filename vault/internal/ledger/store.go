@@ -1,0 +1,100 @@
+package ledger
+
+import (
+	"provisioner/internal/advice"
+	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vault/internal/scope"
+)
+
+// Index stores a new batch's file, and the entries by which the batch is found.
+func (l *Ledger) Index(b Record, file []byte) {
+	BatchFiles.Put(l, b.Number, file)
+	BatchIDs.Put(l, b.ID, b.Number)
+	RequestIDs.Put(l, b.RequestKey(), b.Number)
+	StationBatches.Put(l, b.StationKey(), b.Number)
+}
+
+// Save stores a batch, and adjusts the counts of the vault's keys and of the
+// profile's tags by the difference between before and b.
+func (l *Ledger) Save(before Batch, b Record) error {
+	AddRows(l.Keys, before, -b.KeysPerRow())
+	AddRows(l.Keys, b.Batch, b.KeysPerRow())
+	Records.Put(l, records.Ordinal(b.Number), b)
+	if b.Unreported > 0 {
+		Unreported.Put(l, records.Ordinal(b.Number), b.Number)
+	} else {
+		Unreported.Remove(l, records.Ordinal(b.Number))
+	}
+	if b.Profile == "" {
+		return nil
+	}
+	p, err := profile.Records.Need(l, b.Profile)
+	AddTags(&p.Tags, before, -1)
+	AddTags(&p.Tags, b.Batch, 1)
+	profile.Records.Put(l, b.Profile, p)
+	return err
+}
+
+// ErrNoBatch is also the answer for another station's batch, so that a station
+// can't learn which ids exist.
+var ErrNoBatch = advice.With(refusal.New(refusal.ErrNotFound, "there is no such batch for this caller: `provisioner batches` lists those that there are. "+
+	"If the vault was restored"), advice.HandBack)
+
+func (l *Ledger) Get(id string) (Record, error) {
+	number, found, err := BatchIDs.Get(l, id)
+	if err != nil {
+		return Record{}, err
+	} else if !found {
+		return Record{}, ErrNoBatch
+	}
+	return Records.Need(l, records.Ordinal(number))
+}
+
+// Visible returns a batch that the actor may see. A station sees only its
+// own.
+func (l *Ledger) Visible(id string) (Record, error) {
+	b, err := l.Get(id)
+	if err == nil && l.Role == scope.Station && b.Station != l.Actor {
+		return Record{}, ErrNoBatch
+	}
+	return b, err
+}
+
+// BatchFilter selects batches.
+type BatchFilter struct {
+	Station    string // empty for all
+	Unreported bool   // only those with unreported keys
+	After      int    // a batch's Number
+	Limit      int
+}
+
+// Each visits the batches that a filter selects, oldest first.
+func (l *Ledger) Each(f BatchFilter, visit func(Batch)) error {
+	found := 0
+	add := func(_ string, b Record) error {
+		if (f.Station == "" || b.Station == f.Station) && (!f.Unreported || b.Unreported > 0) {
+			found++
+			visit(b.Public())
+		}
+		if found >= f.Limit {
+			return records.ErrEnough
+		}
+		return nil
+	}
+	index, keys := Unreported, records.Range{After: records.Ordinal(f.After), Before: records.End}
+	if f.Station != "" && f.Station != Importer {
+		index, keys = StationBatches, records.Under(f.Station)
+		keys.After += records.Ordinal(f.After)
+	} else if !f.Unreported {
+		return Records.Each(l, keys, add)
+	}
+	return index.Each(l, keys, func(key string, number int) error {
+		b, err := Records.Need(l, records.Ordinal(number))
+		if err != nil {
+			return err
+		}
+		return add(key, b)
+	})
+}
