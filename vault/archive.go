@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -47,7 +48,7 @@ func (t *txn) archiveStatus() ArchiveStatus {
 	return s
 }
 
-func (v *Vault) dir() string { return filepath.Dir(v.mark.Path) }
+func (v *Vault) dir() string { return filepath.Dir(v.witness.Mark.Path) }
 
 // SetArchive has every further commit of a bbolt vault written to a folder, before
 // it is acknowledged. The folder should be on another disk. It must be new or empty,
@@ -132,7 +133,7 @@ func (t *txn) setArchive(dir string) error {
 	}
 	if t.trouble.ShowsLoss() {
 		// Without the archive, nothing would show any more that the database is old.
-		if _, err := t.observe(t.trouble.Evidence(), time.Time{}); err != nil {
+		if _, err := t.recovery().Observe(t.trouble.Evidence(), time.Time{}); err != nil {
 			return err
 		}
 		t.head.Archive = nil
@@ -186,7 +187,7 @@ func (t *txn) checkArchiveIsOurs(dir string) error {
 }
 
 func (t *txn) checkArchiveFolder(dir string, same bool) error {
-	if t.vault.mark.Shared {
+	if t.vault.witness.Mark.Shared {
 		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which the manual's page on the archive describes")
 	} else if !filepath.IsAbs(dir) || len(dir) > 1024 || strings.ContainsFunc(dir, func(r rune) bool { return r < ' ' }) {
 		return refuse(ErrInvalid, "name the archive's folder by its full path on the vault's machine")
@@ -262,4 +263,31 @@ func (v *Vault) checkArchive(ctx context.Context) (commits int, fault string, er
 		return commits, err.Error() + ". The database is whole: start the archive afresh with `provisioner archive prune`, or in another folder with `archive set`", nil
 	}
 	return commits, "", err
+}
+
+// leaveArchive stops archiving, with this commit.
+func (t *txn) leaveArchive(inStep bool) {
+	t.recovery().NoteLeft(t.head.Archive, inStep)
+	t.head.Archive, t.leavesArchive = nil, true
+}
+
+// lookForLeftArchives ends the archives whose disks have come back. If that fails, the
+// next call tries again.
+func (v *Vault) lookForLeftArchives(ctx context.Context) {
+	left, _ := viewed(ctx, v, func(t *txn) ([]archiving.Left, error) { return t.head.Left, nil })
+	back := slices.ContainsFunc(left, func(l archiving.Left) bool {
+		_, err := archive.Oldest(l.Dir, l.Last.Series)
+		return err == nil
+	})
+	if !back {
+		return
+	}
+	_ = v.write(ctx, func(t *txn) error {
+		if t.head.Migrating {
+			return errNoCommit
+		} else if changed, err := t.recovery().EndLeftArchives(&t.vault.archiver); changed || err != nil {
+			return err
+		}
+		return errNoCommit
+	})
 }

@@ -98,7 +98,7 @@ func buildStore(ctx context.Context, at Location, c contents, first func(*txn) e
 			return err
 		}
 		v := newVault(s, c.to, &highwater.Mark{})
-		v.building = true
+		v.witness.Building = true
 		if c.then != nil {
 			if err := c.then(v); err != nil {
 				return err

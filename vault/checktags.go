@@ -41,9 +41,7 @@ func (c *checker) tagIndex() error {
 	var keys []receipts.KeyRef
 	var tags []string
 	check := func() error {
-		defer func() {
-			defer func() { keys, tags, c.ledger, c.families = nil, nil, nil, map[uint64]bool{} }()
-		}()
+		defer func() { keys, tags, c.ledger, c.families = nil, nil, nil, map[uint64]bool{} }()
 		defer c.receipts().ForgetReads()
 		if _, err := c.receipts().FollowTags(tags); err != nil {
 			return err

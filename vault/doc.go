@@ -40,7 +40,7 @@
 // A tag's own key leaves for one station, in one batch, once. txn.issue (issue.go)
 // is the only function that gives keys to a station, and it answers a repeated
 // request with the same batch. lot.take (lot.go) only moves forwards.
-// txn.noticeRollback (evidence.go) detects an old database, txn.takeEffect
+// watch.NoticeRollback (evidence.go) detects an old database, watch.takeEffect
 // (recovery.go) retires its keys, and [Vault.BeginRefill] drops those that a
 // snapshot could bring back unnoticed.
 //

@@ -37,13 +37,13 @@ func (f *fixture) storedPosition() highwater.Position {
 
 func testMarkSync(f *fixture) {
 	for name, call := range f.acknowledgements() {
-		f.mark.Sync = func(*os.File) error { return errDisk }
+		f.witness.Mark.Sync = func(*os.File) error { return errDisk }
 		err := call()
 		f.is(err, errDisk)
 		f.is(err, ErrUnavailable)
 
 		var flushed []byte
-		f.mark.Sync = func(file *os.File) (err error) {
+		f.witness.Mark.Sync = func(file *os.File) (err error) {
 			flushed, err = os.ReadFile(file.Name())
 			return err
 		}
@@ -83,6 +83,6 @@ func TestAMarkThatWasDeletedIsWrittenAgain(t *testing.T) {
 func TestTheMarkIsWrittenOnlyWhenItRises(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	f.mark.Sync = func(*os.File) error { return errDisk }
+	f.witness.Mark.Sync = func(*os.File) error { return errDisk }
 	f.must(f.write(t.Context(), changeNothing))
 }

@@ -113,9 +113,9 @@ func testSharedFailure(f *fixture) {
 	// The second's refusal would rest on a batch that was never stored.
 	f.store = failing{sound, false}
 	f.shared(0, calls, errDisk)
-	f.store, f.mark.Sync = sound, func(*os.File) error { return errDisk }
+	f.store, f.witness.Mark.Sync = sound, func(*os.File) error { return errDisk }
 	f.shared(1, calls, errDisk)
-	f.mark.Sync = (*os.File).Sync
+	f.witness.Mark.Sync = (*os.File).Sync
 	f.shared(1, calls, nil, ErrPoolShort, nil)
 }
 

@@ -98,12 +98,7 @@ func (t *txn) handBack(h *handBackPlan) (Batch, error) {
 		}
 	}
 
-	// Keys that could be issued again, or were, are news whatever recovery there has been.
-	evidence := forgottenBatch(m)
-	if pooled+len(h.twice) > 0 && !t.head.Timeline.Lost {
-		evidence.Commit = nil
-	}
-	if _, err := t.observe(evidence, m.Created); err != nil {
+	if err := t.recovery().NoteHandedBack(m, pooled+len(h.twice) > 0); err != nil {
 		return Batch{}, err
 	}
 	b, err := t.recordHandedBack(h, layout)

@@ -57,9 +57,9 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 	f := inBolt(t)
 	f.must(errOf(f.Recover(t.Context(), Local())))
 	f.stock(1)
-	earlier := f.mark.State().Position
+	earlier := f.witness.Mark.State().Position
 	f.stock(1)
-	now := f.mark.State().Position
+	now := f.witness.Mark.State().Position
 	for name, c := range map[string]struct {
 		mark highwater.Position
 		want bool
@@ -73,7 +73,7 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 		"another history, overtaken":         {highwater.Position{Commit: earlier.Commit, Entry: earlier.Entry, EntryHash: "other"}, false},
 		"another history, with a longer log": {highwater.Position{Commit: earlier.Commit, Entry: now.Entry + 1, EntryHash: "other"}, false},
 	} {
-		got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.hasPassed(c.mark) })
+		got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.recovery().HasPassed(c.mark) })
 		f.must(err)
 		wantEqual(f, name, got, c.want)
 	}
@@ -82,7 +82,7 @@ func TestWhichMarksADatabaseHasPassed(t *testing.T) {
 func TestAReaderThatNoticesARollbackStoresTheHold(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
-	f.must(f.mark.Raise(highwater.Position{Commit: f.mark.State().Commit + 5}, time.Now(), false))
+	f.must(f.witness.Mark.Raise(highwater.Position{Commit: f.witness.Mark.State().Commit + 5}, time.Now(), false))
 	f.is(f.status().Hold, ErrHeld)
 	f.is(errOf(f.twin().Stock(t.Context(), Local(), f.screenedUnder(lenient(1), 1), 0)), ErrHeld)
 }

@@ -24,6 +24,7 @@ import (
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
@@ -69,8 +70,8 @@ func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, er
 	for deadline := time.Now().Add(pool.RefillPatience); ; {
 		stocked := v.pools.Refill.Stocked()
 		b, err := v.tryIssue(ctx, station, r)
-		if unknown, found := errors.AsType[*unheardOf](err); found {
-			if err := v.write(ctx, unknown.record); err != nil {
+		if unknown, found := errors.AsType[*recovery.UnheardOf](err); found {
+			if err := v.write(ctx, func(t *txn) error { return t.recovery().NoteUnheardOf(unknown) }); err != nil {
 				return Batch{}, err
 			}
 		} else if !v.pools.Refill.Await(ctx, err, stocked, deadline) {
@@ -278,7 +279,7 @@ func (t *txn) checkRequest(station access.Record, r Request) error {
 	if r.Source != Generated {
 		op = timeline.IssueSupplied
 	}
-	switch stopped := cmp.Or(t.checkLastBatch(r.Last), t.allows(op)); {
+	switch stopped := cmp.Or(t.recovery().CheckLastBatch(r.Last), t.allows(op)); {
 	case stopped != nil:
 		return stopped
 	case station.Quota != nil && station.Drawn+r.Count > *station.Quota:

@@ -63,7 +63,7 @@ func Migrate(ctx context.Context, to Location, identities ...age.Identity) (Chec
 		// The original may work on, so a recovery of the copy must retire every key.
 		t.leaveArchive(true)
 		t.head.Migrating = true
-		_, err = t.observe(timeline.Evidence{Kind: timeline.CommitsLost, Cause: unfinishedMigration}, time.Time{})
+		_, err = t.recovery().Observe(timeline.Evidence{Kind: timeline.CommitsLost, Cause: unfinishedMigration}, time.Time{})
 		return err
 	})
 	if err != nil {

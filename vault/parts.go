@@ -8,6 +8,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
 )
@@ -57,4 +58,8 @@ func (t *txn) batches() *ledger.Ledger {
 		})
 	}
 	return t.ledger
+}
+
+func (t *txn) recovery() recovery.Watch {
+	return recovery.Open(t.Scope, &t.head.History, &t.vault.witness, t.pools(), t.signers())
 }

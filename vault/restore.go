@@ -228,7 +228,7 @@ func (b *passedOver) check(t *txn) error {
 		return advice.With(refuse(ErrWrongIdentity, "the identity opens the archive but not the backup, so the backup may be the later of the two, "+
 			"and nothing was restored. If it is from before a rekey, leave it out. Otherwise"), advice.GiveIdentity)
 	}
-	if passed, err := t.hasPassed(b.Position); passed || err != nil {
+	if passed, err := t.recovery().HasPassed(b.Position); passed || err != nil {
 		return err
 	}
 	last, err := t.LastChange(time.Time{})
@@ -259,7 +259,7 @@ func (r *restoration) finish(t *txn) (err error) {
 	case r.Whole:
 		return r.auditWhole(t)
 	}
-	r.Retired, err = t.startAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
+	r.Retired, err = t.recovery().StartAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
 	t.Audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
 	return err
 }

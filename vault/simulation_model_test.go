@@ -196,7 +196,7 @@ func (m *simModel) block(keys []perm.Key) (outcome Blocked) {
 	return outcome
 }
 
-// startAfresh only freezes suppliers' keys, unless commits are known to be lost.
+// StartAfresh only freezes suppliers' keys, unless commits are known to be lost.
 func (m *simModel) startAfresh(lost bool) (retired int) {
 	keys := m.where(func(k simKey) bool { return k.state == simAvailable && (lost || k.source == Generated) })
 	m.move(simRetired, keys...)

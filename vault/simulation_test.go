@@ -195,7 +195,7 @@ func (s *simulation) open(replica int) {
 	s.must(err)
 	// A step takes a minute, whatever the machine's speed, so that a seed replays.
 	v.clock = func() time.Time { return time.Date(2030, 1, 1, 0, s.steps, 0, 0, time.UTC) }
-	v.store, v.mark.Sync = simFaultyStore{v.store, s}, s.syncMark
+	v.store, v.witness.Mark.Sync = simFaultyStore{v.store, s}, s.syncMark
 	s.replicas[replica] = v
 }
 

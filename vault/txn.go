@@ -21,6 +21,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/timeline"
@@ -29,26 +30,15 @@ import (
 // head holds the vault's state and its totals. It is the one record that every
 // transaction reads and every change writes.
 type head struct {
-	// Commit numbers the commits, and only grows. Its upper 32 bits are the epoch:
-	// see [position.epoch].
-	Commit  uint64          `json:"commit"`
-	Lineage storage.Lineage `json:"copy,omitzero"`
-
-	Timeline timeline.Timeline `json:"timeline,omitzero"`
-	// Stamp gets a new random value whenever the timeline turns. See [Batch.History].
-	Stamp string `json:"stamp,omitempty"`
-	// Migrating is set in a copy until the original is closed for good.
-	Migrating bool `json:"migrating,omitempty"`
+	recovery.History
 
 	Moved   bool     `json:"moved,omitempty"`   // migrated to PostgreSQL, so never to be used again
 	Upgrade *upgrade `json:"upgrade,omitempty"` // set until format 1 is converted
 
 	Archive  *archiving.Record `json:"archive,omitempty"`
 	BackedUp time.Time         `json:"backed_up,omitzero"`
-	Left     []archiving.Left  `json:"left,omitempty"`
 	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
-	Keyrings  []string `json:"keyrings,omitempty"`
-	Failovers int      `json:"failovers,omitempty"`
+	Keyrings []string `json:"keyrings,omitempty"`
 
 	signing.Succession
 
@@ -165,7 +155,7 @@ func viewed[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (r
 // time. If a hold or an upgrade is due, it commits that before it reads, so that
 // read and every other replica see it.
 func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (T, error) {
-	known, due := v.knowledge(), false
+	known, due := v.witness.Knowledge(), false
 	result, err := viewed(ctx, v, func(t *txn) (none T, err error) {
 		due, err = t.settle(known)
 		due = due || t.hasChores()
@@ -181,7 +171,7 @@ func settled[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (
 		return result, err
 	}
 	// If the archive kept it from being committed, read still sees what is due.
-	known = v.knowledge()
+	known = v.witness.Knowledge()
 	return viewed(ctx, v, func(t *txn) (none T, err error) {
 		if _, err := t.settle(known); err != nil {
 			return none, err

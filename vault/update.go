@@ -11,6 +11,7 @@ import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -89,7 +90,7 @@ func (v *Vault) exclusively(ctx context.Context, run func() error) error {
 //
 // If failed is set, the archive has just refused a commit, and counts as unwritable.
 func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *timeline.ArchiveTrouble) (ran bool, err error) {
-	known := v.knowledge()
+	known := v.witness.Knowledge()
 	var reached highwater.Position
 	var archived bool
 	err = v.store.Update(ctx, func(w storage.Writer) error {
@@ -133,7 +134,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 	}
 	// Flush the high-water mark before returning, so that losing any acknowledged
 	// change is detected. An archive detects that too, and has been flushed.
-	return ran, v.mark.Raise(reached, v.clock(), !archived)
+	return ran, v.witness.Mark.Raise(reached, v.clock(), !archived)
 }
 
 // save hands the head and the pending writes to the database, and to the archive.
@@ -152,7 +153,7 @@ func (t *txn) save(w storage.Writer) error {
 // archive returns the archive that this commit belongs in, or nil. The commit that leaves
 // an archive is in none, so a crash can't leave a folder that says more than the database.
 func (t *txn) archive() *archiving.Record {
-	if t.vault.building || t.leavesArchive {
+	if t.vault.witness.Building || t.leavesArchive {
 		return nil
 	}
 	return t.head.Archive
@@ -160,11 +161,11 @@ func (t *txn) archive() *archiving.Record {
 
 // settle does the work that must come before any change: storing a hold, or
 // taking a step of an upgrade. It reports whether there was any.
-func (t *txn) settle(known knowledge) (due bool, err error) {
+func (t *txn) settle(known recovery.Knowledge) (due bool, err error) {
 	if t.head.Moved {
 		return false, refuse(ErrConflict, "this vault was moved to PostgreSQL, and its old database must not be used: name the new store with --store")
 	}
-	due, err = t.noticeRollback(known.mark, known.seen)
+	due, err = t.recovery().NoticeRollback(known)
 	if t.convertedFrom != "" {
 		due = true
 		t.storeConversion()
@@ -175,23 +176,16 @@ func (t *txn) settle(known knowledge) (due bool, err error) {
 	return true, t.upgradeStep()
 }
 
-// knowledge is what this process knows of the database's history. Take it before a
-// transaction begins, or a commit in between would make the snapshot look old.
-type knowledge struct {
-	mark highwater.State
-	seen *sighting
-}
-
-func (v *Vault) knowledge() knowledge { return knowledge{v.mark.State(), v.sighted.Load()} }
-
 // hasChores reports whether [txn.doChore] may find work.
-func (t *txn) hasChores() bool { return t.hasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load() }
+func (t *txn) hasChores() bool {
+	return t.recovery().HasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load()
+}
 
 // doChore is like settle, for work that only a transaction which commits may do.
 func (t *txn) doChore() (due bool, err error) {
 	switch {
-	case t.hasJustLeftAnArchive():
-		return t.endLeftArchives()
+	case t.recovery().HasJustLeftAnArchive():
+		return t.recovery().EndLeftArchives(&t.vault.archiver)
 	case t.vault.pools.Refill.Stale.Load():
 		due, err = t.pools().DropRefilled()
 		t.vault.pools.Refill.Stale.Store(due || err != nil)

@@ -81,7 +81,7 @@ func (t *txn) convertDoubt(old format2Head) (err error) {
 // storeConversion makes a converted head the only one.
 func (t *txn) storeConversion() {
 	t.closeToOldReleases()
-	if !t.vault.building { // whose commits are not in the archive that it may take over
+	if !t.vault.witness.Building { // whose commits are not in the archive that it may take over
 		t.Audit("upgrade", "from format %s to format %s", t.convertedFrom, backupfile.Format)
 	}
 }

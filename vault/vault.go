@@ -7,7 +7,6 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"aead.dev/minisign"
@@ -23,6 +22,7 @@ import (
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/signing"
 )
 
@@ -66,18 +66,15 @@ func (l Location) remember() error {
 
 // Vault is an open vault.
 type Vault struct {
-	store   storage.Store
-	keyring *keyring.Keyring
-	mark    *highwater.Mark
-	signers signing.Process
-	clock   func() time.Time
-	// building is true for a new database that is not yet in place.
-	building bool
+	store    storage.Store
+	keyring  *keyring.Keyring
+	signers  signing.Process
+	clock    func() time.Time
+	witness  recovery.Witness
 	archiver archiving.Archiver
 	// tending keeps a check of the archive and a pruning apart.
 	tending sync.Mutex
 	pools   pool.Process
-	sighted atomic.Pointer[sighting]
 
 	// issuing queues requests for batches, and writing queues all changes. Acquire
 	// them in this order.
@@ -91,7 +88,7 @@ type Vault struct {
 
 func newVault(s storage.Store, k *keyring.Keyring, m *highwater.Mark) *Vault {
 	return &Vault{
-		store: s, keyring: k, mark: m, clock: time.Now,
+		store: s, keyring: k, witness: recovery.Witness{Mark: m}, clock: time.Now,
 		issuing: semaphore.NewWeighted(allIssuers), writing: make(chan struct{}, 1), joining: make(chan *member),
 	}
 }
@@ -211,7 +208,7 @@ func (v *Vault) Close() error {
 func (v *Vault) Ready(ctx context.Context) error {
 	if err := v.store.Ready(ctx); err != nil {
 		return err
-	} else if err := v.mark.Ready(); err != nil {
+	} else if err := v.witness.Mark.Ready(); err != nil {
 		return err
 	}
 	return v.archiveReady(ctx)

@@ -88,3 +88,6 @@ func (s *SourceRecord) addAvailable(h *Totals, l Lot, n int) {
 	s.Available += n
 	s.Grades[l.Grade].Available += n
 }
+
+// Available counts the keys in all pools.
+func (p Pools) Available() int { return p.head.Keys.Available }
