@@ -156,17 +156,19 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		return Batch{}, nil
 	}
 	fresh := p.tags.fresh
-	t.head.Batches++
 	b := ledger.Record{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: Batch{
-		ID: ledger.NewBatchID(), Number: t.head.Batches, Station: ledger.Importer, Source: p.Source, Profile: p.Profile,
+		ID: ledger.NewBatchID(), Station: ledger.Importer, Source: p.Source, Profile: p.Profile,
 		Created: t.Now, Issued: len(fresh), Programmed: len(fresh),
 	}}
+	if err := t.batches().AddImported(&b, p.tags.file); err != nil {
+		return Batch{}, err
+	}
 	ids, places := make([]string, len(fresh)), make([]int, len(fresh))
 	for i, tag := range fresh {
 		ids[i], places[i] = tag.ID, i+1
 	}
 	keys := receipts.KeysAt(b.Number, places)
-	if err := cmp.Or(t.batches().Save(Batch{}, b), t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
+	if err := cmp.Or(t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
 		return Batch{}, err
 	}
 	for i, tag := range fresh {
@@ -179,8 +181,6 @@ func (t *txn) admitTags(p *importPlan) (Batch, error) {
 		}
 		importedTags.Put(t, tag.digest, b.Number)
 	}
-	ledger.ImportFiles.Put(t, b.Number, p.tags.file)
-	ledger.BatchIDs.Put(t, b.ID, b.Number)
 	// An export's page takes whole changes, so none may be larger than a page.
 	for part := range slices.Chunk(places, max(exportRows/len(p.tags.profile.Slots), 1)) {
 		t.batches().AddChange(b.Number, part)

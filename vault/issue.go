@@ -9,18 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"filippo.io/age"
-
 	"provisioner/batch"
 	"provisioner/internal/advice"
-	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
-	"provisioner/internal/sealing/envelope"
-	"provisioner/internal/sealing/identity"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
-	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -80,226 +74,115 @@ func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, er
 	}
 }
 
-func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
-	// A large batch is sealed outside the update lock, as a draft. It takes the
-	// whole semaphore, because a small request that ran meanwhile would take the
-	// keys being sealed. Small requests share the semaphore, and are sealed under
-	// the lock, into a file that was begun outside it.
-	large, weight := r.Count > keyring.LotSize || r.Profile != "" && r.Count > keyring.LotSize/4, int64(1)
-	if large {
-		weight = allIssuers
-	}
-	if err := v.issuing.Acquire(ctx, weight); err != nil {
-		return Batch{}, err
-	}
-	defer v.issuing.Release(weight)
-
-	if large {
-		b, err := prepared(ctx, v, station, permissions.Program,
-			func(t *txn) (*draft, error) { return t.draft(r) },
-			func(t *txn, d *draft) (Batch, error) { return t.issue(r, d.reuse) })
-		if !errors.Is(err, errStale) {
-			return b, err
-		}
-		// Other replicas took the drafted keys at every attempt. Seal under the
-		// update lock instead, where they can't.
-	}
-	begun := beginFile(station.Recipient)
-	return updated(ctx, v, station, permissions.Program, func(t *txn) (Batch, error) {
-		return t.issue(r, func(d *draft, passed vetting.Policy) error {
-			if d.recipient == station.Recipient { // which an admin may have changed since
-				d.begun = begun
-			}
-			return t.seal(d, passed)
-		})
-	}, ledger.RequestIDs.At(station.Name+"/"+r.ID))
+// issuance is one request for a batch within one transaction, whose station is authorised.
+type issuance struct {
+	*txn
+	Request
+	// seal makes the batch's file and its signed manifest. See draft.go.
+	seal func(*draft) error
 }
 
-// beginFile returns nil if it fails, and leaves the error to [txn.seal].
-func beginFile(recipient string) age.Recipient {
-	parsed, err := identity.ParseRecipient(recipient)
-	if err == nil {
-		parsed, err = envelope.Prepare(parsed)
-	}
-	if err != nil {
-		return nil
-	}
-	return parsed
-}
-
-// allIssuers is the whole weight of the semaphore Vault.issuing.
-const allIssuers = 1 << 20
-
-// draft is a batch before it is stored: its record, and its keys as an age file
-// for recipient.
-type draft struct {
-	record    ledger.Record
-	profile   profile.Record
-	recipient string
-	begun     age.Recipient // stands for recipient, if it is set: see [envelope.Prepare]
-	file      []byte
-}
-
-// draft runs a request in a view, whose writes are never committed, and returns
-// the batch that it sealed. For a repeated request the draft is empty.
-func (t *txn) draft(r Request) (*draft, error) {
-	var kept draft
-	_, err := t.issue(r, func(d *draft, passed vetting.Policy) error {
-		err := t.seal(d, passed)
-		kept = *d
-		return err
-	})
-	return &kept, err
-}
-
-// reuse takes the place of txn.seal when a draft was sealed in advance. It copies
-// d into wanted, or returns errStale if the keys, the sequence number or the
-// recipient have changed since.
-func (d *draft) reuse(wanted *draft, _ vetting.Policy) error {
-	if !slices.Equal(d.record.Spans, wanted.record.Spans) || d.record.Sequence != wanted.record.Sequence || d.recipient != wanted.recipient {
-		return errStale
-	}
-	number := wanted.record.Number
-	*wanted = *d
-	wanted.record.Number = number
-	return nil
-}
-
-// seal opens a batch's keys, seals them to its station and signs the manifest.
-func (t *txn) seal(d *draft, passed vetting.Policy) (err error) {
-	recipient := d.begun
-	if recipient == nil {
-		recipient, err = identity.ParseRecipient(d.recipient)
-	}
-	if err != nil {
-		return err
-	}
-	b := &d.record
-	own, err := t.pools().KeysOf(b.Spans)
-	if err != nil {
-		return err
-	}
-	shared, err := t.profiles().SharedKeys(d.profile)
-	if err != nil {
-		return err
-	}
-	signer, err := t.signers().Present()
-	if err != nil {
-		return err
-	}
-	sealed, err := batch.Seal(batch.Manifest{
-		ID: b.ID, Station: b.Station, Sequence: b.Sequence, RequestID: b.RequestID, Created: b.Created, Source: b.Source,
-		Policy: passed.Name, Horizon: passed.Horizon, CertifiedAuthentications: passed.CertifiedAuthentications(),
-		Profile: d.profile.Described(),
-	}, profile.WithShared(d.profile.Slots, own, shared), recipient, signer)
-	b.ManifestText, b.SignatureText, d.file = string(sealed.Manifest), string(sealed.Signature), sealed.Keys
-	return err
-}
-
-// issue is the one place where keys leave a pool for a station. It calls seal to
-// make the batch's files.
-func (t *txn) issue(r Request, seal func(*draft, vetting.Policy) error) (Batch, error) {
-	number, repeated, err := ledger.RequestIDs.Get(t, t.Actor+"/"+r.ID)
-	if err != nil {
+// run is the one place where keys leave a pool for a station.
+//
+// Nothing reaches the disk until step 6, and no byte of the batch leaves the process until
+// step 7. So a crash or a refusal before step 6 leaves no trace, and the keys stay available.
+func (i issuance) run() (Batch, error) {
+	// 1. A repeated request gets the batch that it got before. It is committed again all the
+	// same: the first attempt may have crashed in step 6, with its commit not yet durable.
+	if number, repeated, err := ledger.RequestIDs.Get(i, i.Actor+"/"+i.ID); err != nil {
 		return Batch{}, err
 	} else if repeated {
-		return t.repeat(r, number)
+		return i.repeat(number)
 	}
-	station, err := t.callers().Get(t.Actor)
-	if err == nil {
-		err = t.checkRequest(station, r)
+
+	// 2. The timeline, the station's quota and its grant must all allow it.
+	station, err := i.callers().Get(i.Actor)
+	if err != nil {
+		return Batch{}, err
+	} else if err := i.checkRequest(station); err != nil {
+		return Batch{}, err
 	}
+	layout, sharedPolicies, err := i.checkProfile()
 	if err != nil {
 		return Batch{}, err
 	}
-	profile, policies, err := t.checkProfile(r)
-	if err != nil {
-		return Batch{}, err
-	}
-	keys := r.Count * profile.OwnSlots()
-	t.vault.pools.Refill.NoteDemand(r.Source, keys)
-	spans, poolPolicies, err := t.pools().Take(r.Source, keys)
-	if errors.Is(err, ErrPoolShort) && r.Profile != "" {
-		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, r.Profile, safetext.Plural(profile.OwnSlots(), "key"))
+
+	// 3. The keys leave the pool, all or none. So far that is only in the transaction's buffer.
+	spans, policies, err := i.pools().Take(i.Source, i.Count*layout.OwnSlots())
+	if errors.Is(err, ErrPoolShort) && i.Profile != "" {
+		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, i.Profile, safetext.Plural(layout.OwnSlots(), "key"))
 	} else if err != nil {
 		return Batch{}, err
 	}
-	passed := summarise(append(policies, poolPolicies...))
 
-	station.Drawn += r.Count
-	station.Batches++
-	t.head.Drawn += keys
-	t.head.Batches++
-	d := draft{profile: profile, recipient: station.Recipient, record: ledger.Record{Spans: spans, Horizon: passed.Horizon, Batch: Batch{
-		ID: ledger.NewBatchID(), Number: t.head.Batches, Station: station.Name, Sequence: station.Batches,
-		RequestID: r.ID, Source: r.Source, Profile: r.Profile, Created: t.Now, Issued: r.Count, Unreported: r.Count,
-	}}}
-	if r.Profile != "" {
-		d.record.OwnSlots = profile.OwnSlots()
+	// 4. They are encrypted to the station, and the manifest is signed. A crash drops the file,
+	// which nobody has seen.
+	d := draft{profile: layout, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
+	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, Batch: Batch{
+		ID: ledger.NewBatchID(), Station: station.Name, Sequence: station.Batches + 1,
+		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: i.Count, Unreported: i.Count,
+	}}
+	if i.Profile != "" {
+		d.record.OwnSlots = layout.OwnSlots()
 	}
-	if err := seal(&d, passed); err != nil {
+	if err := i.seal(&d); err != nil {
 		return Batch{}, err
 	}
 
-	b := d.record
-	t.batches().Index(b, d.file)
-	access.Records.Put(t, station.Name, station)
-	t.Audit("issue", "batch %s: %d keys from source %s%s", b.ID, keys, r.Source, forTags(b.Batch))
-	if err := t.batches().Save(Batch{}, b); err != nil {
+	// 5. The batch, its counters and its audit entry join the same buffer.
+	if err := i.batches().Add(&d.record, d.file); err != nil {
 		return Batch{}, err
 	}
-	return t.signedNow(b)
-}
+	i.Audit("issue", "%s", d.record.Contents())
 
-// forTags ends a sentence about a batch's keys, if the batch has a profile.
-func forTags(b Batch) string {
-	if b.Profile == "" {
-		return ""
-	}
-	return fmt.Sprintf(", for %d tags of profile %s", b.Issued, b.Profile)
+	// 6. Vault.commit flushes the buffer to any archive, then to the database, and then raises the
+	// high-water mark. After a crash behind the first, the vault makes the commit when it next
+	// opens. Behind the second, the batch exists, and the repeated request gets it in step 1.
+	// 7. Only then does the station get this answer.
+	return i.signedNow(d.record)
 }
 
 // repeat returns the batch that a request id was given earlier, if the request is
 // the same.
-func (t *txn) repeat(r Request, number int) (Batch, error) {
-	b, err := ledger.Records.Need(t, records.Ordinal(number))
+func (i issuance) repeat(number int) (Batch, error) {
+	b, err := ledger.Records.Need(i, records.Ordinal(number))
 	if err != nil {
 		return Batch{}, err
-	} else if b.Issued != r.Count || b.Source != r.Source || b.Profile != r.Profile {
+	} else if b.Issued != i.Count || b.Source != i.Source || b.Profile != i.Profile {
 		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
-			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, forTags(b.Batch))
+			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, ledger.ForTags(b.Batch))
 	}
-	return t.signedNow(b)
+	return i.signedNow(b)
 }
 
 // checkRequest refuses a request during a hold, from a withheld pool, over the
 // station's quota, or with a secret in its id or source.
-func (t *txn) checkRequest(station access.Record, r Request) error {
+func (i issuance) checkRequest(station access.Record) error {
 	op := timeline.IssueGenerated
-	if r.Source != Generated {
+	if i.Source != Generated {
 		op = timeline.IssueSupplied
 	}
-	switch stopped := cmp.Or(t.recovery().CheckLastBatch(r.Last), t.allows(op)); {
+	switch stopped := cmp.Or(i.recovery().CheckLastBatch(i.Last), i.allows(op)); {
 	case stopped != nil:
 		return stopped
-	case station.Quota != nil && station.Drawn+r.Count > *station.Quota:
+	case station.Quota != nil && station.Drawn+i.Count > *station.Quota:
 		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
-			station.Name, station.Drawn, *station.Quota, r.Count), advice.RaiseQuota)
+			station.Name, station.Drawn, *station.Quota, i.Count), advice.RaiseQuota)
 	}
-	return cmp.Or(t.RefuseSecrets("the request id (Idempotency-Key)", "use an order number", r.ID), t.RefuseSecretNames(r.Source))
+	return cmp.Or(i.RefuseSecrets("the request id (Idempotency-Key)", "use an order number", i.ID), i.RefuseSecretNames(i.Source))
 }
 
 // checkProfile returns a request's profile if the station may draw it now, with the
 // policy that its shared keys passed, if it has any.
-func (t *txn) checkProfile(r Request) (profile.Record, []vetting.Policy, error) {
-	p, err := t.callers().AuthoriseProfile(r.Profile)
-	if err := cmp.Or(err, p.CheckSize(r.Count)); err != nil || p.SharedLot == 0 {
+func (i issuance) checkProfile() (profile.Record, []vetting.Policy, error) {
+	p, err := i.callers().AuthoriseProfile(i.Profile)
+	if err := cmp.Or(err, p.CheckSize(i.Count)); err != nil || p.SharedLot == 0 {
 		return p, nil, err
 	}
-	if err := t.allows(timeline.UseShared); err != nil {
+	if err := i.allows(timeline.UseShared); err != nil {
 		return p, nil, err
 	}
-	passed, err := t.profiles().ClearShared(p)
+	passed, err := i.profiles().ClearShared(p)
 	return p, []vetting.Policy{passed}, err
 }
 

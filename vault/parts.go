@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/handback"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -62,4 +63,11 @@ func (t *txn) batches() *ledger.Ledger {
 
 func (t *txn) recovery() recovery.Watch {
 	return recovery.Open(t.Scope, &t.head.History, &t.vault.witness, t.pools(), t.signers())
+}
+
+func (t *txn) handBacks() handback.Desk {
+	return handback.Desk{
+		Scope: t.Scope, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(),
+		Signers: t.signers(), Batches: t.batches(), Recovery: t.recovery(),
+	}
 }

@@ -1,6 +1,7 @@
 package ledger
 
 import (
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -146,3 +147,16 @@ func AddTags(c *profile.TagCounts, b Batch, sign int) {
 func NewBatchID() string { return "b" + scope.RandomText(10) }
 
 var IsBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
+
+// ForTags ends a sentence about a batch's keys, if the batch has a profile.
+func ForTags(b Batch) string {
+	if b.Profile == "" {
+		return ""
+	}
+	return fmt.Sprintf(", for %d tags of profile %s", b.Issued, b.Profile)
+}
+
+// Contents says for the audit log what a batch holds.
+func (b Record) Contents() string {
+	return fmt.Sprintf("batch %s: %d keys from source %s%s", b.ID, b.Issued*b.KeysPerRow(), b.Source, ForTags(b.Batch))
+}

@@ -103,7 +103,7 @@ func (p Pools) dropRest(l Lot) error {
 	return err
 }
 
-func (r *Refill) NoteDemand(source string, keys int) {
+func (r *Refill) noteDemand(source string, keys int) {
 	if source == Generated {
 		r.demand.Add(int64(keys))
 	}

@@ -9,6 +9,7 @@ import (
 
 // Take moves count keys out of a pool, and returns the policies that they passed.
 func (p Pools) Take(source string, count int) (spans []Span, passed []vetting.Policy, err error) {
+	p.process.Refill.noteDemand(source, count)
 	src, found, err := Sources.Get(p, source)
 	switch {
 	case err != nil:

@@ -131,3 +131,15 @@ func (shelf Shelf) Add(p batch.Profile, storeShared func(*Record) error) (Record
 	shelf.Audit("profile.add", "%s: %s", p.Name, r.Describe())
 	return r, nil
 }
+
+// Restore adds a profile again that the vault had forgotten, as a batch describes it.
+func (shelf Shelf) Restore(p Record, batchID string) Record {
+	shelf.head.Profiles++
+	p.Added, p.By, p.Number = shelf.Now, shelf.Actor, shelf.head.Profiles
+	Records.Put(shelf, p.Name, p)
+	shelf.Audit("profile.add", "%s, from batch %s: %s", p.Name, batchID, p.Describe())
+	if p.Stopped != "" {
+		shelf.Audit("profile.stop", "%s: %s", p.Name, p.Stopped)
+	}
+	return p
+}

@@ -1,4 +1,4 @@
-package vault
+package handback
 
 import (
 	"slices"
@@ -15,10 +15,11 @@ import (
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/refusal"
 )
 
-// handBackPlan is the slow part of a hand-back, which is done outside the update lock.
-type handBackPlan struct {
+// Plan is the slow part of a hand-back, which is done outside the update lock.
+type Plan struct {
 	sealed   batch.Sealed
 	manifest batch.Manifest
 	shared   []perm.Key
@@ -29,16 +30,17 @@ type handBackPlan struct {
 	shrunk    []pool.ShrunkLot
 	unknown   []storage.Fingerprint
 	// twice names the own keys that are in another batch too.
-	twice []IssuedKey
+	twice []ledger.IssuedKey
 }
 
-func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, error) {
-	h := new(handBackPlan)
-	rows, err := t.openHandedBack(h, sealed, fileKey)
+// Prepare verifies and opens a batch, and seals the lots that it needs. It belongs in a view.
+func (c Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
+	h := new(Plan)
+	rows, err := c.openHandedBack(h, sealed, fileKey)
 	if err != nil {
 		return nil, err
 	}
-	if _, known, err := ledger.BatchIDs.Get(t, h.manifest.ID); known || err != nil {
+	if _, known, err := ledger.BatchIDs.Get(c, h.manifest.ID); known || err != nil {
 		return h, err
 	}
 	var keys []perm.Key
@@ -52,55 +54,55 @@ func (t *txn) planHandBack(sealed batch.Sealed, fileKey []byte) (*handBackPlan, 
 		}
 	}
 	own := len(keys)
-	if _, found, err := t.profileOf(h); err != nil {
+	if _, found, err := c.profileOf(h); err != nil {
 		return nil, err
 	} else if !found {
 		keys = append(keys, h.shared...)
-		h.sharedLot, err = t.Keyring.SealLots(h.shared)
+		h.sharedLot, err = c.Keyring.SealLots(h.shared)
 		if err != nil {
 			return nil, err
 		}
 	}
-	if err := t.planMoving(h, keys, own); err != nil {
+	if err := c.planMoving(h, keys, own); err != nil {
 		return nil, err
 	}
-	h.lots, err = t.Keyring.SealLots(keys[:own])
+	h.lots, err = c.Keyring.SealLots(keys[:own])
 	return h, err
 }
 
-func (t *txn) openHandedBack(h *handBackPlan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
-	h.sealed, h.manifest, err = t.signers().Recognise(sealed)
+func (c Desk) openHandedBack(h *Plan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
+	h.sealed, h.manifest, err = c.Signers.Recognise(sealed)
 	if err != nil {
 		return nil, err
 	}
-	fileKey, err := envelope.Open(sealedKey, t.Keyring.Identity)
+	fileKey, err := envelope.Open(sealedKey, c.Keyring.Identity)
 	defer clear(fileKey)
 	if err != nil || len(fileKey) != envelope.FileKeySize {
-		return nil, refuse(ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
+		return nil, refusal.New(refusal.ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
 	}
-	signers, _, err := t.signers().History()
+	signers, _, err := c.Signers.History()
 	if err != nil {
 		return nil, err
 	}
 	_, rows, err = h.sealed.OpenRows(signers.Named(h.sealed.Signature).Key, age.NewInjectedFileKeyIdentity(fileKey))
 	if err != nil {
-		return nil, refuse(ErrInvalid, "the file is not the manifest's, or its key doesn't open it: send the sealed file as it came")
+		return nil, refusal.New(refusal.ErrInvalid, "the file is not the manifest's, or its key doesn't open it: send the sealed file as it came")
 	}
 	return rows, nil
 }
 
 // profileOf returns a batch's profile. It counts as found if the batch has none.
-func (t *txn) profileOf(h *handBackPlan) (p profile.Record, found bool, err error) {
+func (c Desk) profileOf(h *Plan) (p profile.Record, found bool, err error) {
 	if h.manifest.Profile == nil {
 		return p, true, nil
 	}
-	p, found, err = profile.Records.Get(t, h.manifest.Profile.Name)
+	p, found, err = profile.Records.Get(c, h.manifest.Profile.Name)
 	if err != nil || !found {
 		return p, false, err
 	}
-	shared, err := t.profiles().SharedKeys(p)
+	shared, err := c.Profiles.SharedKeys(p)
 	if err == nil && (!p.Equal(*h.manifest.Profile) || !slices.Equal(shared, h.shared)) {
-		err = advice.With(refuse(ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys. "+
+		err = advice.With(refusal.New(refusal.ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys. "+
 			"To record the batch's tags, under a profile of another name", p.Name), advice.RecordAsInUse)
 	}
 	return p, true, err
@@ -111,9 +113,9 @@ func (t *txn) profileOf(h *handBackPlan) (p profile.Record, found bool, err erro
 //
 // A key is stored only once. So one that is in another batch stays there, and a random
 // stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
-func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
-	distinct, ranks, _ := keyring.Rank(t.Keyring.Fingerprints(keys))
-	known, err := t.Reader.Known(distinct)
+func (c Desk) planMoving(h *Plan, keys []perm.Key, own int) error {
+	distinct, ranks, _ := keyring.Rank(c.Keyring.Fingerprints(keys))
+	known, err := c.Reader.Known(distinct)
 	if err != nil {
 		return err
 	}
@@ -124,7 +126,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			wanted[keys[i]] = i
 		}
 	}
-	stored, err := t.pools().Locate(wanted, h.manifest.Source)
+	stored, err := c.Pools.Locate(wanted, h.manifest.Source)
 	if err != nil {
 		return err
 	}
@@ -135,7 +137,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 		return standIns[len(standIns)-1]
 	}
 	for number, found := range pool.ByLot(stored) {
-		l, err := pool.Lots.Need(t, records.Ordinal(number))
+		l, err := pool.Lots.Need(c, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
@@ -143,7 +145,7 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 		for _, k := range found {
 			switch inBatch := k.Place < l.Next && !l.IsWithdrawn(k.Place); {
 			case l.SharedBy != "" || inBatch && k.Index >= own:
-				return advice.With(refuse(ErrConflict, "a key of this batch is a shared key of another profile, or the other way round, so the vault can't take it back"), advice.RecordAsInUse)
+				return advice.With(refusal.New(refusal.ErrConflict, "a key of this batch is a shared key of another profile, or the other way round, so the vault can't take it back"), advice.RecordAsInUse)
 			case inBatch:
 				issued, keys[k.Index] = append(issued, k), standIn()
 			default:
@@ -151,15 +153,15 @@ func (t *txn) planMoving(h *handBackPlan, keys []perm.Key, own int) error {
 			}
 		}
 		if len(leaving) > 0 {
-			shrunk, err := t.pools().Shrink(l, leaving, standIn, t.blocklists().Among)
+			shrunk, err := c.Pools.Shrink(l, leaving, standIn, c.Blocklists.Among)
 			if err != nil {
 				return err
 			}
 			h.shrunk = append(h.shrunk, shrunk)
 		}
 	}
-	h.unknown = append(h.unknown, t.Keyring.Fingerprints(standIns)...)
+	h.unknown = append(h.unknown, c.Keyring.Fingerprints(standIns)...)
 	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
-	h.twice, err = t.batches().NameIssued(issued, nil)
+	h.twice, err = c.Batches.NameIssued(issued, nil)
 	return err
 }
