@@ -10,7 +10,6 @@ import (
 	"io"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"provisioner/internal/advice"
@@ -118,91 +117,6 @@ func (t *txn) archiveDir() string {
 		return ""
 	}
 	return t.head.Archive.Dir
-}
-
-// setArchive takes a path that [txn.proposeArchive] has cleaned.
-func (t *txn) setArchive(dir string) error {
-	old, same := t.head.Archive, dir == t.archiveDir()
-	if same && (t.trouble == nil || dir == "") {
-		return nil
-	}
-	if dir != "" {
-		if err := t.prepareArchive(dir, same); err != nil {
-			return err
-		}
-	}
-	if t.trouble.ShowsLoss() {
-		// Without the archive, nothing would show any more that the database is old.
-		if _, err := t.recovery().Observe(t.trouble.Evidence(), time.Time{}); err != nil {
-			return err
-		}
-		t.head.Archive = nil
-	}
-	t.leaveArchive(t.vault.archiver.HasFollowed(old))
-	if dir != "" {
-		t.head.Archive = &archiving.Record{Dir: dir}
-		if same {
-			t.head.Archive.After = old.LatestSeries()
-		}
-	}
-	t.Audit("archive", "%s", cmp.Or(dir, "off"))
-	return nil
-}
-
-// prepareArchive checks the folder for a new archive, and makes it.
-func (t *txn) prepareArchive(dir string, same bool) error {
-	if same {
-		if err := t.checkArchiveIsOurs(dir); err != nil {
-			return err
-		}
-	}
-	if err := t.checkArchiveFolder(dir, same); err != nil {
-		return err
-	} else if err := archive.Prepare(dir); err != nil {
-		return advice.With(refuse(ErrInvalid, "can't make the folder: %v", err), advice.ArchiveNew)
-	} else if err := archive.Ready(dir); err != nil {
-		return advice.With(refuse(ErrInvalid, "can't write to the folder: %v", err), advice.ArchiveNew)
-	}
-	return nil
-}
-
-// checkArchiveIsOurs refuses to start afresh in the archive's own folder, which deletes
-// what is there, unless the database has all of that.
-func (t *txn) checkArchiveIsOurs(dir string) error {
-	if t.trouble.ShowsLoss() {
-		return t.trouble.Refusal()
-	}
-	backup, err := archive.LastBackup(dir)
-	if err != nil || backup.Path == "" || backup.Series == t.head.Archive.LatestSeries() {
-		return nil // checkArchiveFolder reports a folder that can't be read
-	}
-	for _, left := range t.head.Left {
-		if left.Dir == dir && left.Last.Series == backup.Series {
-			if later, err := t.vault.archiver.Abandon(left, t.Keyring.RecordKey); err == nil && !later {
-				return nil
-			}
-		}
-	}
-	return advice.With(refuse(ErrConflict, "%s has another archive than the one that the vault wrote to, which may have changes that the database lacks", dir), advice.ArchiveNew)
-}
-
-func (t *txn) checkArchiveFolder(dir string, same bool) error {
-	if t.vault.witness.Mark.Shared {
-		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which the manual's page on the archive describes")
-	} else if !filepath.IsAbs(dir) || len(dir) > 1024 || strings.ContainsFunc(dir, func(r rune) bool { return r < ' ' }) {
-		return refuse(ErrInvalid, "name the archive's folder by its full path on the vault's machine")
-	} else if err := t.RefuseSecrets("the archive's path", "choose another folder", dir); err != nil {
-		return err
-	}
-	if vacant, err := archive.Vacant(dir); err != nil {
-		return refuse(ErrInvalid, "can't use the folder: %v", err)
-	} else if !vacant && !same {
-		return advice.With(refuse(ErrConflict, "%s is not empty, and may be another vault's archive", dir), advice.ArchiveNew)
-	}
-	if archive.IsWithin(dir, t.vault.dir()) {
-		return refuse(ErrInvalid, "an archive inside the data folder would be lost with it: name a folder on another disk")
-	}
-	return nil
 }
 
 // PruneArchive writes a fresh backup into the archive, and then removes the older

@@ -15,6 +15,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -338,7 +339,7 @@ func (c *checker) collectionSizes() error {
 		string(blocklist.Records): c.head.Blocklists, string(blocklist.Files): c.head.Blocklists,
 		string(signing.HandOvers): c.head.HandOvers, string(signing.Files): c.head.HandOvers,
 		string(ledger.BatchIDs): 0, string(ledger.RequestIDs): 0, string(ledger.StationBatches): 0, string(ledger.Unreported): 0, receipts.Pages: 0,
-		string(profile.Records): c.head.Profiles, string(ledger.ImportFiles): 0, string(importedTags): 0, string(ledger.Yields): 0,
+		string(profile.Records): c.head.Profiles, string(ledger.ImportFiles): 0, string(intake.ImportedTags): 0, string(ledger.Yields): 0,
 		string(format1Receipts): 0, string(format1Tags): 0,
 	} {
 		if c.sizes[collection] != want {

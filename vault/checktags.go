@@ -5,6 +5,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -20,7 +21,7 @@ func (c *checker) importedBatch(b ledger.Record) error {
 		return err
 	}
 	c.sizes[string(ledger.ImportFiles)]--
-	c.sizes[string(importedTags)] -= b.Issued
+	c.sizes[string(intake.ImportedTags)] -= b.Issued
 	_, err = c.batches().ImportedKeys(b, p)
 	return errors.Join(err, c.indexed(ledger.BatchIDs, b.ID, b.Number), c.batchReceipts(b))
 }

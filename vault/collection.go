@@ -4,6 +4,7 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -21,10 +22,6 @@ import (
 const (
 	heads records.Collection[head] = "head" // headKey
 
-	deliveries records.Collection[int] = "deliveries" // source/SHA-256 of its fingerprints → audit entry
-
-	importedTags records.Collection[int] = "imported_tags" // HMAC of profile, tag id and keys → batch number
-
 )
 
 // allCollections lists what a backup, a rekey or a migration copies. A new
@@ -32,8 +29,8 @@ const (
 var allCollections = append([]string{
 	string(signing.HandOvers), string(signing.Files), string(quorum.Records), string(ledger.Revocations),
 	string(pool.Sources), string(scope.Entries), string(access.Records), string(access.Tokens),
-	string(deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
+	string(intake.Deliveries), string(pool.Lots), string(pool.LotFiles), string(pool.Index),
 	string(ledger.Records), string(ledger.BatchFiles), string(ledger.BatchIDs), string(ledger.RequestIDs), string(ledger.StationBatches), string(ledger.Unreported),
 	string(format1Receipts), string(format1Tags), receipts.Pages, string(ledger.Changes), string(blocklist.Records), string(blocklist.Files),
-	string(ledger.Yields), string(profile.Records), string(ledger.ImportFiles), string(importedTags), string(heads),
+	string(ledger.Yields), string(profile.Records), string(ledger.ImportFiles), string(intake.ImportedTags), string(heads),
 }, tally.Collections...)

@@ -7,8 +7,6 @@ import (
 
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
-	"provisioner/vault/internal/tally"
-	"provisioner/vetting"
 )
 
 // Counters calls visit for each hourly counter in the range [from, to), oldest
@@ -16,16 +14,6 @@ import (
 // must not block.
 func (v *Vault) Counters(ctx context.Context, from, to time.Time, visit func(Counter)) error {
 	return v.view(ctx, func(t *txn) error { return t.tally().Each(from, to, visit) })
-}
-
-// count adds the verdicts of an import or of generated candidates to the
-// statistics, for the hour and for the source.
-func (t *txn) count(source string, policy vetting.Policy, counted vetting.Tally, stored int) error {
-	counted = tally.Publishable(counted, stored)
-	if err := t.tally().Add(source, policy, counted); err != nil {
-		return err
-	}
-	return t.pools().ChangeSource(source, func(s *pool.SourceRecord) { s.Tally.Add(&counted) })
 }
 
 // statistics checks each source's pool and counters, and the roll-ups.

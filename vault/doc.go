@@ -46,7 +46,7 @@
 //
 // Only a key that passed its policy is issued. [Vault.Stock] (stock.go) takes a
 // [vetting.Screening], which only vetting can fill. [Vault.Import] vets for
-// itself, and txn.planImport (import.go) makes only accepted keys available.
+// itself, and Dock.Prepare (import.go) makes only accepted keys available.
 // Vault.issuable (source.go) skips generated keys that passed a weaker policy
 // than the server's, and Pools.withdraw (withdraw.go) removes keys that prove bad
 // later. Shelf.ClearShared and Shelf.Stop (shared.go) do both for shared keys.

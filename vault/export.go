@@ -18,13 +18,6 @@ import (
 	"provisioner/vault/internal/timeline"
 )
 
-// An export takes no further change once it has this many keys or changes. They
-// are variables so that a test can reach them.
-var (
-	exportRows    = 50_000
-	exportChanges = 2_000
-)
-
 // ExportRequest asks for the keys that were programmed, corrected or revoked after a cursor.
 type ExportRequest struct {
 	Cursor  string `json:"cursor,omitempty" doc:"From the last export's manifest. Without it, from the beginning."`
@@ -103,7 +96,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	var rows []batch.ExportRow
 	m := batch.ExportManifest{Backend: c.Name, Created: t.Now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
 	err = ledger.Changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c ledger.Change) error {
-		m.More = len(rows)*max(len(p.Slots), 1) >= exportRows || c.Sequence > after+exportChanges
+		m.More = len(rows)*max(len(p.Slots), 1) >= ledger.PageKeys || c.Sequence > after+ledger.PageChanges
 		if m.More {
 			return records.ErrEnough
 		}

@@ -5,10 +5,11 @@ import (
 	"strings"
 
 	"provisioner/batch"
+	"provisioner/vault/internal/ledger"
 )
 
 func testExportPages(f *fixture) {
-	defer func(rows, changes int) { exportRows, exportChanges = rows, changes }(exportRows, exportChanges)
+	defer func(rows, changes int) { ledger.PageKeys, ledger.PageChanges = rows, changes }(ledger.PageKeys, ledger.PageChanges)
 	// Three lots, so that the batch has three spans.
 	f.stock(2)
 	f.stock(3)
@@ -28,7 +29,7 @@ func testExportPages(f *fixture) {
 		rows, changes int
 		pages         []int
 	}{{2, 99, []int{2, 2, 2, 1}}, {3, 99, []int{3, 3, 1}}, {99, 2, []int{3, 3, 1}}, {99, 4, []int{6, 1}}, {7, 5, []int{7}}} {
-		exportRows, exportChanges = c.rows, c.changes
+		ledger.PageKeys, ledger.PageChanges = c.rows, c.changes
 		var cursor, got string
 		for i, count := range c.pages {
 			sealed, err := f.Export(f.t.Context(), backend, cursor)
@@ -46,9 +47,9 @@ func testExportPages(f *fixture) {
 }
 
 func testExportOfALargeImport(f *fixture) {
-	defer func(rows int) { exportRows = rows }(exportRows)
+	defer func(rows int) { ledger.PageKeys = rows }(ledger.PageKeys)
 	_, _, backend := f.addDoor()
-	exportRows = 2 * len(f.doorStatus().Slots)
+	ledger.PageKeys = 2 * len(f.doorStatus().Slots)
 	f.deliver(f.doorTags("F1", "F2", "F3"))
 	if m, _ := f.exportDoors(backend); m.Count != 2 || !m.More {
 		f.t.Errorf("the first page has %d rows", m.Count)

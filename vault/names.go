@@ -3,6 +3,7 @@ package vault
 import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
@@ -74,6 +75,12 @@ type (
 	TagKeys = ledger.TagKeys
 	// Yield counts a station's receipts. A later revocation doesn't change it.
 	Yield = ledger.Yield
+	// Delivery is a set of keys that a supplier made, and how to import them.
+	Delivery = intake.Delivery
+	// DeliveredTag is a tag that came with its keys.
+	DeliveredTag = intake.DeliveredTag
+	// Imported is the outcome of an import.
+	Imported = intake.Imported
 )
 
 // The roles.

@@ -4,6 +4,7 @@ import (
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/handback"
+	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
@@ -70,4 +71,8 @@ func (t *txn) handBacks() handback.Desk {
 		Scope: t.Scope, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(),
 		Signers: t.signers(), Batches: t.batches(), Recovery: t.recovery(),
 	}
+}
+
+func (t *txn) imports() intake.Dock {
+	return intake.Dock{Scope: t.Scope, Timeline: &t.head.Timeline, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(), Batches: t.batches()}
 }

@@ -25,7 +25,7 @@ func (t *txn) proposeArchive(dir string) (proposal, error) {
 	stuck := t.head.Archive != nil && t.trouble != nil
 	switch {
 	case !t.approvals().Needed(), dir == t.archiveDir(), stuck && dir == "":
-		return nil, t.setArchive(dir)
+		return nil, archiveSwitch{t}.setArchive(dir)
 	case stuck:
 		return nil, advice.With(refuse(ErrConflict, "another folder needs approval, and no request can be stored while the archive stops the vault"), advice.ArchiveOff)
 	}
@@ -40,12 +40,12 @@ func (p *newArchive) describe(t *txn) (string, error) {
 	case p.Dir == "":
 		return fmt.Sprintf("end the archive in %q, so that a restore loses every change since its backup", old), nil
 	case old == "":
-		return fmt.Sprintf("start an archive in %q", p.Dir), t.checkArchiveFolder(p.Dir, false)
+		return fmt.Sprintf("start an archive in %q", p.Dir), archiveSwitch{t}.checkArchiveFolder(p.Dir, false)
 	}
-	return fmt.Sprintf("move the archive from %q to %q", old, p.Dir), t.checkArchiveFolder(p.Dir, false)
+	return fmt.Sprintf("move the archive from %q to %q", old, p.Dir), archiveSwitch{t}.checkArchiveFolder(p.Dir, false)
 }
 
-func (p *newArchive) apply(t *txn) error { return t.setArchive(p.Dir) }
+func (p *newArchive) apply(t *txn) error { return archiveSwitch{t}.setArchive(p.Dir) }
 
 func (p *newArchive) finish(ctx context.Context, v *Vault, by Caller) error {
 	return v.finishArchiveChange(ctx, by, p.Dir)

@@ -58,13 +58,13 @@ func (p *newDelivery) apply(t *txn) error {
 	return nil
 }
 
-func (d Delivery) needsApproval() bool { return !d.DryRun && (!d.InUse || d.Profile != "") }
+func needsApproval(d Delivery) bool { return !d.DryRun && (!d.InUse || d.Profile != "") }
 
 // proposeImport succeeds if a delivery needs no approval, or has it. It then returns
 // what was approved, if anything.
 func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newDelivery, error) {
 	needed, err := viewed(ctx, v, func(t *txn) (bool, error) { return t.approvals().Needed(), nil })
-	if err != nil || !needed || !d.needsApproval() {
+	if err != nil || !needed || !needsApproval(d) {
 		return nil, err
 	}
 	p := proposalFor(v.keyring, d)
@@ -79,7 +79,7 @@ func (v *Vault) proposeImport(ctx context.Context, by Caller, d Delivery) (*newD
 
 // checkApproved refuses an import whose approval ended while its keys were vetted.
 func (t *txn) checkApproved(d Delivery, p *newDelivery) error {
-	if !t.approvals().Needed() || !d.needsApproval() {
+	if !t.approvals().Needed() || !needsApproval(d) {
 		return nil
 	}
 	if p != nil {

@@ -232,8 +232,8 @@ func (b *passedOver) check(t *txn) error {
 		return err
 	}
 	last, err := t.LastChange(time.Time{})
-	if err != nil || t.head.position().Epoch() > b.Epoch() && !b.taken.After(last) {
-		return err // the backup is of a history that a recovery gave up
+	if err != nil || last.After(b.taken) || last.Equal(b.taken) && t.head.position().Epoch() > b.Epoch() {
+		return err // the backup is of a history that was given up
 	}
 	return advice.With(refuse(ErrConflict, "the backup has changes that the archive lacks, so the vault went on without this archive, and nothing was restored. "+
 		"The backup's last change is from %s, and the archive's from %s", b.taken.Format(time.RFC3339), last.Format(time.RFC3339)), advice.RestoreBackup)

@@ -26,7 +26,7 @@ func CountAt(t *testing.T, v *Vault, at time.Time, source string, policy vetting
 	t.Helper()
 	testbed.Must(t, v.write(t.Context(), func(t *txn) error {
 		t.Now = at
-		return t.count(source, policy, tally, 0)
+		return t.pools().Count(source, policy, tally, 0)
 	}))
 }
 
@@ -159,7 +159,7 @@ func TestOnlyAnotherHourWritesRollUps(t *testing.T) {
 		f.must(f.write(t.Context(), func(t *txn) error {
 			t.Now = newYear.Add(time.Duration(c.minute) * time.Minute)
 			// Twice, because the second must notice what the first has done.
-			err := errors.Join(t.count("acme", lenient(17), vetting.Tally{Accepted: 1}, 0), t.count("acme", lenient(17), vetting.Tally{Rejected: 1}, 0))
+			err := errors.Join(t.pools().Count("acme", lenient(17), vetting.Tally{Accepted: 1}, 0), t.pools().Count("acme", lenient(17), vetting.Tally{Rejected: 1}, 0))
 			for at := range t.Writes() {
 				if at.Collection == tally.RollUps || at.Collection == string(tally.OpenHours) {
 					written++
@@ -215,7 +215,7 @@ func TestCheckNamesEachFaultOfTheRollUps(t *testing.T) {
 	f.must(f.write(t.Context(), rawly(tally.RollUps, "year/"+key, record[:20])))
 	f.is(f.Sums(t.Context(), time.Time{}, time.Time{}, ByYear, func(Counter) {}), ErrDamaged)
 	f.clock = func() time.Time { return newYear }
-	f.is(f.write(t.Context(), func(t *txn) error { return t.count("acme", policy, sound.Tally, 0) }), ErrDamaged)
+	f.is(f.write(t.Context(), func(t *txn) error { return t.pools().Count("acme", policy, sound.Tally, 0) }), ErrDamaged)
 
 	var unpacker tally.RollUpUnpacker
 	spoiled := slices.Clone(record)

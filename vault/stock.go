@@ -105,7 +105,7 @@ func (t *txn) addDrawn(d *drawn, l pool.Lot) error {
 	if err := t.pools().AddLots(l, d.policy, d.sealed); err != nil {
 		return err
 	}
-	return t.count(Generated, d.policy, d.tally, len(d.keys))
+	return t.pools().Count(Generated, d.policy, d.tally, len(d.keys))
 }
 
 var errWidth = refuse(ErrInvalid, "a vault holds 128-bit keys: give keys and a policy of that width")

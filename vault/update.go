@@ -173,7 +173,7 @@ func (t *txn) settle(known recovery.Knowledge) (due bool, err error) {
 	if err != nil || t.head.Upgrade == nil {
 		return due, err
 	}
-	return true, t.upgradeStep()
+	return true, upgradeStep(t)
 }
 
 // hasChores reports whether [txn.doChore] may find work.

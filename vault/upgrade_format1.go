@@ -15,13 +15,13 @@ type upgrade struct {
 // share, from the record after a key, and returns the key to go on after, or ""
 // if the stage is done.
 var upgradeStages = []func(t *txn, after string) (string, error){
-	(*txn).beginUpgrade, (*txn).dropTags, (*txn).pageReceipts, func(t *txn, after string) (string, error) { return t.tally().RollUpCounters(after) },
+	beginUpgrade, dropTags, pageReceipts, func(t *txn, after string) (string, error) { return t.tally().RollUpCounters(after) },
 }
 
 const format1HeadKey = "head"
 
 // upgradeStep does one commit's share of the conversion.
-func (t *txn) upgradeStep() (err error) {
+func upgradeStep(t *txn) (err error) {
 	u := t.head.Upgrade
 	u.After, err = upgradeStages[u.Stage](t, u.After)
 	if u.After == "" {
@@ -33,7 +33,7 @@ func (t *txn) upgradeStep() (err error) {
 	return err
 }
 
-func (t *txn) beginUpgrade(string) (string, error) {
+func beginUpgrade(t *txn, _ string) (string, error) {
 	used, err := t.tally().PoliciesUsed()
 	if err != nil {
 		return "", err

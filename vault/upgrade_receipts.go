@@ -21,16 +21,16 @@ var tagsPerStep = 20_000
 
 // dropTags deletes the tag index of format 1. That comes first, so that the pages
 // can take its space.
-func (t *txn) dropTags(after string) (next string, err error) {
-	return t.drain(string(format1Tags), after, func(string, []byte) error { return nil })
+func dropTags(t *txn, after string) (next string, err error) {
+	return drain(t, string(format1Tags), after, func(string, []byte) error { return nil })
 }
 
 // pageReceipts moves the receipts into pages, which indexes their tags, and counts
 // the stations' yields.
-func (t *txn) pageReceipts(after string) (next string, err error) {
+func pageReceipts(t *txn, after string) (next string, err error) {
 	var keys []receipts.KeyRef
 	var found []receipts.Record
-	next, err = t.drain(string(format1Receipts), after, func(key string, value []byte) error {
+	next, err = drain(t, string(format1Receipts), after, func(key string, value []byte) error {
 		batchDigits, placeDigits, _ := strings.Cut(key, "/")
 		number, _ := records.ParseOrdinal(batchDigits)
 		place, _ := strconv.Atoi(placeDigits)
@@ -65,7 +65,7 @@ func (t *txn) pageReceipts(after string) (next string, err error) {
 
 // drain visits and deletes one step's share of a collection. It returns the key to
 // go on after, or "" at the end.
-func (t *txn) drain(collection, after string, visit func(key string, value []byte) error) (next string, err error) {
+func drain(t *txn, collection, after string, visit func(key string, value []byte) error) (next string, err error) {
 	seen := 0
 	err = t.Scan(collection, records.Range{After: after, Before: records.End}, func(key string, value []byte) error {
 		t.Write(collection, key, nil)

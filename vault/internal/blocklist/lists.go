@@ -134,3 +134,6 @@ func (l Lists) Add(name string, file []byte) int {
 	}
 	return keys
 }
+
+// Stamp changes whenever a list is added.
+func (l Lists) Stamp() string { return l.head.BlocklistStamp }

@@ -99,3 +99,10 @@ func (l *Ledger) RowsOf(c Change, p profile.Record, shared []perm.Key) (rows []b
 	}
 	return rows, nil
 }
+
+// An export takes no further change once it has this many keys or changes. They
+// are variables so that a test can reach them.
+var (
+	PageKeys    = 50_000
+	PageChanges = 2_000
+)

@@ -3,6 +3,7 @@ package pool
 import (
 	"slices"
 
+	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
 
@@ -91,3 +92,13 @@ func (s *SourceRecord) addAvailable(h *Totals, l Lot, n int) {
 
 // Available counts the keys in all pools.
 func (p Pools) Available() int { return p.head.Keys.Available }
+
+// Count adds the verdicts of an import or of generated candidates to the
+// statistics, for the hour and for the source.
+func (p Pools) Count(source string, policy vetting.Policy, counted vetting.Tally, stored int) error {
+	counted = tally.Publishable(counted, stored)
+	if err := (tally.Book{Scope: p.Scope}).Add(source, policy, counted); err != nil {
+		return err
+	}
+	return p.ChangeSource(source, func(s *SourceRecord) { s.Tally.Add(&counted) })
+}

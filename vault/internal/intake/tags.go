@@ -1,4 +1,4 @@
-package vault
+package intake
 
 import (
 	"cmp"
@@ -12,6 +12,7 @@ import (
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/refusal"
 	"provisioner/vault/internal/scope"
 )
 
@@ -30,16 +31,16 @@ type DeliveredTag struct {
 	Keys []int
 }
 
-// checkTags validates a delivery's tags. Its errors quote no id: a file
+// CheckTags validates a delivery's tags. Its errors quote no id: a file
 // whose columns are mixed up has a key there.
-func (t *txn) checkTags(d Delivery) error {
+func (dock Dock) CheckTags(d Delivery) error {
 	switch {
 	case d.Profile == "" && len(d.Tags) == 0:
 		return nil
 	case d.Profile == "" || len(d.Tags) == 0 || !d.InUse:
-		return refuse(ErrInvalid, "tags are imported with a profile, and as in use: give all three, or only keys")
+		return refusal.New(refusal.ErrInvalid, "tags are imported with a profile, and as in use: give all three, or only keys")
 	}
-	p, err := t.profiles().Get(d.Profile)
+	p, err := dock.Profiles.Get(d.Profile)
 	if err := cmp.Or(err, p.CheckSize(len(d.Tags))); err != nil {
 		return err
 	}
@@ -47,11 +48,11 @@ func (t *txn) checkTags(d Delivery) error {
 	for i, tag := range d.Tags {
 		switch {
 		case !safetext.IsTagID(tag.ID):
-			return refuse(ErrInvalid, "tag %d of the import: %s", i+1, safetext.TagIDRule)
+			return refusal.New(refusal.ErrInvalid, "tag %d of the import: %s", i+1, safetext.TagIDRule)
 		case safetext.IsPlaceholder(tag.ID):
-			return refuse(ErrInvalid, "tag %d of the import: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or leave the row out", i+1)
+			return refusal.New(refusal.ErrInvalid, "tag %d of the import: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or leave the row out", i+1)
 		case first[receipts.TagKey(tag.ID)] > 0:
-			return refuse(ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[receipts.TagKey(tag.ID)], i+1)
+			return refusal.New(refusal.ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[receipts.TagKey(tag.ID)], i+1)
 		}
 		ids[i], first[receipts.TagKey(tag.ID)] = tag.ID, i+1
 	}
@@ -59,7 +60,7 @@ func (t *txn) checkTags(d Delivery) error {
 	if scope.RefuseNamesOf(d.Keys, ids...) != nil {
 		return scope.SecretIn(what, remedy)
 	}
-	return cmp.Or(checkSlotsFilled(d, p.Slots), t.RefuseSecrets(what, remedy, ids...))
+	return cmp.Or(checkSlotsFilled(d, p.Slots), dock.RefuseSecrets(what, remedy, ids...))
 }
 
 // checkSlotsFilled checks that each slot of each tag has a key, and each key one
@@ -68,23 +69,23 @@ func checkSlotsFilled(d Delivery, slots []batch.Slot) error {
 	slotOf := make([]*batch.Slot, len(d.Keys))
 	for i, tag := range d.Tags {
 		if len(tag.Keys) != len(slots) {
-			return refuse(ErrInvalid, "tag %d of the import has %d keys, and the profile has %d slots: give a key for each", i+1, len(tag.Keys), len(slots))
+			return refusal.New(refusal.ErrInvalid, "tag %d of the import has %d keys, and the profile has %d slots: give a key for each", i+1, len(tag.Keys), len(slots))
 		}
 		for n, index := range tag.Keys {
 			slot := &slots[n]
 			if index < 0 || index >= len(d.Keys) || slotOf[index] != nil && (slotOf[index] != slot || !slot.Shared) {
-				return refuse(ErrInvalid, "tag %d of the import: slot %s must name a key that was sent, and that no other slot names", i+1, slot.Name)
+				return refusal.New(refusal.ErrInvalid, "tag %d of the import: slot %s must name a key that was sent, and that no other slot names", i+1, slot.Name)
 			}
 			slotOf[index] = slot
 		}
 	}
 	if i := slices.Index(slotOf, nil); i >= 0 {
-		return refuse(ErrInvalid, "key %d of the import is in no tag: leave it out", i+1)
+		return refusal.New(refusal.ErrInvalid, "key %d of the import is in no tag: leave it out", i+1)
 	}
 	return nil
 }
 
-// tagPlan is the part of an [importPlan] that concerns tags.
+// tagPlan is the part of an [Plan] that concerns tags.
 type tagPlan struct {
 	profile profile.Record
 	fresh   []freshTag
@@ -101,8 +102,8 @@ type freshTag struct {
 // planTags finds the tags that are new, and seals their keys. The others are passed
 // over even if they have been revoked since, so that importing a file again brings
 // no revoked key back to the readers.
-func (t *txn) planTags(p *importPlan) error {
-	profile, err := t.profiles().Get(p.Profile)
+func (dock Dock) planTags(p *Plan) error {
+	profile, err := dock.Profiles.Get(p.Profile)
 	if err != nil {
 		return err
 	}
@@ -111,9 +112,9 @@ func (t *txn) planTags(p *importPlan) error {
 		for _, index := range tag.Keys {
 			rows[i] = append(rows[i], p.Keys[index])
 		}
-		digests[i] = t.Keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
+		digests[i] = dock.Keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
 	}
-	recorded, err := t.Fetch(string(importedTags), digests)
+	recorded, err := dock.Fetch(string(ImportedTags), digests)
 	if err != nil {
 		return err
 	}
@@ -135,81 +136,81 @@ func (t *txn) planTags(p *importPlan) error {
 			p.tags.fresh, keys = append(p.tags.fresh, freshTag{tag, i + 1, digests[i]}), append(keys, rows[i]...)
 		}
 	}
-	p.tags.file, err = t.Keyring.SealLot(keys)
+	p.tags.file, err = dock.Keyring.SealLot(keys)
 	return err
 }
 
 // refuseIssued refuses tags with keys that a station drew. Those have a row already,
 // and a second one would outlive its revocation.
-func (p *importPlan) refuseIssued() error {
+func (p *Plan) refuseIssued() error {
 	if p.tags == nil || len(p.issued) == 0 {
 		return nil
 	}
 	i := slices.IndexFunc(p.Tags, func(tag DeliveredTag) bool { return slices.Contains(tag.Keys, p.issued[0].Index) })
-	return refuse(ErrConflict, "tag %d of the import has a key that this vault issued to a station, and nothing was imported: "+
+	return refusal.New(refusal.ErrConflict, "tag %d of the import has a key that this vault issued to a station, and nothing was imported: "+
 		"leave such tags out, and have the station report them", i+1)
 }
 
 // admitTags stores a plan's fresh tags as a batch, and returns that.
-func (t *txn) admitTags(p *importPlan) (Batch, error) {
+func (dock Dock) admitTags(p *Plan) (ledger.Batch, error) {
 	if p.tags == nil || len(p.tags.fresh) == 0 {
-		return Batch{}, nil
+		return ledger.Batch{}, nil
 	}
 	fresh := p.tags.fresh
-	b := ledger.Record{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: Batch{
+	b := ledger.Record{ImportPolicy: p.Policy.Name, Horizon: p.Policy.Horizon, Batch: ledger.Batch{
 		ID: ledger.NewBatchID(), Station: ledger.Importer, Source: p.Source, Profile: p.Profile,
-		Created: t.Now, Issued: len(fresh), Programmed: len(fresh),
+		Created: dock.Now, Issued: len(fresh), Programmed: len(fresh),
 	}}
-	if err := t.batches().AddImported(&b, p.tags.file); err != nil {
-		return Batch{}, err
+	if err := dock.Batches.AddImported(&b, p.tags.file); err != nil {
+		return ledger.Batch{}, err
 	}
 	ids, places := make([]string, len(fresh)), make([]int, len(fresh))
 	for i, tag := range fresh {
 		ids[i], places[i] = tag.ID, i+1
 	}
 	keys := receipts.KeysAt(b.Number, places)
-	if err := cmp.Or(t.receipts().Load(keys...), t.receipts().PrefetchTags(ids...)); err != nil {
-		return Batch{}, err
+	if err := cmp.Or(dock.Batches.Receipts.Load(keys...), dock.Batches.Receipts.PrefetchTags(ids...)); err != nil {
+		return ledger.Batch{}, err
 	}
 	for i, tag := range fresh {
-		if err := t.batches().ClaimTag(tag.ID, keys[i], ""); err != nil {
-			return Batch{}, tag.explain(err, b.Batch)
+		if err := dock.Batches.ClaimTag(tag.ID, keys[i], ""); err != nil {
+			return ledger.Batch{}, tag.explain(err, b.Batch)
 		}
-		r := receipts.Record{Outcome: Programmed, Tag: tag.ID, ReportedAt: t.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
-		if err := t.receipts().Put(keys[i], r); err != nil {
-			return Batch{}, err
+		r := receipts.Record{Outcome: receipts.Programmed, Tag: tag.ID, ReportedAt: dock.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
+		if err := dock.Batches.Receipts.Put(keys[i], r); err != nil {
+			return ledger.Batch{}, err
 		}
-		importedTags.Put(t, tag.digest, b.Number)
+		ImportedTags.Put(dock, tag.digest, b.Number)
 	}
 	// An export's page takes whole changes, so none may be larger than a page.
-	for part := range slices.Chunk(places, max(exportRows/len(p.tags.profile.Slots), 1)) {
-		t.batches().AddChange(b.Number, part)
+	for part := range slices.Chunk(places, max(ledger.PageKeys/len(p.tags.profile.Slots), 1)) {
+		dock.Batches.AddChange(b.Number, part)
 	}
-	t.Audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
+	dock.Audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
 	if p.DryRun {
 		b.ID = "" // no such batch will exist
 	}
 	return b.Batch, nil
 }
 
-func (p *importPlan) rejectedSlots(tag freshTag) (rejected []RejectedSlot) {
+func (p *Plan) rejectedSlots(tag freshTag) (rejected []receipts.RejectedSlot) {
 	for slot, index := range tag.Keys {
 		if v := p.verdicts[index]; !v.Accepted() {
-			rejected = append(rejected, RejectedSlot{p.tags.profile.Slots[slot].Name, v.Reasons()})
+			rejected = append(rejected, receipts.RejectedSlot{p.tags.profile.Slots[slot].Name, v.Reasons()})
 		}
 	}
 	return rejected
 }
 
 // explain words a conflict for an import, whose rows have no key_id yet.
-func (tag freshTag) explain(err error, importing Batch) error {
+func (tag freshTag) explain(err error, importing ledger.Batch) error {
 	conflict, ok := errors.AsType[*ledger.TagConflict](err)
 	switch {
 	case !ok:
 		return err
 	case strings.HasPrefix(conflict.LiveKeyID, importing.ID):
-		return refuse(ErrInvalid, "tag %d of the import has, %s, the id of an earlier one: keep the row whose keys the tag holds", tag.number, conflict.How)
+		return refusal.New(refusal.ErrInvalid, "tag %d of the import has, %s, the id of an earlier one: keep the row whose keys the tag holds", tag.number, conflict.How)
 	}
-	return refuse(ErrConflict, "tag %d of the import already holds the live key %s, and nothing was imported: leave the tag out, or revoke that key first",
+	return refusal.New(refusal.ErrConflict, "tag %d of the import already holds the live key %s, and nothing was imported: leave the tag out, or revoke that key first",
 		tag.number, conflict.LiveKeyID)
 }

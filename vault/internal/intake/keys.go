@@ -1,0 +1,149 @@
+package intake
+
+import (
+	"cmp"
+	"slices"
+
+	"provisioner/internal/storage"
+	"provisioner/perm"
+	"provisioner/vault/internal/keyring"
+	"provisioner/vault/internal/pool"
+	"provisioner/vault/internal/refusal"
+	"provisioner/vetting"
+)
+
+// Plan is the result of the slow part of an import, which runs outside the
+// update lock.
+type Plan struct {
+	Delivery
+	verdicts []vetting.Verdict
+	faulty   []bool // for each key: rejected for a reason other than being in the vault
+	// ownVerdicts, kept only for tags, don't count being in the vault against a key.
+	ownVerdicts []vetting.Verdict
+	tags        *tagPlan
+	tally       vetting.Tally
+	digest      string
+
+	// The plan is stale if the blocklists' stamp has changed, or if one of the
+	// fingerprints in absent has entered the vault.
+	blocklistStamp string
+	absent         []storage.Fingerprint
+
+	prints []storage.Fingerprint // of the keys to store
+	sealed []keyring.SealedLot
+	// suspects are the vault's copies to withdraw. admit fills issued with those
+	// that a station has already drawn.
+	suspects, issued []pool.StoredKey
+}
+
+// Prepare checks vetted keys against the vault's blocklists and its own keys,
+// decides which to store and which to withdraw, and seals the new lots.
+func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
+	p := &Plan{Delivery: d, verdicts: slices.Clone(vetted), digest: dock.Keyring.DigestOf(d.Keys), blocklistStamp: dock.Blocklists.Stamp()}
+	blocked, err := dock.Blocklists.Among(d.Keys)
+	if err != nil {
+		return nil, err
+	}
+	for _, i := range blocked {
+		p.verdicts[i] = p.verdicts[i].AsKnownKey()
+	}
+	if d.Profile != "" {
+		p.ownVerdicts = slices.Clone(p.verdicts)
+	}
+	distinct, ranks, copies := keyring.Rank(dock.Keyring.Fingerprints(d.Keys))
+	known, err := dock.Reader.Known(distinct)
+	if err != nil {
+		return nil, err
+	}
+
+	var fresh []perm.Key
+	keep, inVault := make([]bool, len(distinct)), map[perm.Key]int{}
+	p.faulty = make([]bool, len(d.Keys))
+	for i, r := range ranks {
+		p.faulty[i] = !p.verdicts[i].Accepted()
+		// Whatever the policy says, no key is stored twice.
+		if known[r] || copies[r] > 1 {
+			p.verdicts[i] = p.verdicts[i].AsDuplicate()
+		}
+		// In an in-use import, keys that the vault already has don't count as
+		// the supplier's rejections.
+		if !d.InUse || !known[r] {
+			p.tally.Count(p.verdicts[i])
+		}
+		if known[r] {
+			inVault[d.Keys[i]] = i
+		} else if !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
+			keep[r], fresh = true, append(fresh, d.Keys[i])
+		}
+	}
+	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
+	p.prints = keyring.Those(distinct, func(r int) bool { return keep[r] })
+
+	stored, err := dock.Pools.Locate(inVault, d.Source)
+	if err != nil {
+		return nil, err
+	}
+	p.suspects = slices.DeleteFunc(stored, func(k pool.StoredKey) bool { return !d.InUse && !p.faulty[k.Index] && k.Source == d.Source })
+	if !d.DryRun {
+		p.sealed, err = dock.Keyring.SealLots(fresh)
+	}
+	if err == nil && d.Profile != "" {
+		err = dock.planTags(p)
+	}
+	return p, err
+}
+
+// Admit carries out a plan: it withdraws, stores, counts and audits. It returns
+// errStale if the plan no longer fits the vault.
+func (dock Dock) Admit(p *Plan) (Imported, error) {
+	arrived, err := dock.Reader.Known(p.absent)
+	if err := cmp.Or(dock.MayImport(p.Delivery), err); err != nil {
+		return Imported{}, err
+	} else if p.blocklistStamp != dock.Blocklists.Stamp() || slices.Contains(arrived, true) {
+		return Imported{}, refusal.ErrStale
+	}
+	outcome, storeAs, withdrawAs := Imported{Verdicts: p.verdicts, Stored: len(p.prints)}, pool.Available, pool.Revoked
+	if p.InUse {
+		storeAs, withdrawAs = pool.InUse, pool.InUse
+	}
+	outcome.Withdrawn, p.issued, err = dock.Pools.Withdraw(p.suspects, withdrawAs)
+	if err := cmp.Or(err, p.refuseIssued()); err != nil {
+		return Imported{}, err
+	}
+	if p.InUse {
+		// An in-use import is expected to contain keys that the vault issued. Warn
+		// only of those that failed vetting.
+		p.issued = slices.DeleteFunc(p.issued, func(k pool.StoredKey) bool { return !p.faulty[k.Index] })
+	} else {
+		outcome.Stopped, err = dock.Profiles.Stop(p.suspects, "a shared key was in a delivery from source "+p.Source)
+		if err != nil {
+			return Imported{}, err
+		}
+	}
+	dock.Audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, %d issued already, policy %s, horizon %d",
+		p.Source, len(p.Keys), p.tally.Rejected, outcome.Stored, storeAs, outcome.Withdrawn, len(p.issued), p.Policy.Name, p.Policy.Horizon)
+
+	name, entry := p.Source+"/"+p.digest, dock.Log.Entries
+	outcome.Tags, err = dock.admitTags(p)
+	if err != nil {
+		return Imported{}, err
+	}
+	if _, repeated, err := Deliveries.Get(dock, name); err != nil || repeated && outcome.Stored == 0 {
+		return outcome, err // a repeated delivery is in the statistics already
+	}
+	Deliveries.Put(dock, name, entry)
+	dock.Prints = p.prints
+	if err := dock.Pools.AddLots(pool.Lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
+		return Imported{}, err
+	}
+	return outcome, dock.Pools.Count(p.Source, p.Policy, p.tally, outcome.Stored)
+}
+
+// ToName returns the keys whose ids the importer should be told once the plan is carried
+// out: those that were issued already, and those that imported tags may hold.
+func (p *Plan) ToName() (issued, suspects []pool.StoredKey) {
+	if p.InUse {
+		return p.issued, nil // it is no news that they are in tags
+	}
+	return p.issued, p.suspects
+}
