@@ -2,10 +2,13 @@ package vault
 
 import (
 	"context"
+	"math"
+	"slices"
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/pool"
 )
 
 // Batch returns a batch. A station gets only its own.
@@ -68,4 +71,83 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 		})
 		return found, err
 	}))
+}
+
+// MaxReceipts is the most receipts in one report.
+const MaxReceipts = 10_000
+
+// Report records receipts for one of a station's batches, all or none. A receipt
+// that is on record already is harmless. One that contradicts the record, or
+// that would give a tag a second live key, is an [ErrConflict]. A key that was
+// reported as [Begun] belongs to that tag, and can go to no other.
+//
+// An id counts as a live tag's even if it has lost its leading zeros, or from 7 bytes
+// on is reversed.
+func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list []Receipt) (Batch, error) {
+	if len(list) == 0 || len(list) > MaxReceipts {
+		return Batch{}, refuse(ErrInvalid, "a report has 1 to %d receipts: send more in several reports", MaxReceipts)
+	}
+	return updated(ctx, v, station, permissions.Program, func(t *txn) (Batch, error) {
+		return t.batches().Report(batchID, list)
+	}, ledger.BatchIDs.At(batchID), ledger.Yields.At(station.Name))
+}
+
+// Correct changes the tag ids of programmed keys, all or none, and returns how many
+// were different. The keys stay live, and the next export has them with their new
+// ids. Keys may exchange their ids in one call.
+//
+// The audit log gets each old and new id, and the reason. A station that repeats its
+// first receipt afterwards changes nothing.
+func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reason string) (int, error) {
+	if len(list) == 0 || len(list) > MaxReceipts {
+		return 0, refuse(ErrInvalid, "there must be 1 to %d corrections at once: leave out the receipts that are right", MaxReceipts)
+	}
+	return updated(ctx, v, by, permissions.Correct, func(t *txn) (int, error) {
+		return t.batches().Correct(list, reason)
+	})
+}
+
+// Revoke revokes keys for good, and returns how many were not revoked before. A
+// row of a profile is revoked whole, and counts as one. Readers learn of it from
+// the next export.
+//
+// While the vault may have lost batches, it also takes a key, a batch or a station that
+// it doesn't know. That counts as none, and takes effect if the batch is handed back.
+func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error) {
+	if len(slices.DeleteFunc([]string{r.Key, r.Batch, r.Station, r.Pool}, func(s string) bool { return s == "" })) != 1 {
+		return 0, refuse(ErrInvalid, "name exactly one of a key, a batch, a station and a pool")
+	}
+	return updated(ctx, v, by, permissions.Administer, func(t *txn) (int, error) {
+		return t.batches().Revoke(r)
+	})
+}
+
+// Tag returns a tag's history. It finds a hex id in any spelling and, if no tag has
+// that id, one that differs by leading zeros or by the order of its bytes.
+func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, error) {
+	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) (TagHistory, error) {
+		return t.batches().TagHistory(id)
+	}))
+}
+
+// Yields returns the yield of each station that has sent a receipt, in order of name.
+func (v *Vault) Yields(ctx context.Context, by Caller) ([]Yield, error) {
+	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]Yield, error) {
+		return ledger.Yields.First(t, records.All, math.MaxInt)
+	}))
+}
+
+// NameIssued looks up the ids of issued keys, and returns them in order of index.
+// It adds the imported tags that hold one of suspects. It reads every batch, so call
+// it after the commit, where it holds no lock.
+func (v *Vault) nameIssued(ctx context.Context, issued, suspects []pool.StoredKey) (named []IssuedKey, err error) {
+	if len(issued)+len(suspects) == 0 {
+		return nil, nil
+	}
+	return viewed(ctx, v, func(t *txn) ([]IssuedKey, error) {
+		if t.head.Profiles == 0 {
+			suspects = nil // no tags were imported, so reading every batch for them is in vain
+		}
+		return t.batches().NameIssued(issued, suspects)
+	})
 }

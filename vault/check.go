@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"slices"
 
 	"provisioner/batch"
@@ -352,4 +353,25 @@ func (c *checker) collectionSizes() error {
 func (c *checker) handOvers() (err error) {
 	c.history, err = c.signers().Check()
 	return err
+}
+
+// statistics checks each source's pool and counters, and the roll-ups.
+func (c *checker) statistics() error {
+	sums, err := c.tally().Check()
+	if err != nil {
+		return err
+	}
+	c.sizes[string(pool.Sources)] -= len(sums)
+	return pool.Sources.Each(c.txn, records.All, func(_ string, s pool.SourceRecord) error {
+		for i, g := range s.Grades {
+			if g.Available != c.available[pool.GradeKey(s.Name, i)] {
+				return damaged("the pool of source %s is miscounted for policy %s", s.Name, g.Rules.Name)
+			}
+		}
+		sum := sums[s.Name]
+		if s.Available != c.available[s.Name] || s.Tally.Accepted != sum.Accepted || s.Tally.Rejected != sum.Rejected || !maps.Equal(s.Tally.Reasons, sum.Reasons) {
+			return damaged("the counters of source %s don't add up", s.Name)
+		}
+		return nil
+	})
 }

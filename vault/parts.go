@@ -1,6 +1,8 @@
 package vault
 
 import (
+	"slices"
+
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/handback"
@@ -11,6 +13,7 @@ import (
 	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/recovery"
+	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
 )
@@ -76,3 +79,11 @@ func (t *txn) handBacks() handback.Desk {
 func (t *txn) imports() intake.Dock {
 	return intake.Dock{Scope: t.Scope, Timeline: &t.head.Timeline, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(), Batches: t.batches()}
 }
+
+// allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
+// copies. A value is JSON, unless its part says otherwise or it is a file, and a MAC follows it.
+var allCollections = slices.Concat(
+	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
+	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections,
+	[]string{receipts.Pages, string(format1Receipts), string(format1Tags), string(heads)},
+)

@@ -117,3 +117,44 @@ func CheckPolicy(p vetting.Policy) error {
 	}
 	return invalid(p.Validate())
 }
+
+// Require limits this process to issuing generated keys that passed p or a
+// stricter policy. The others stay in the pool, and don't count as available.
+func (v *Vault) Require(p vetting.Policy) error {
+	if err := CheckPolicy(p); err != nil {
+		return err
+	}
+	v.pools.Required.Store(&p)
+	return nil
+}
+
+// Required returns the policy that [Vault.Require] set, if it was called.
+func (v *Vault) Required() (vetting.Policy, bool) {
+	if p := v.pools.Required.Load(); p != nil {
+		return *p, true
+	}
+	return vetting.Policy{}, false
+}
+
+// RaiseAlarm stops generation, and returns the [ErrAlarm] that says so.
+func (v *Vault) RaiseAlarm(ctx context.Context, by Caller, why string) error {
+	var alarm error
+	err := v.update(ctx, by, permissions.Generate, func(t *txn) error {
+		why, err := t.WithoutSecrets(why)
+		alarm = t.pools().RaiseAlarm(cmp.Or(why, "no reason was given")) // the empty text means no alarm
+		return err
+	})
+	return cmp.Or(err, alarm)
+}
+
+// Resume lifts the alarm, and reports whether there was one.
+func (v *Vault) Resume(ctx context.Context, by Caller) (bool, error) {
+	return updated(ctx, v, by, permissions.Administer, func(t *txn) (bool, error) {
+		if t.head.Alarm == "" {
+			return false, nil
+		}
+		t.head.Alarm = ""
+		t.Audit("resume", "generation may go on")
+		return true, nil
+	})
+}

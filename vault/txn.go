@@ -5,70 +5,19 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"provisioner/internal/advice"
+	"provisioner/internal/permissions"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
-	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
-	"provisioner/vault/internal/blocklist"
-	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
-	"provisioner/vault/internal/pool"
-	"provisioner/vault/internal/profile"
-	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
-	"provisioner/vault/internal/recovery"
 	"provisioner/vault/internal/scope"
-	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/timeline"
 )
-
-// head holds the vault's state and its totals. It is the one record that every
-// transaction reads and every change writes.
-type head struct {
-	recovery.History
-
-	Moved   bool     `json:"moved,omitempty"`   // migrated to PostgreSQL, so never to be used again
-	Upgrade *upgrade `json:"upgrade,omitempty"` // set until format 1 is converted
-
-	Archive  *archiving.Record `json:"archive,omitempty"`
-	BackedUp time.Time         `json:"backed_up,omitzero"`
-	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
-	Keyrings []string `json:"keyrings,omitempty"`
-
-	signing.Succession
-
-	quorum.Rule
-
-	pool.Totals
-	ledger.Counts
-	scope.Log
-
-	profile.Count
-	blocklist.Version
-}
-
-// clone returns a head that can be changed without changing h.
-func (h head) clone() head {
-	h.Upgrade, h.Archive, h.Refills.Unmarked = copyOf(h.Upgrade), copyOf(h.Archive), copyOf(h.Refills.Unmarked)
-	h.Left, h.Keyrings = slices.Clone(h.Left), slices.Clone(h.Keyrings)
-	return h
-}
-
-func copyOf[T any](p *T) *T {
-	if p == nil {
-		return nil
-	}
-	return new(*p)
-}
-
-// headKey includes the format's version. After an upgrade, a replica that still
-// runs an earlier release finds no head, and so can neither issue nor write.
-const headKey = "format-" + backupfile.Format
 
 // txn is one transaction.
 type txn struct {
@@ -109,15 +58,6 @@ func (t *txn) outgrown() error {
 		return advice.With(refuse(ErrUnavailable, "the database was rekeyed or replaced while this process had it open"), advice.Restart)
 	}
 	return nil
-}
-
-func (t *txn) readHead() error {
-	h, found, err := heads.Get(t, headKey)
-	t.head, t.convertedFrom = h, ""
-	if err == nil && !found {
-		return t.readOldHead()
-	}
-	return err
 }
 
 // peeked is a cheaper viewed, for looking up an index entry and its record. It
@@ -186,6 +126,12 @@ func (t *txn) flush(w storage.Writer) error {
 	return t.Flush(w)
 }
 
-func (h head) position() highwater.Position {
-	return highwater.Position{Commit: h.Commit, Entry: h.Entries, EntryHash: h.AuditHash}
+// authorised wraps read, so that it first checks the caller's permission.
+func authorised[T any](by Caller, action permissions.Action, read func(*txn) (T, error)) func(*txn) (T, error) {
+	return func(t *txn) (none T, err error) {
+		if err := t.callers().Authorise(by, action); err != nil {
+			return none, err
+		}
+		return read(t)
+	}
 }

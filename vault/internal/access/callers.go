@@ -17,6 +17,9 @@ const (
 	Tokens  records.Collection[string] = "tokens"  // SHA-256 of a token → name
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Records), string(Tokens)}
+
 // Roll is the callers within one transaction.
 type Roll struct {
 	*scope.Scope

@@ -19,6 +19,9 @@ const (
 	Files   records.Files                 = "blocklist_files" // list number → sorted fingerprints
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Records), string(Files)}
+
 // Version is the blocklists' part of the head.
 type Version struct {
 	Blocklists int `json:"blocklists,omitempty"`

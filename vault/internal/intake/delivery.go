@@ -14,9 +14,12 @@ import (
 
 // The collections, each with its key.
 const (
-	Deliveries   records.Collection[int] = "deliveries"    // source/SHA-256 of its fingerprints → audit entry
+	deliveries   records.Collection[int] = "deliveries"    // source/SHA-256 of its fingerprints → audit entry
 	ImportedTags records.Collection[int] = "imported_tags" // HMAC of profile, tag id and keys → batch number
 )
+
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(deliveries), string(ImportedTags)}
 
 // Dock takes deliveries in within one transaction, through the parts that it names.
 type Dock struct {

@@ -128,10 +128,10 @@ func (dock Dock) Admit(p *Plan) (Imported, error) {
 	if err != nil {
 		return Imported{}, err
 	}
-	if _, repeated, err := Deliveries.Get(dock, name); err != nil || repeated && outcome.Stored == 0 {
+	if _, repeated, err := deliveries.Get(dock, name); err != nil || repeated && outcome.Stored == 0 {
 		return outcome, err // a repeated delivery is in the statistics already
 	}
-	Deliveries.Put(dock, name, entry)
+	deliveries.Put(dock, name, entry)
 	dock.Prints = p.prints
 	if err := dock.Pools.AddLots(pool.Lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
 		return Imported{}, err

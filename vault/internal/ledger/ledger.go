@@ -24,6 +24,9 @@ const (
 	ImportFiles records.Files                    = "import_files" // Get number → the rows of imported tags
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Records), string(BatchFiles), string(BatchIDs), string(RequestIDs), string(StationBatches), string(Unreported), string(Revocations), string(Yields), string(Changes), string(ImportFiles)}
+
 // Counts is the ledger's part of the head.
 type Counts struct {
 	Drawn   int `json:"drawn"` // keys in all batches

@@ -17,6 +17,9 @@ const (
 	Index    records.Collection[int]          = "pool"      // Source/grade/lot number, while it has available keys
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Sources), string(Lots), string(LotFiles), string(Index)}
+
 // Totals is the pools' part of the head. The ledger keeps the counts of issued keys in it.
 type Totals struct {
 	Keys    KeyCounts    `json:"keys"`

@@ -14,6 +14,9 @@ import (
 
 const Records records.Collection[Record] = "profiles" // by name
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Records)}
+
 // Count is the profiles' part of the head.
 type Count struct {
 	Profiles int `json:"profiles,omitempty"`

@@ -13,6 +13,9 @@ const (
 	Records records.Collection[Request] = "approvals" // id, until the request expires
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Records)}
+
 // Rule is the approvals' part of the head.
 type Rule struct {
 	// Quorum is how many admins must agree to a proposal. Below 2, none waits.

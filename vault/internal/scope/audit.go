@@ -29,6 +29,9 @@ type Log struct {
 
 const Entries records.Collection[AuditEntry] = "audit" // by sequence number
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Entries)}
+
 // Audit appends an entry to the audit log, in the same transaction as the change
 // that it describes.
 func (s *Scope) Audit(action, format string, args ...any) {

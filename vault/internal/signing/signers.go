@@ -17,6 +17,9 @@ const (
 	Files     records.Files                       = "signer_files" // hand-over's number → the new private key, sealed
 )
 
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(HandOvers), string(Files)}
+
 // Succession is the signers' part of the head.
 type Succession struct {
 	// Signer is the public key that the last of HandOvers led to. While it is
