@@ -95,6 +95,101 @@ linters:
             - provisioner/vault/internal
           deny:
             - {pkg: provisioner/, desc: "a folder of internal/ stands either below vault or above it, never both"}
+        # The vault's rooms, as docs/architecture.md lists them. Each may import refusal too.
+        room-refusal:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/refusal/**", "!$test"]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-timeline:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/timeline/**", "!$test"]
+          allow: [provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-keyring:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/keyring/**", "!$test"]
+          allow: [provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-backupfile:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/backupfile/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-archiving:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/archiving/**", "!$test"]
+          allow: [provisioner/vault/internal/backupfile, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-scope:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/scope/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-highwater:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/highwater/**", "!$test"]
+          allow: [provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-tally:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/tally/**", "!$test"]
+          allow: [provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-receipts:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/receipts/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-blocklist:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/blocklist/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-signing:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/signing/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-pool:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/pool/**", "!$test"]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/scope, provisioner/vault/internal/tally, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-profile:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/profile/**", "!$test"]
+          allow: [provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-access:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/access/**", "!$test"]
+          allow: [provisioner/vault/internal/profile, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-quorum:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/quorum/**", "!$test"]
+          allow: [provisioner/vault/internal/access, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-ledger:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/ledger/**", "!$test"]
+          allow: [provisioner/vault/internal/access, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-recovery:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/recovery/**", "!$test"]
+          allow: [provisioner/vault/internal/archiving, provisioner/vault/internal/highwater, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/signing, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-intake:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/intake/**", "!$test"]
+          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-handback:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/handback/**", "!$test"]
+          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/recovery, provisioner/vault/internal/scope, provisioner/vault/internal/signing, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         schema:
           list-mode: lax
           files: ["${config-path}/internal/api/schema/**", "!$test"]
@@ -117,6 +212,7 @@ linters:
           files: [$all, "!${config-path}/internal/testing/**", "!$test"]
           deny:
             - {pkg: provisioner/internal/testing, desc: only tests import internal/testing}
+            - {pkg: provisioner/vault/internal/roomtest, desc: only tests import roomtest}
     misspell:
       ignore-rules: [clave]
     revive:

@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"go/build"
 	"io/fs"
 	"os"
 	"path"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 	"unicode/utf8"
 
@@ -52,4 +54,27 @@ func foldersInTree(text string) (folders []string) {
 		folders = append(folders, path.Join(parts...))
 	}
 	return folders
+}
+
+func TestArchitectureSaysWhatEachRoomImports(t *testing.T) {
+	page, err := os.ReadFile("../docs/architecture.md")
+	testbed.Must(t, err)
+	rooms, err := os.ReadDir("../vault/internal")
+	testbed.Must(t, err)
+	for _, room := range rooms {
+		pkg, err := build.ImportDir("../vault/internal/"+room.Name(), 0)
+		testbed.Must(t, err)
+		if strings.HasSuffix(room.Name(), "test") {
+			continue
+		}
+		var touched []string
+		for _, imported := range pkg.Imports {
+			if other, is := strings.CutPrefix(imported, "provisioner/vault/internal/"); is && other != "refusal" {
+				touched = append(touched, other)
+			}
+		}
+		if !regexp.MustCompile("(?m)^\\| `" + room.Name() + "` \\|.*\\| " + strings.Join(touched, ", ") + " \\|$").Match(page) {
+			t.Errorf("docs/architecture.md must say that room %s touches %v", room.Name(), touched)
+		}
+	}
 }

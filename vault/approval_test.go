@@ -315,7 +315,7 @@ func TestAnImportIsApprovedByItsKeys(t *testing.T) {
 	f.must(imports(alice, file))
 
 	tag := func(id string) Delivery {
-		return Delivery{Keys: keys[4:5], InUse: true, Profile: "door", Tags: []DeliveredTag{{id, []int{0}}}}
+		return Delivery{Keys: keys[4:5], InUse: true, Profile: "door", Tags: []DeliveredTag{{ID: id, Keys: []int{0}}}}
 	}
 	f.approves(f.waits(imports(alice, tag("T1"))), bob)
 	f.waits(imports(alice, tag("T2")))

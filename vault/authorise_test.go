@@ -67,7 +67,9 @@ func testRoles(f *fixture) {
 		{"ChangeGrant", admins, func(by Caller) error { return errOf(f.ChangeGrant(ctx, by, "spare", func(*Grant) {})) }},
 		{"RotateToken", admins, func(by Caller) error { return errOf(f.RotateToken(ctx, by, "spare")) }},
 		{"RevokeToken", admins, func(by Caller) error { return errOf(f.RevokeToken(ctx, by, "spare")) }},
-		{"Correct", admins, func(by Caller) error { return errOf(f.Correct(ctx, by, []Correction{{b.ID + "-1", "T2"}}, "")) }},
+		{"Correct", admins, func(by Caller) error {
+			return errOf(f.Correct(ctx, by, []Correction{{KeyID: b.ID + "-1", TagID: "T2"}}, ""))
+		}},
 		{"Revoke", admins, func(by Caller) error { return errOf(f.Revoke(ctx, by, Revocation{Batch: b.ID})) }},
 		{"Backup", admins, func(by Caller) error { return f.Backup(ctx, by, io.Discard) }},
 		{"Reconcile", admins, func(by Caller) error { return errOf(f.Reconcile(ctx, by, false)) }},

@@ -37,7 +37,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 		testbed.Must(b, v.write(b.Context(), func(t *txn) error {
 			for stop := max(hours-2000, 0); hours > stop; hours-- {
 				for _, s := range streams {
-					c := Counter{present.Add(time.Duration(1-hours) * time.Hour), s.source, s.policy, s.tallies[random.IntN(len(s.tallies))]}
+					c := Counter{Hour: present.Add(time.Duration(1-hours) * time.Hour), Source: s.source, Policy: s.policy, Tally: s.tallies[random.IntN(len(s.tallies))]}
 					tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
 				}
 			}

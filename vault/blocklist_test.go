@@ -40,14 +40,14 @@ func testBlocklist(f *fixture) {
 	ctx, pooled, outside, a := f.t.Context(), f.stock(5), f.soundKeys(3), f.station("a")
 	b, _ := f.pull(a, "1", 2)
 	list := []perm.Key{outside[0], reversedKey(pooled[2]), reversedKey(pooled[1]), reversedKey(outside[0])}
-	issued := []IssuedKey{{2, batch.KeyID(b.ID, 2)}}
+	issued := []IssuedKey{{Index: 2, KeyID: batch.KeyID(b.ID, 2)}}
 	wantEqual(f, "the first list", f.addBlocklist("leak", list...), Blocked{Added: 3, Withdrawn: 1, Issued: issued})
 	f.wantLogged("(local) blocklist: leak: 4 keys read, 3 new, 1 withdrawn, 1 issued already")
 	wantEqual(f, "the same again", f.addBlocklist("leak", list...), Blocked{Issued: issued})
 	wantEqual(f, "the second list", f.addBlocklist("more", outside[:2]...), Blocked{Added: 1})
 	lists, err := f.Blocklists(ctx, Local())
 	f.must(err)
-	if len(lists) != 2 || lists[1] != (Blocklist{2, "more", 1, lists[1].Added, "(local)"}) {
+	if len(lists) != 2 || lists[1] != (Blocklist{Number: 2, Name: "more", Keys: 1, Added: lists[1].Added, By: "(local)"}) {
 		f.t.Errorf("got %+v", lists)
 	}
 	_, rest := f.pull(a, "2", 2)

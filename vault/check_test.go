@@ -35,9 +35,9 @@ func rawly[T ~string](c T, key string, value []byte) func(*txn) error {
 // reworded returns a change to a receipt of the first batch.
 func reworded(place int, edit func(*receipts.Record)) func(*txn) error {
 	return func(t *txn) error {
-		r, err := t.receipts().Get(receipts.KeyRef{1, place})
+		r, err := t.receipts().Get(receipts.KeyRef{Batch: 1, Place: place})
 		edit(&r)
-		return errors.Join(err, t.receipts().Put(receipts.KeyRef{1, place}, r))
+		return errors.Join(err, t.receipts().Put(receipts.KeyRef{Batch: 1, Place: place}, r))
 	}
 }
 

@@ -31,35 +31,33 @@
 // releases what was withheld. With [Vault.SetArchive], a bbolt vault keeps every commit
 // on a second disk, from which [RestoreArchived] loses nothing.
 //
-// The database is bbolt or PostgreSQL, and collection.go lists its records.
-// Changes run one at a time, even across replicas, but those of stations and
-// backends can share a commit (group.go). A Vault is safe for concurrent use.
+// The database is bbolt or PostgreSQL. Changes run one at a time, even across
+// replicas, but those of stations and backends can share a commit (group.go). A Vault
+// is safe for concurrent use. Its parts are the packages in internal, which parts.go
+// hands out.
 //
 // # The four promises
 //
-// A tag's own key leaves for one station, in one batch, once. txn.issue (issue.go)
+// A tag's own key leaves for one station, in one batch, once. issuance.run (issue.go)
 // is the only function that gives keys to a station, and it answers a repeated
-// request with the same batch. lot.take (lot.go) only moves forwards.
-// watch.NoticeRollback (evidence.go) detects an old database, watch.takeEffect
-// (recovery.go) retires its keys, and [Vault.BeginRefill] drops those that a
-// snapshot could bring back unnoticed.
+// request with the same batch. pool.Lot.Take only moves forwards. Package recovery
+// detects an old database and retires its keys, and [Vault.BeginRefill] drops those
+// that a snapshot could bring back unnoticed.
 //
-// Only a key that passed its policy is issued. [Vault.Stock] (stock.go) takes a
+// Only a key that passed its policy is issued. [Vault.Stock] takes a
 // [vetting.Screening], which only vetting can fill. [Vault.Import] vets for
-// itself, and Dock.Prepare (import.go) makes only accepted keys available.
-// Vault.issuable (source.go) skips generated keys that passed a weaker policy
-// than the server's, and Pools.withdraw (withdraw.go) removes keys that prove bad
-// later. Shelf.ClearShared and Shelf.Stop (shared.go) do both for shared keys.
+// itself, and package intake makes only accepted keys available. Package pool skips
+// generated keys that passed a weaker policy than the server's, and withdraws keys
+// that prove bad later. Package profile does both for shared keys.
 //
-// No key, token or identity is in the clear in the database or in an error.
-// keyring.SealLot (keyring.go) and txn.seal (issue.go) encrypt keys, and the
-// index of duplicates has only HMACs of them (fingerprint.go). Roll.SetToken
-// (access.go) stores only a token's hash. Scope.HoldsSecret (freetext.go) finds a
+// No key, token or identity is in the clear in the database or in an error. Package
+// keyring and draft.seal (draft.go) encrypt keys, and the index of duplicates has only
+// HMACs of them. Package access stores only a token's hash. Package scope finds a
 // secret that was pasted into a name or an id.
 //
 // What was acknowledged is on disk. Vault.commit (update.go) writes a change, its
 // counters and its audit entry in one transaction, then flushes the high-water
-// mark (mark.go), and only then returns.
+// mark, and only then returns.
 //
 // # Who may call what
 //
@@ -74,7 +72,7 @@
 //
 // With [Vault.RequireApprovals], a change that could give someone keys is only
 // proposed (proposal.go), and returns a [*Waiting]. The commit that brings its
-// last approval carries it out (approval.go).
+// last approval carries it out.
 //
 // Methods that take no Caller, such as [Vault.Status], [Vault.AuditLog] and
 // [Vault.Callers], give out no key. The program that uses the vault decides who

@@ -16,7 +16,7 @@ import (
 func (f *fixture) doorTags(ids ...string) Delivery {
 	d := Delivery{Source: "acme", Policy: testbed.QuickPolicy(), InUse: true, Profile: "door", Keys: f.soundKeys(1 + 3*len(ids))}
 	for i, id := range ids {
-		d.Tags = append(d.Tags, DeliveredTag{id, []int{3*i + 1, 0, 3*i + 2, 3*i + 3}})
+		d.Tags = append(d.Tags, DeliveredTag{ID: id, Keys: []int{3*i + 1, 0, 3*i + 2, 3*i + 3}})
 	}
 	return d
 }
@@ -50,8 +50,8 @@ func testImportTags(f *fixture) {
 
 	// The file comes again with one more tag. That undoes no revocation or correction.
 	f.revoke(Revocation{Key: b.ID + "-1"}, 1)
-	f.must(errOf(f.Correct(f.t.Context(), Local(), []Correction{{b.ID + "-2", "04:B2"}}, "")))
-	d.Keys, d.Tags = append(d.Keys, f.soundKeys(3)...), append(d.Tags, DeliveredTag{"04:A4", []int{10, 0, 11, 12}})
+	f.must(errOf(f.Correct(f.t.Context(), Local(), []Correction{{KeyID: b.ID + "-2", TagID: "04:B2"}}, "")))
+	d.Keys, d.Tags = append(d.Keys, f.soundKeys(3)...), append(d.Tags, DeliveredTag{ID: "04:A4", Keys: []int{10, 0, 11, 12}})
 	again := f.deliver(d)
 	wantEqual(f, "the new tags", again.Tags.Issued, 1)
 	wantEqual(f, "the verdict on a key that is on record", again.Verdicts[1].Accepted(), true)
@@ -68,7 +68,7 @@ func testImportTags(f *fixture) {
 	}
 	blocked, err := f.Block(f.t.Context(), Local(), "leak", d.Keys[7:8])
 	f.must(err)
-	wantEqual(f, "the tag with a blocked key", blocked.Issued, []IssuedKey{{0, b.ID + "-3"}})
+	wantEqual(f, "the tag with a blocked key", blocked.Issued, []IssuedKey{{Index: 0, KeyID: b.ID + "-3"}})
 	wantEqual(f, "the tag whose key another supplier has", f.deliver(Delivery{Source: "bolt", Keys: d.Keys[7:8]}).Issued, blocked.Issued)
 	f.revoke(Revocation{Batch: b.ID}, 2)
 	f.check()
@@ -119,7 +119,7 @@ func testTagHistory(f *fixture) {
 	b, _ := f.pull(line, "1", 5)
 	id := func(place int) string { return batch.KeyID(b.ID, place) }
 	at(2)
-	f.must(f.report(line, b, Receipt{id(1), Spoiled, uid}, Receipt{id(5), Spoiled, "N/A"}))
+	f.must(f.report(line, b, Receipt{KeyID: id(1), Status: Spoiled, TagID: uid}, Receipt{KeyID: id(5), Status: Spoiled, TagID: "N/A"}))
 	wantEqual(f, "a tag that was only spoiled", f.history(uid).Status, "spoiled")
 	at(3)
 	f.must(f.report(line, b, programmed(b, 2, uid)))
@@ -129,7 +129,7 @@ func testTagHistory(f *fixture) {
 	at(5)
 	f.must(f.report(line, b, programmed(b, 3, "a/b")))
 	at(6)
-	f.must(errOf(f.Correct(ctx, Local(), []Correction{{id(3), uid}}, "")))
+	f.must(errOf(f.Correct(ctx, Local(), []Correction{{KeyID: id(3), TagID: uid}}, "")))
 	f.must(f.report(line, b, programmed(b, 4, uid))) // late, for a key that is revoked
 
 	h := f.history("04a20f1a2b3c80")
@@ -153,6 +153,6 @@ func testTagHistory(f *fixture) {
 	wantEqual(f, "the batch's revocation", f.history("04A20F1A2B3C80").Earlier[0].Revoked, hour(7))
 	yields, err := f.Yields(ctx, Local())
 	f.must(err)
-	wantEqual(f, "the yield", yields, []Yield{{"line", 3, 2}})
+	wantEqual(f, "the yield", yields, []Yield{{Station: "line", Programmed: 3, Spoiled: 2}})
 	f.check()
 }

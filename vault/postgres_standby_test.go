@@ -23,7 +23,7 @@ func TestNothingIsAcknowledgedWithoutTheSynchronousStandby(t *testing.T) {
 	changes := map[string]func(context.Context) error{
 		"Issue": func(ctx context.Context) error { return simErr(f.Issue(ctx, station, Request{ID: "2", Count: 5})) },
 		"Report": func(ctx context.Context) error {
-			return simErr(f.Report(ctx, station, b.ID, []Receipt{{batch.KeyID(b.ID, 1), Programmed, "T1"}}))
+			return simErr(f.Report(ctx, station, b.ID, []Receipt{{KeyID: batch.KeyID(b.ID, 1), Status: Programmed, TagID: "T1"}}))
 		},
 		"Revoke": func(ctx context.Context) error {
 			return simErr(f.Revoke(ctx, Local(), Revocation{Key: batch.KeyID(b.ID, 2)}))

@@ -86,7 +86,7 @@ func testProfileRows(f *fixture) {
 
 	f.must(f.report(line, plain, programmed(plain, 1, "P1")))
 	f.must(f.report(line, b, programmed(b, 1, "T1"), programmed(b, 2, "wrong")))
-	f.must(errOf(f.Correct(f.t.Context(), Local(), []Correction{{rows[1].ID, "T2"}}, "")))
+	f.must(errOf(f.Correct(f.t.Context(), Local(), []Correction{{KeyID: rows[1].ID, TagID: "T2"}}, "")))
 	f.revoke(Revocation{Key: rows[0].ID}, 1)
 	f.wantKeys(KeyCounts{Available: 3, Issued: 3, Programmed: 4, Revoked: 3, InUse: 1})
 	wantEqual(f, "the profile's tags", f.doorStatus().Tags, TagCounts{Total: 3, Programmed: 1, Revoked: 1, Unreported: 1})
@@ -107,7 +107,7 @@ func testProfileRows(f *fixture) {
 
 	blocked, err := f.Block(f.t.Context(), Local(), "leak", pool[8:9])
 	f.must(err)
-	wantEqual(f, "the row of a blocked key", blocked.Issued, []IssuedKey{{0, rows[2].ID}})
+	wantEqual(f, "the row of a blocked key", blocked.Issued, []IssuedKey{{Index: 0, KeyID: rows[2].ID}})
 	f.revoke(Revocation{Station: "line"}, 3)
 	f.check()
 }
@@ -279,7 +279,7 @@ func TestCheckCoversProfiles(t *testing.T) {
 	_, line, _ := f.addDoor()
 	f.stock(6)
 	b, _ := f.pullDoors(line, "1", 2)
-	f.must(f.report(line, b, programmed(b, 1, "T1"), Receipt{batch.KeyID(b.ID, 2), Spoiled, "T1"}))
+	f.must(f.report(line, b, programmed(b, 1, "T1"), Receipt{KeyID: batch.KeyID(b.ID, 2), Status: Spoiled, TagID: "T1"}))
 	f.deliver(f.doorTags("F1"))
 	remove := func(collection, key string) func(*txn) error {
 		return func(t *txn) error {

@@ -41,7 +41,7 @@ func TestATagThatIsResetAgainAndAgainInOneReport(t *testing.T) {
 	b, _ := f.pull(a, "1", 101)
 	var list []Receipt
 	for place := 1; place < 100; place++ {
-		list = append(list, programmed(b, place, "T1"), Receipt{batch.KeyID(b.ID, place), Reset, "T1"})
+		list = append(list, programmed(b, place, "T1"), Receipt{KeyID: batch.KeyID(b.ID, place), Status: Reset, TagID: "T1"})
 	}
 	list = append(list, programmed(b, 100, "T1"))
 	f.says(f.report(a, b, append(list, programmed(b, 101, "T1"))...), ErrConflict, "live key "+batch.KeyID(b.ID, 100))
@@ -70,7 +70,7 @@ func TestAWrongLinkIsHarmless(t *testing.T) {
 	b, _ := f.pull(a, "1", 2)
 	f.must(f.report(a, b, programmed(b, 1, "T1")))
 	f.must(f.write(t.Context(), func(t *txn) error {
-		for _, key := range []receipts.KeyRef{{1, 0}, {1, 1}, {1, 2}, {1, 1<<receipts.PlaceBits - 1}, {0, 1}, {9, 1}} {
+		for _, key := range []receipts.KeyRef{{Batch: 1, Place: 0}, {Batch: 1, Place: 1}, {Batch: 1, Place: 2}, {Batch: 1, Place: 1<<receipts.PlaceBits - 1}, {Batch: 0, Place: 1}, {Batch: 9, Place: 1}} {
 			t.receipts().IndexTag("T2", key)
 		}
 		return nil

@@ -191,7 +191,7 @@ func TestCheckNamesEachFaultOfTheRollUps(t *testing.T) {
 	for hour := range 2 {
 		CountAt(t, f.Vault, newYear.Add(time.Duration(hour)*time.Hour), "acme", policy, vetting.Tally{Accepted: 1})
 	}
-	sound := Counter{newYear, "acme", policy, vetting.Tally{Accepted: 1}}
+	sound := Counter{Hour: newYear, Source: "acme", Policy: policy, Tally: vetting.Tally{Accepted: 1}}
 	key, record := tally.CounterKey(newYear, "acme", policy), tally.PackRollUp(&sound)
 	skewed, stranger := sound, sound
 	skewed.Tally.StateBits[90], stranger.Source = 1, "other"
@@ -239,7 +239,7 @@ func TestUpgradeRollsUpInStepsAndAfterCrashes(t *testing.T) {
 		f.must(err)
 		return newVault(s, k, &highwater.Mark{}).within(func(t *txn) error {
 			for i := range 8 {
-				c := Counter{newYear.Add(time.Duration(i/2-2) * time.Hour), "acme", lenient(1 + i), vetting.Tally{Accepted: 1}}
+				c := Counter{Hour: newYear.Add(time.Duration(i/2-2) * time.Hour), Source: "acme", Policy: lenient(1 + i), Tally: vetting.Tally{Accepted: 1}}
 				tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
 			}
 			return errors.Join(edited(pool.Sources, "acme", func(s *pool.SourceRecord) { s.Tally.Accepted += 8 })(t), t.flush(w))

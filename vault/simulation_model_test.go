@@ -156,7 +156,7 @@ func (m *simModel) withdraw(index int, k perm.Key, to simKeyState) (withdrawn in
 		m.move(to, k)
 		return 1, nil
 	case record.id != "":
-		return 0, []IssuedKey{{index, record.id}}
+		return 0, []IssuedKey{{Index: index, KeyID: record.id}}
 	}
 	return 0, nil
 }

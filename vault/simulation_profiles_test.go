@@ -70,7 +70,7 @@ func (s *simulation) importTag() func() {
 	if len(s.world.tags) == 0 || s.oneIn(2) {
 		s.world.tags = append(s.world.tags, Delivery{
 			Source: "fitted", Policy: testbed.QuickPolicy(), InUse: true, Profile: "pair",
-			Keys: []perm.Key{s.soundKeys(1).Accepted()[0], s.weakKey()}, Tags: []DeliveredTag{{fmt.Sprint("fitted-", s.steps), []int{0, 1}}},
+			Keys: []perm.Key{s.soundKeys(1).Accepted()[0], s.weakKey()}, Tags: []DeliveredTag{{ID: fmt.Sprint("fitted-", s.steps), Keys: []int{0, 1}}},
 		})
 	}
 	d := simPick(s, s.world.tags)

@@ -34,10 +34,10 @@ func TestReceiptsForOneKeyInEveryOrder(t *testing.T) {
 		var err error
 		for _, status := range c.statuses {
 			f.must(err)
-			_, err = f.Report(t.Context(), station, b.ID, []Receipt{{keyID, status, tag}})
+			_, err = f.Report(t.Context(), station, b.ID, []Receipt{{KeyID: keyID, Status: status, TagID: tag}})
 		}
 		for _, status := range []Outcome{Begun, Programmed, Spoiled, Reset} {
-			_, err := f.Report(t.Context(), station, b.ID, []Receipt{{keyID, status, "another-tag"}})
+			_, err := f.Report(t.Context(), station, b.ID, []Receipt{{KeyID: keyID, Status: status, TagID: "another-tag"}})
 			f.is(err, ErrConflict)
 		}
 		f.check()
@@ -65,7 +65,7 @@ func TestAResetReachesTheReadersAndFreesTheTag(t *testing.T) {
 	station, backend := f.station("line-1"), f.grant(Grant{Name: "readers", Role: Backend})
 	b, _ := f.pull(station, "order", 2)
 	report := func(by Caller, place int, status Outcome, tag string) error {
-		_, err := f.Report(t.Context(), by, b.ID, []Receipt{{batch.KeyID(b.ID, place), status, tag}})
+		_, err := f.Report(t.Context(), by, b.ID, []Receipt{{KeyID: batch.KeyID(b.ID, place), Status: status, TagID: tag}})
 		return err
 	}
 	export := func(cursor string) (string, []batch.ExportRow) {

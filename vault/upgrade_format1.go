@@ -79,7 +79,7 @@ func pageReceipts(t *txn, after string) (next string, err error) {
 			return damaged("a record of collection %s has no place", format1Receipts)
 		}
 		r, err := format1Receipts.Decode(value)
-		keys, found = append(keys, receipts.KeyRef{number, place}), append(found, r)
+		keys, found = append(keys, receipts.KeyRef{Batch: number, Place: place}), append(found, r)
 		return err
 	})
 	if err := cmp.Or(err, t.receipts().Load(keys...)); err != nil {

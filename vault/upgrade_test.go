@@ -177,7 +177,7 @@ func TestUpgradeRespellsTagsInStepsAndAfterCrashes(t *testing.T) {
 		f.wantKeys(KeyCounts{Available: 12, Issued: 2, Programmed: 5, Revoked: 1})
 		yields, err := f.Yields(t.Context(), Local())
 		f.must(err)
-		wantEqual(f, "the yield", yields, []Yield{{"line", 6, 0}})
+		wantEqual(f, "the yield", yields, []Yield{{Station: "line", Programmed: 6, Spoiled: 0}})
 		for tag, want := range map[string]string{"04A203": "revoked", "04A202": "programmed"} {
 			wantEqual(f, "the other key of tag "+tag, f.history(tag).Earlier[0].Status, want)
 		}

@@ -57,7 +57,7 @@ func testWithdrawIssued(f *fixture) {
 
 	got := f.deliver(Delivery{Source: "other", Keys: []perm.Key{keys[5], keys[6], keys[1], keys[0], keys[3], keys[2]}})
 	wantEqual(f, "issued", got.Issued, []IssuedKey{
-		{0, batch.KeyID(two.ID, 4)}, {2, batch.KeyID(two.ID, 1)}, {3, batch.KeyID(one.ID, 1)}, {4, batch.KeyID(two.ID, 2)},
+		{Index: 0, KeyID: batch.KeyID(two.ID, 4)}, {Index: 2, KeyID: batch.KeyID(two.ID, 1)}, {Index: 3, KeyID: batch.KeyID(one.ID, 1)}, {Index: 4, KeyID: batch.KeyID(two.ID, 2)},
 	})
 	wantEqual(f, "withdrawn", got.Withdrawn, 1)
 
@@ -65,7 +65,7 @@ func testWithdrawIssued(f *fixture) {
 	got, err := f.Import(f.t.Context(), Local(), Delivery{Source: "field", Policy: testbed.QuickPolicy(), Keys: keys[3:5], InUse: true},
 		vetting.Options{Blocklist: keys[4:5]})
 	f.must(err)
-	wantEqual(f, "issued, and in use", got.Issued, []IssuedKey{{1, batch.KeyID(two.ID, 3)}})
+	wantEqual(f, "issued, and in use", got.Issued, []IssuedKey{{Index: 1, KeyID: batch.KeyID(two.ID, 3)}})
 	f.wantKeys(KeyCounts{Available: 1, Issued: 5, Revoked: 2})
 }
 

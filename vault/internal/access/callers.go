@@ -41,7 +41,7 @@ type Caller struct {
 	Batches int       `json:"batches"`
 
 	// tokenHash is the hash of the token that the caller presented. It is empty
-	// unless the Caller came from [Vault.Authenticate].
+	// unless the Caller came from Vault.Authenticate.
 	tokenHash string
 }
 

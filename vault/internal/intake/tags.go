@@ -196,7 +196,7 @@ func (dock Dock) admitTags(p *Plan) (ledger.Batch, error) {
 func (p *Plan) rejectedSlots(tag freshTag) (rejected []receipts.RejectedSlot) {
 	for slot, index := range tag.Keys {
 		if v := p.verdicts[index]; !v.Accepted() {
-			rejected = append(rejected, receipts.RejectedSlot{p.tags.profile.Slots[slot].Name, v.Reasons()})
+			rejected = append(rejected, receipts.RejectedSlot{Slot: p.tags.profile.Slots[slot].Name, Reasons: v.Reasons()})
 		}
 	}
 	return rejected

@@ -39,11 +39,11 @@ type Batch struct {
 	// forgotten some.
 	LastReported int `json:"last_reported,omitempty" doc:"The highest row, counted from 1, that has a receipt of any status."`
 
-	// History is set by [Vault.Batch], and for a station by [Vault.Batches].
+	// History is set by Vault.Batch, and for a station by Vault.Batches.
 	History string `json:"history,omitempty" doc:"In a batch's status, and in a station's list. It changes whenever the vault may have lost changes, and when that is over. A station should then compare its batches with the vault's."`
 
 	// Manifest and Signature are the bytes that package batch verifies. From
-	// [Vault.Issue] and [Vault.Batch], the signature is by the present signer.
+	// Vault.Issue and Vault.Batch, the signature is by the present signer.
 	Manifest  []byte `json:"-"`
 	Signature []byte `json:"-"`
 }

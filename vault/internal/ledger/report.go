@@ -70,7 +70,7 @@ func (l *Ledger) applyReceipts(b *Record, list []receipts.Receipt, places []int)
 	}
 	news := map[receipts.Outcome][]int{}
 	for i, r := range list {
-		changed, err := l.applyReceipt(b, receipts.KeyRef{b.Number, places[i]}, r)
+		changed, err := l.applyReceipt(b, receipts.KeyRef{Batch: b.Number, Place: places[i]}, r)
 		if err != nil {
 			return nil, err
 		} else if changed {

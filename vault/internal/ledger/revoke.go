@@ -94,7 +94,7 @@ func (l *Ledger) revokeRows(b *Record, places []int) (int, error) {
 	before := b.Batch
 	var fresh []int
 	for _, place := range places {
-		key := receipts.KeyRef{b.Number, place}
+		key := receipts.KeyRef{Batch: b.Number, Place: place}
 		r, err := l.Receipts.Get(key)
 		if err != nil {
 			return 0, err

@@ -5,7 +5,7 @@ import "provisioner/vault/internal/refusal"
 // The alarm stops generation when the random source may be broken. It is stored,
 // so it outlasts a restart and reaches every replica.
 
-// RaiseAlarm stores the alarm, and returns the [ErrAlarm] to give the caller once
+// RaiseAlarm stores the alarm, and returns the [refusal.ErrAlarm] to give the caller once
 // the transaction has committed.
 func (p Pools) RaiseAlarm(why string) error {
 	p.head.Alarm = why
@@ -13,7 +13,7 @@ func (p Pools) RaiseAlarm(why string) error {
 	return p.Alarmed()
 }
 
-// Alarmed returns an [ErrAlarm] while the alarm is raised, and otherwise nil.
+// Alarmed returns an [refusal.ErrAlarm] while the alarm is raised, and otherwise nil.
 func (p Pools) Alarmed() error {
 	if p.head.Alarm == "" {
 		return nil

@@ -41,7 +41,7 @@ const (
 	lotsPerDrop    = 64
 )
 
-// shortage is an [ErrPoolShort] that a refill could mend.
+// shortage is an [refusal.ErrPoolShort] that a refill could mend.
 type shortage struct {
 	error
 	keys int

@@ -13,7 +13,7 @@ const Generated = "generated"
 // Source is where keys came from: [Generated], or the name of an import.
 type Source struct {
 	Name string `json:"name"`
-	// Available leaves out keys that passed a weaker policy than [Vault.Require]
+	// Available leaves out keys that passed a weaker policy than Vault.Require
 	// asks for.
 	Available int           `json:"available"`
 	Tally     vetting.Tally `json:"tally"`

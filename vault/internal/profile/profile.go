@@ -34,9 +34,6 @@ func Open(s *scope.Scope, head *Count, process *pool.Process) Shelf {
 	return Shelf{s, head, process}
 }
 
-// A profile gives a tag several keys. Its own keys come from a pool like any
-// others, several for each row of a batch. Its shared keys are in shared.go.
-
 // ProfileStatus is a stored profile, and what has become of its tags.
 type ProfileStatus struct {
 	batch.Profile

@@ -10,10 +10,6 @@ import (
 	"provisioner/vault/internal/refusal"
 )
 
-// While approvals are required, a proposal (proposal.go) is stored as a request,
-// and is carried out in the commit that brings its last approval. quorum.go says
-// whose word counts.
-
 // Approval is a request for a change that needs several admins.
 type Approval struct {
 	ID          string    `json:"id"`
@@ -38,7 +34,7 @@ type Approvals struct {
 }
 
 // Waiting is the error for a change that was not made, but waits for approval.
-// See [Vault.RequireApprovals].
+// See Vault.RequireApprovals.
 type Waiting struct{ Request Approval }
 
 func (w *Waiting) Error() string {

@@ -133,7 +133,7 @@ func KeysAt(batchNumber int, places []int) []KeyRef {
 
 // The collections, each with its key.
 const (
-	Pages = "receipt_pages" // batch number/page → see receiptpage.go
+	Pages = "receipt_pages" // batch number/page → see page.go
 )
 
 // Book is the receipts within one transaction. It keeps the pages that it has read, so

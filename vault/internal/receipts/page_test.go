@@ -13,8 +13,8 @@ import (
 
 func TestAPageHasTheDocumentedLayout(t *testing.T) {
 	t.Parallel()
-	p := page{{Outcome: Programmed, Tag: "T1", ReportedAt: 100}, {}, {Outcome: Spoiled, Revoked: true, ReportedAt: 99, RareFields: RareFields{RevokedAt: 7}}}
-	if got, want := string(p.encode()), "\x01\xc8\x01\x02T1"+"\x00"+"\x16\x01\x00\x10"+`{"revoked_at":7}`; got != want {
+	p := Page{{Outcome: Programmed, Tag: "T1", ReportedAt: 100}, {}, {Outcome: Spoiled, Revoked: true, ReportedAt: 99, RareFields: RareFields{RevokedAt: 7}}}
+	if got, want := string(p.Encode()), "\x01\xc8\x01\x02T1"+"\x00"+"\x16\x01\x00\x10"+`{"revoked_at":7}`; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -27,7 +27,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 		t.Fatalf("a record has %d fields: add the new one to the page, and to this test", n)
 	}
 	for range 200 {
-		p := make(page, 1+random.IntN(pageSize))
+		p := make(Page, 1+random.IntN(PageSize))
 		for i := range p {
 			if random.IntN(4) > 0 {
 				p[i] = Record{
@@ -39,7 +39,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 				p[i].Rejected = []RejectedSlot{{"k0", []vetting.Reason{vetting.Duplicate}}}
 			}
 		}
-		data := p.encode()
+		data := p.Encode()
 		if got, err := decodePage(data); err != nil || !reflect.DeepEqual(got, p) {
 			t.Fatalf("got %v, %v, want %v", got, err, p)
 		}
@@ -48,7 +48,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 			t.Fatalf("got %v, want a part of %v", got, p)
 		}
 	}
-	if _, err := decodePage(make([]byte, pageSize+1)); err == nil {
+	if _, err := decodePage(make([]byte, PageSize+1)); err == nil {
 		t.Error("a page with too many places is accepted")
 	}
 }
@@ -62,8 +62,8 @@ func TestLookalikesHaveOneFamily(t *testing.T) {
 			id[i] = "00001A"[random.IntN(6)]
 		}
 		for _, other := range lookalikesOf(string(id)) {
-			if !slices.Equal(appendFamily(nil, other.tag), appendFamily(nil, string(id))) {
-				t.Fatalf("%s is not of the family of %s", other.tag, id)
+			if !slices.Equal(appendFamily(nil, other.Tag), appendFamily(nil, string(id))) {
+				t.Fatalf("%s is not of the family of %s", other.Tag, id)
 			}
 		}
 	}

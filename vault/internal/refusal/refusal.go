@@ -45,7 +45,7 @@ func Damaged(format string, args ...any) error {
 	return records.Damaged(format, args...)
 }
 
-// Invalid turns another package's validation error into an [ErrInvalid]. Nil stays nil.
+// Invalid turns another package's validation error into an [refusal.ErrInvalid]. Nil stays nil.
 func Invalid(err error) error {
 	if err == nil {
 		return nil

@@ -31,7 +31,7 @@ func (s *Scope) HoldsSecret(texts ...string) (bool, error) {
 	return slices.Contains(known, true), err
 }
 
-// RefuseSecrets returns an [ErrInvalid] if one of texts holds a secret. The
+// RefuseSecrets returns an [refusal.ErrInvalid] if one of texts holds a secret. The
 // argument what names the field in the error, such as "a tag_id", and remedy ends
 // it.
 func (s *Scope) RefuseSecrets(what, remedy string, texts ...string) error {

@@ -6,7 +6,7 @@ import (
 	"provisioner/internal/storage/records"
 )
 
-// Resolution is the longest time that [Vault.Sums] may sum in one counter.
+// Resolution is the longest time that Vault.Sums may sum in one counter.
 type Resolution int
 
 // The resolutions, which are periods of the calendar in UTC.
