@@ -56,8 +56,8 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 		return nil, err
 	}
 
-	var fresh []perm.Key
-	keep, inVault := make([]bool, len(distinct)), map[perm.Key]int{}
+	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
+	fresh, keep := make([]perm.Key, 0, len(p.absent)), make([]bool, len(distinct))
 	p.faulty = make([]bool, len(d.Keys))
 	for i, r := range ranks {
 		p.faulty[i] = !p.verdicts[i].Accepted()
@@ -70,20 +70,21 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 		if !d.InUse || !known[r] {
 			p.tally.Count(p.verdicts[i])
 		}
-		if known[r] {
-			inVault[d.Keys[i]] = i
-		} else if !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
+		if !known[r] && !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
 			keep[r], fresh = true, append(fresh, d.Keys[i])
 		}
 	}
-	p.absent = keyring.Those(distinct, func(r int) bool { return !known[r] })
 	p.prints = keyring.Those(distinct, func(r int) bool { return keep[r] })
 
-	stored, err := dock.Pools.Locate(inVault, d.Source)
-	if err != nil {
+	var inVault []int
+	for i, r := range slices.Backward(ranks) {
+		if known[r] { // each key once, by its last copy
+			known[r], inVault = false, append(inVault, i)
+		}
+	}
+	if err := dock.findSuspects(p, inVault); err != nil {
 		return nil, err
 	}
-	p.suspects = slices.DeleteFunc(stored, func(k pool.StoredKey) bool { return !d.InUse && !p.faulty[k.Index] && k.Source == d.Source })
 	if !d.DryRun {
 		p.sealed, err = dock.Keyring.SealLots(fresh)
 	}
@@ -91,6 +92,27 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 		err = dock.planTags(p)
 	}
 	return p, err
+}
+
+// locateAtOnce bounds memory: locating takes 200 bytes a key, and a repeated import needs to
+// keep none of them.
+const locateAtOnce = 500_000
+
+// findSuspects finds the vault's copies of some delivered keys, and keeps those to withdraw.
+func (dock Dock) findSuspects(p *Plan, indexes []int) error {
+	for part := range slices.Chunk(indexes, locateAtOnce) {
+		wanted := make(map[perm.Key]int, len(part))
+		for _, i := range part {
+			wanted[p.Keys[i]] = i
+		}
+		stored, err := dock.Pools.Locate(wanted, p.Source)
+		if err != nil {
+			return err
+		}
+		harmless := func(k pool.StoredKey) bool { return !p.InUse && !p.faulty[k.Index] && k.Source == p.Source }
+		p.suspects = append(p.suspects, slices.DeleteFunc(stored, harmless)...)
+	}
+	return nil
 }
 
 // Admit carries out a plan: it withdraws, stores, counts and audits. It returns

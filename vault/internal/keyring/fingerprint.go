@@ -63,7 +63,14 @@ func (k *Keyring) DigestOf(keys []perm.Key) string {
 }
 
 // Those returns the fingerprints for whose indexes wanted is true.
-func Those(prints []storage.Fingerprint, wanted func(index int) bool) (some []storage.Fingerprint) {
+func Those(prints []storage.Fingerprint, wanted func(index int) bool) []storage.Fingerprint {
+	n := 0
+	for i := range prints {
+		if wanted(i) {
+			n++
+		}
+	}
+	some := make([]storage.Fingerprint, 0, n)
 	for i, f := range prints {
 		if wanted(i) {
 			some = append(some, f)
@@ -81,7 +88,7 @@ func Rank(prints []storage.Fingerprint) (distinct []storage.Fingerprint, ranks, 
 		order[i] = int32(i)
 	}
 	slices.SortFunc(order, func(i, j int32) int { return prints[i].Compare(prints[j]) })
-	ranks = make([]int32, len(prints))
+	distinct, ranks, copies = make([]storage.Fingerprint, 0, len(prints)), make([]int32, len(prints)), make([]int32, 0, len(prints))
 	for _, i := range order {
 		if len(distinct) == 0 || distinct[len(distinct)-1] != prints[i] {
 			distinct, copies = append(distinct, prints[i]), append(copies, 0)
