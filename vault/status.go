@@ -48,7 +48,15 @@ func (s Status) Available(source string) int {
 // Status returns the vault's state. If it finds that the database has gone back
 // in time, it stores the hold.
 func (v *Vault) Status(ctx context.Context) (Status, error) {
-	v.lookForLeftArchives(ctx)
+	s, err := v.readStatus(ctx)
+	if err == nil && s.Archive.GivenUp != "" {
+		v.lookForLeftArchives(ctx)
+		return v.readStatus(ctx)
+	}
+	return s, err
+}
+
+func (v *Vault) readStatus(ctx context.Context) (Status, error) {
 	return settled(ctx, v, func(t *txn) (Status, error) {
 		s := Status{
 			Hold: t.head.Timeline.Hold(), Withheld: t.head.Timeline.Warning(), RefillLimit: v.pools.Refill.Limit(t.Now), Alarm: t.pools().Alarmed(), BlindSpot: v.store.BlindSpot(), Keys: t.head.Keys, Sources: []Source{},

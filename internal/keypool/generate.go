@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"fmt"
 	"io"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -141,7 +142,7 @@ const (
 // instead.
 func (f Filler) draw(ctx context.Context, want, workers int) (*vetting.Screening, error) {
 	// Slightly more than should be needed, so that one window is nearly always enough.
-	size := int(1.02*float64(want)/(1-f.Policy.Expected().Rejected)) + 256
+	size := int(1.02*float64(want)/(1-fairRejections(f.Policy))) + 256
 	raw := make([]byte, 16*min(max(size, minWindow), maxWindow))
 	defer clear(raw)
 	random := f.Random
@@ -181,7 +182,7 @@ func (f Filler) draw(ctx context.Context, want, workers int) (*vetting.Screening
 // judge returns a complaint if a window has implausibly many or few biased keys,
 // and otherwise "".
 func judge(p vetting.Policy, window []perm.Key) string {
-	biased, expected := 0, p.Expected().Rejected
+	biased, expected := 0, fairRejections(p)
 	for _, k := range window {
 		if p.Biased(k) {
 			biased++
@@ -192,4 +193,18 @@ func judge(p vetting.Policy, window []perm.Key) string {
 	}
 	return fmt.Sprintf("policy %s rejected %d of %d candidates for bias, where a fair source gives %s",
 		p.Name, biased, len(window), stats.Percent(expected))
+}
+
+// fairRates caches fairRejections by policy. Working one out takes longer than vetting the few
+// keys that a busy server's refill draws at a time.
+var fairRates sync.Map
+
+// fairRejections returns the share of a fair source's keys that a policy rejects.
+func fairRejections(p vetting.Policy) float64 {
+	rate, known := fairRates.Load(p)
+	if !known {
+		rate = p.Expected().Rejected
+		fairRates.Store(p, rate)
+	}
+	return rate.(float64)
 }
