@@ -12,7 +12,8 @@ import (
 	"provisioner/vault/internal/scope"
 )
 
-const Records records.Collection[Record] = "profiles" // by name
+// Records has the profiles, by name.
+const Records records.Collection[Record] = "profiles"
 
 // Collections lists what a backup must copy of this part.
 var Collections = []string{string(Records)}
@@ -64,7 +65,7 @@ type Record struct {
 	SharedLot int `json:"shared_lot,omitempty"`
 }
 
-// Described returns the profile for a manifest, or nil for no profile.
+// Described returns the profile as a manifest has it, or nil for no profile.
 func (p Record) Described() *batch.Profile {
 	if p.Name == "" {
 		return nil
@@ -75,7 +76,8 @@ func (p Record) Described() *batch.Profile {
 // OwnSlots returns how many keys a row takes from the pool.
 func (p Record) OwnSlots() int { return max(len(p.Slots)-SharedSlots(p.Profile), 1) }
 
-func (p Record) Describe() string {
+// describe says for the audit log what a profile holds.
+func (p Record) describe() string {
 	var slots []string
 	for _, s := range p.Slots {
 		slots = append(slots, s.String())
@@ -128,7 +130,7 @@ func (shelf Shelf) Add(p batch.Profile, storeShared func(*Record) error) (Record
 		return Record{}, err
 	}
 	Records.Put(shelf, p.Name, r)
-	shelf.Audit("profile.add", "%s: %s", p.Name, r.Describe())
+	shelf.Audit("profile.add", "%s: %s", p.Name, r.describe())
 	return r, nil
 }
 
@@ -137,7 +139,7 @@ func (shelf Shelf) Restore(p Record, batchID string) Record {
 	shelf.head.Profiles++
 	p.Added, p.By, p.Number = shelf.Now, shelf.Actor, shelf.head.Profiles
 	Records.Put(shelf, p.Name, p)
-	shelf.Audit("profile.add", "%s, from batch %s: %s", p.Name, batchID, p.Describe())
+	shelf.Audit("profile.add", "%s, from batch %s: %s", p.Name, batchID, p.describe())
 	if p.Stopped != "" {
 		shelf.Audit("profile.stop", "%s: %s", p.Name, p.Stopped)
 	}

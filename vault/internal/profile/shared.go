@@ -83,7 +83,7 @@ func (shelf Shelf) vetSharedAgain(p Record, stricter vetting.Policy) (vetting.Po
 	return stricter, err
 }
 
-// Stop is the counterpart of withdraw for shared keys. It stops each
+// Stop is the counterpart of [pool.Pools.Withdraw] for shared keys. It stops each
 // profile that has one of keys from issuing more tags, and returns their names.
 func (shelf Shelf) Stop(keys []pool.StoredKey, why string) (names []string, err error) {
 	for _, k := range keys {

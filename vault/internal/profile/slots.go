@@ -14,10 +14,10 @@ import (
 const (
 	// maxSlots has room for the 14 keys of a DESFire application, and the card's own.
 	maxSlots = 16
-	// maxBatchKeys bounds a batch's rows times its slots, and with that its file.
-	maxBatchKeys = 5 * MaxRows
 	// MaxRows is the most rows in one batch.
 	MaxRows = 100_000
+	// maxBatchKeys bounds a batch's rows times its slots, and with that its file.
+	maxBatchKeys = 5 * MaxRows
 )
 
 // Complete validates a profile, and fills in the slots of its chip.
@@ -80,6 +80,7 @@ func checkSlots(p batch.Profile) error {
 	return nil
 }
 
+// SharedSlots counts the slots in which all of a profile's tags have the same key.
 func SharedSlots(p batch.Profile) (n int) {
 	for _, s := range p.Slots {
 		if s.Shared {
