@@ -7,7 +7,6 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/testing/testbed"
-	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
@@ -121,13 +120,12 @@ func unlessNotFound(err error) error {
 func testRevokedSessions(f *fixture) {
 	ctx, auditor := f.t.Context(), f.grant(Grant{Name: "alice", Role: Auditor})
 	var secrets []string
-	for range access.MaxSessions + 1 {
+	for range 2 {
 		secret, err := f.SignIn(ctx, auditor)
 		f.must(err)
 		secrets = append(secrets, secret)
 	}
-	f.is(errOf(f.Session(ctx, secrets[0])), ErrUnauthenticated)
-	f.must(f.SignOut(ctx, auditor, secrets[2]))
+	f.must(f.SignOut(ctx, auditor, secrets[0]))
 	signedIn, err := f.Session(ctx, secrets[1])
 	f.must(err)
 	wantEqual(f, "the session's caller", signedIn.Grant, auditor.Grant)

@@ -10,7 +10,6 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
-	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
@@ -143,7 +142,7 @@ func testSessions(f *fixture) {
 	for _, end := range []func(secret string) error{
 		func(secret string) error { return f.SignOut(ctx, auditor, secret) },
 		func(string) error {
-			f.clock = func() time.Time { return time.Now().Add(access.SessionLife) }
+			f.clock = func() time.Time { return time.Now().Add(12 * time.Hour) }
 			return nil
 		},
 		func(string) error { _, err := f.RotateToken(ctx, Local(), "alice"); return err },

@@ -1,16 +1,14 @@
 package access
 
 import (
-	"slices"
-
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
-	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/refusal"
 )
 
 var errToken = advice.With(refusal.New(refusal.ErrUnauthenticated, "the token is unknown, revoked or replaced, or still waits for approval"), advice.NewToken)
 
+// ErrTokenInDoubt refuses a caller of whom [Roll.InDoubt] is true.
 var ErrTokenInDoubt = refusal.New(refusal.ErrWithheld, "the vault may have gone back in time, and can't tell whether this token was revoked since, "+
 	"so it can't give access, approve, correct receipts, import tags or reconcile")
 
@@ -30,22 +28,6 @@ func (roll Roll) Authorise(by Caller, action permissions.Action) error {
 		return advice.With(ErrTokenInDoubt, advice.ActLocally)
 	}
 	return nil
-}
-
-// AuthoriseProfile returns a profile if the actor is granted it. The empty name
-// is no profile, which needs no grant. A profile that doesn't exist gets the same
-// refusal, so that a station can't learn which do.
-func (roll Roll) AuthoriseProfile(name string) (profile.Record, error) {
-	if name == "" {
-		return profile.Record{}, nil
-	}
-	r, err := roll.Get(roll.Actor)
-	if err != nil {
-		return profile.Record{}, err
-	} else if !slices.Contains(r.profiles(), name) {
-		return profile.Record{}, advice.With(refusal.New(refusal.ErrForbidden, "%s %s is not granted that profile. If its name is right", r.Role, r.Name), advice.GrantProfile)
-	}
-	return profile.Records.Need(roll, name)
 }
 
 // recordOf returns the stored record of a caller whose access is still valid. The

@@ -41,7 +41,7 @@ type Caller struct {
 	Batches int       `json:"batches"`
 
 	// tokenHash is the hash of the token that the caller presented. It is empty
-	// unless the Caller came from Vault.Authenticate.
+	// unless the Caller came from [Roll.Authenticate].
 	tokenHash string
 }
 
@@ -68,6 +68,7 @@ func (r Record) Honours(tokenHash string) bool { return !r.Revoked && r.TokenHas
 // Counts reports whether a caller's word counts towards the quorum.
 func (r Record) Counts() bool { return r.Role == scope.Admin && !r.Revoked && !r.Unclaimed }
 
+// Get returns the named caller, even one that is revoked.
 func (roll Roll) Get(name string) (Record, error) {
 	r, found, err := Records.Get(roll, name)
 	if err == nil && !found {
@@ -92,8 +93,8 @@ func (roll Roll) Save(action string, r Record) {
 }
 
 // SetToken gives r a new token, and ends its sessions. Under approvals, a token that goes
-// to someone else is unclaimed. The old token's hash stays
-// in the index, so that attempts to use it can be attributed.
+// to someone else is unclaimed. The old token's hash stays in the index, so that attempts
+// to use it can be attributed.
 func (roll Roll) SetToken(r *Record, hash string, underApprovals bool) {
 	r.TokenHash, r.Revoked, r.Sessions = hash, false, nil
 	r.TokenEntry = roll.Log.Entries
@@ -101,8 +102,8 @@ func (roll Roll) SetToken(r *Record, hash string, underApprovals bool) {
 	Tokens.Put(roll, r.TokenHash, r.Name)
 }
 
-// Authenticate returns the caller whose token this is. With a token that no longer works
-// it returns the caller too.
+// Authenticate returns the caller whose token this is. A token that no longer works is
+// refused, but its caller is returned too, so that the attempt can be attributed.
 func (roll Roll) Authenticate(token string) (Caller, error) {
 	// Tokens are 256 random bits, so a fast hash is enough, and the time that a
 	// lookup of the hash takes says nothing about a token.

@@ -2,7 +2,6 @@ package access
 
 import (
 	"encoding/hex"
-	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/identity"
-	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/refusal"
 	"provisioner/vault/internal/scope"
 )
@@ -69,26 +67,6 @@ func CheckGrant(g Grant) error {
 	return nil
 }
 
-func (g Grant) describe() string {
-	text := fmt.Sprintf("%s %s", g.Role, g.Name)
-	if g.Recipient != "" {
-		text += ", recipient …" + g.Recipient[len(g.Recipient)-12:]
-	}
-	if g.Quota != nil {
-		text += fmt.Sprint(", quota ", *g.Quota)
-	}
-	if g.Certificate != "" {
-		text += ", certificate " + g.Certificate[:12] + "…"
-	}
-	for _, name := range g.profiles() {
-		text += ", profile " + name
-	}
-	if g.PrivateSlots {
-		text += ", private slots"
-	}
-	return text
-}
-
 // MayRead reports whether a caller gets a slot's keys, given that it is granted
 // the profile. A station writes every slot.
 func MayRead(g Grant, s batch.Slot) bool {
@@ -112,37 +90,4 @@ func IsWithin(g, old Grant) bool {
 		g.Profiles = old.Profiles
 	}
 	return reflect.DeepEqual(g, old)
-}
-
-// CheckProfiles refuses a grant that names a profile which doesn't exist. Profiles
-// never change, so an approver can look up what a name stands for.
-func (roll Roll) CheckProfiles(g Grant) error {
-	for _, name := range g.profiles() {
-		if _, err := roll.profiles.Get(name); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// GrantProfiles checks that a grant's profiles exist, and puts them in order. Each
-// profile notes the caller if that may now learn a shared key.
-func (roll Roll) GrantProfiles(g *Grant) error {
-	names := slices.Compact(slices.Sorted(slices.Values(g.profiles())))
-	g.Profiles = nil
-	if len(names) > 0 {
-		g.Profiles = &names
-	}
-	for _, name := range names {
-		p, err := roll.profiles.Get(name)
-		if err != nil {
-			return err
-		}
-		mayLearn := slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Shared && MayRead(*g, s) })
-		if mayLearn && !slices.Contains(p.KnownTo, g.Name) {
-			p.KnownTo = append(p.KnownTo, g.Name)
-			profile.Records.Put(roll, name, p)
-		}
-	}
-	return nil
 }

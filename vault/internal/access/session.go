@@ -20,15 +20,15 @@ type session struct {
 }
 
 const (
-	SessionLife = 12 * time.Hour
-	MaxSessions = 16 // for each caller; one more ends the oldest
+	sessionLife = 12 * time.Hour
+	maxSessions = 16 // for each caller; one more ends the oldest
 )
 
 // StartSession adds a session to a caller's record, and returns its secret.
 func StartSession(r *Record, now time.Time) string {
 	secret := hex.EncodeToString([]byte(r.Name)) + "." + scope.RandomText(32)
-	kept := r.Sessions[max(len(r.Sessions)-MaxSessions+1, 0):]
-	r.Sessions = append(slices.Clone(kept), session{envelope.Digest([]byte(secret)), now.Add(SessionLife)})
+	kept := r.Sessions[max(len(r.Sessions)-maxSessions+1, 0):]
+	r.Sessions = append(slices.Clone(kept), session{envelope.Digest([]byte(secret)), now.Add(sessionLife)})
 	return secret
 }
 

@@ -8,6 +8,27 @@ import (
 	"provisioner/vault/internal/scope"
 )
 
+// describe writes a grant in short, for the audit log.
+func (g Grant) describe() string {
+	text := fmt.Sprintf("%s %s", g.Role, g.Name)
+	if g.Recipient != "" {
+		text += ", recipient …" + g.Recipient[len(g.Recipient)-12:]
+	}
+	if g.Quota != nil {
+		text += fmt.Sprint(", quota ", *g.Quota)
+	}
+	if g.Certificate != "" {
+		text += ", certificate " + g.Certificate[:12] + "…"
+	}
+	for _, name := range g.profiles() {
+		text += ", profile " + name
+	}
+	if g.PrivateSlots {
+		text += ", private slots"
+	}
+	return text
+}
+
 // term is one part of a grant, written in full for an approver.
 type term struct{ name, value string }
 
@@ -31,7 +52,7 @@ func (g Grant) terms() []term {
 // SpellTerms writes a grant in full, for an approver.
 func SpellTerms(g Grant) string { return spell(g.terms()) }
 
-// SpellChange is SpellTerms for the new grant, with what differs in the old one.
+// SpellChange is [SpellTerms] for the new grant, with what differs in the old one.
 func SpellChange(old, g Grant) string {
 	before, after := old.terms(), g.terms()
 	for i := range after {
