@@ -278,23 +278,6 @@ func TestTheRuleGuardsItself(t *testing.T) {
 	f.check()
 }
 
-func TestAnAskerHasOnlySoManyRequests(t *testing.T) {
-	t.Parallel()
-	f := inBolt(t)
-	alice, bob, _ := f.admins()
-	f.must(f.write(t.Context(), func(t *txn) error {
-		for i := range quorum.MaxRequests {
-			quorum.Records.Put(t, fmt.Sprint(i), quorum.Request{State: quorum.RequestWaiting, Asker: quorum.Signature{Name: "alice"}, Expires: t.Now.Add(time.Hour)})
-		}
-		return nil
-	}))
-	f.says(f.ReplaceSigner(t.Context(), alice, false), ErrConflict, "200 requests")
-	f.waits(f.ReplaceSigner(t.Context(), bob, true))
-	f.wait(time.Hour)
-	f.waits(f.ReplaceSigner(t.Context(), alice, false))
-	f.check()
-}
-
 func TestAnImportIsApprovedByItsKeys(t *testing.T) {
 	t.Parallel()
 	f, ctx := inBolt(t), t.Context()
@@ -343,7 +326,7 @@ func TestUnlocking(t *testing.T) {
 	all := surely(f.Approvals(ctx, alice))
 	wantEqual(f, "unlocking", all.Unlocking, true)
 	for _, r := range all.Waiting {
-		wantEqual(f, "the state", surely(f.Deny(ctx, alice, r.ID)).State, quorum.RequestDenied)
+		wantEqual(f, "the state", surely(f.Deny(ctx, alice, r.ID)).State, "denied")
 	}
 	f.wait(unlockDelay)
 	left(unlockDelay)

@@ -33,12 +33,12 @@ func (d Desk) Approve(by access.Caller, r *Request) error {
 
 // Fulfil carries out a request that has no obstacle.
 func (d Desk) Fulfil(r *Request) error {
-	p, err := d.changeOf(*r)
+	c, err := d.changeOf(*r)
 	if err != nil {
 		return err
 	}
-	d.Actor = r.Asker.Name
-	if err := p.Apply(); err != nil {
+	d.Actor = r.Asker.Name // the audit log gives the change as the asker's
+	if err := c.Apply(); err != nil {
 		return err
 	}
 	r.State, r.Expires = Approved, d.Now.Add(RequestLife)
@@ -55,7 +55,7 @@ func (d Desk) obstacle(r Request) error {
 	switch {
 	case err != nil:
 		return err
-	case r.State == RequestDenied:
+	case r.State == denied:
 		return lapsed("it was denied")
 	case r.expired(d.Now):
 		return lapsed("it expired at " + r.Expires.Format(time.RFC3339))
@@ -64,11 +64,11 @@ func (d Desk) obstacle(r Request) error {
 	case !stands:
 		return lapsed("the token that asked was revoked or replaced")
 	}
-	p, err := d.changeOf(r)
+	c, err := d.changeOf(r)
 	if err != nil {
 		return err
 	}
-	now, err := p.Describe()
+	now, err := c.Describe()
 	if err == nil && now != r.Description {
 		return lapsed("what it would do has changed")
 	}
@@ -82,7 +82,7 @@ func (d Desk) Deny(id string) (Approval, error) {
 	case err != nil:
 		return Approval{}, err
 	case r.canBeDenied():
-		r.State = RequestDenied
+		r.State = denied
 		Records.Put(d, r.ID, r)
 		d.Audit("approval.deny", "request %s: %s", r.ID, r.Description)
 	case r.State == Approved:
@@ -92,9 +92,9 @@ func (d Desk) Deny(id string) (Approval, error) {
 }
 
 // WasApproved reports whether exactly this change was approved within the last day.
-func (d Desk) WasApproved(p Change) (found bool, err error) {
+func (d Desk) WasApproved(c Change) (found bool, err error) {
 	err = Records.Each(d, records.All, func(_ string, r Request) error {
-		if found || r.State != Approved || !r.proposes(p) {
+		if found || r.State != Approved || !r.proposes(c) {
 			return nil
 		}
 		found, err = d.stillAllows(r)

@@ -8,17 +8,15 @@ import (
 	"provisioner/vault/internal/timeline"
 )
 
-// The collections, each with its key.
-const (
-	Records records.Collection[Request] = "approvals" // id, until the request expires
-)
+// Records has the requests by id, until they expire.
+const Records records.Collection[Request] = "approvals"
 
 // Collections lists what a backup must copy of this part.
 var Collections = []string{string(Records)}
 
 // Rule is the approvals' part of the head.
 type Rule struct {
-	// Quorum is how many admins must agree to a proposal. Below 2, none waits.
+	// Quorum is how many admins must agree to a change. Below 2, none waits.
 	Quorum int `json:"quorum,omitempty"`
 }
 
@@ -35,14 +33,19 @@ func Open(s *scope.Scope, head *Rule, t *timeline.Timeline, changeOf func(Reques
 	return Desk{s, head, t, changeOf}
 }
 
+// Needed reports whether changes wait for approval.
+func (d Desk) Needed() bool { return d.head.Quorum > 1 }
+
 // Change is what a request asks for, ready to be made in this transaction.
 type Change struct {
+	// Kind and Text are stored with the request. Two changes are the same if both are equal.
 	Kind string
 	Text json.RawMessage
 	// Describe refuses a change that can't be made now, and otherwise says exactly what it
-	// would do. apply makes it.
+	// would do.
 	Describe func() (string, error)
-	Apply    func() error
+	// Apply makes the change.
+	Apply func() error
 }
 
 // The two kinds of change that have rules of their own. Approving an import only permits
@@ -51,5 +54,3 @@ const (
 	ImportKind = "import.allow"
 	UnlockKind = "approvals.unlock"
 )
-
-func (d Desk) Needed() bool { return d.head.Quorum > 1 }

@@ -15,9 +15,15 @@ import (
 
 // The states of a request.
 const (
-	RequestWaiting = "waiting"
-	Approved       = "approved"
-	RequestDenied  = "denied"
+	waiting  = "waiting"
+	Approved = "approved"
+	denied   = "denied"
+)
+
+const (
+	// RequestLife is how long a request waits, and how long an approved one is kept.
+	RequestLife = 24 * time.Hour
+	maxRequests = 200 // waiting, for each asker
 )
 
 // Request is a request as it is stored. One that is decided stays until it
@@ -28,8 +34,8 @@ type Request struct {
 	Proposal    json.RawMessage `json:"proposal"`
 	Description string          `json:"description"`
 	State       string          `json:"state"`
-	Asker       Signature       `json:"asker"`
-	Approvers   []Signature     `json:"approvers,omitempty"`
+	Asker       signature       `json:"asker"`
+	Approvers   []signature     `json:"approvers,omitempty"`
 	Asked       time.Time       `json:"asked"`
 	Expires     time.Time       `json:"expires"`
 	Entry       int             `json:"entry"` // the last audit entry before it
@@ -38,29 +44,24 @@ type Request struct {
 // canBeDenied reports whether a request has yet to take effect. Approving an import
 // only permits it.
 func (r Request) canBeDenied() bool {
-	return r.State == RequestWaiting || r.State == Approved && r.Kind == ImportKind
+	return r.State == waiting || r.State == Approved && r.Kind == ImportKind
 }
 
 func (r Request) expired(now time.Time) bool { return !now.Before(r.Expires) }
 
 // proposes reports whether a request is for exactly this change.
-func (r Request) proposes(p Change) bool {
-	return r.Kind == p.Kind && bytes.Equal(r.Proposal, p.Text)
+func (r Request) proposes(c Change) bool {
+	return r.Kind == c.Kind && bytes.Equal(r.Proposal, c.Text)
 }
-
-const (
-	RequestLife = 24 * time.Hour
-	MaxRequests = 200 // waiting, for each asker
-)
 
 // Ask stores a request, or returns the same one if that is waiting already. It
 // expires a day after the delay.
-func (d Desk) Ask(by access.Caller, p Change, delay time.Duration) (*Waiting, error) {
+func (d Desk) Ask(by access.Caller, c Change, delay time.Duration) (*Waiting, error) {
 	asker, err := signOff(by)
 	if err := cmp.Or(err, d.timeline.Allows(timeline.Ask)); err != nil {
 		return nil, err
 	}
-	description, err := p.Describe()
+	description, err := c.Describe()
 	if err != nil {
 		return nil, err
 	}
@@ -73,24 +74,25 @@ func (d Desk) Ask(by access.Caller, p Change, delay time.Duration) (*Waiting, er
 	}
 	own := 0
 	for _, r := range open {
-		if r.proposes(p) && d.obstacle(r) == nil {
+		if r.proposes(c) && d.obstacle(r) == nil {
 			return d.waitingFor(r)
 		} else if r.Asker.Name == asker.Name {
 			own++
 		}
 	}
-	if own >= MaxRequests {
+	if own >= maxRequests {
 		return nil, refusal.New(refusal.ErrConflict, "%s has %d requests waiting: have some approved, or deny them", asker.Name, own)
 	}
 	r := Request{
-		ID: "r" + scope.RandomText(5), Kind: p.Kind, Proposal: p.Text, Description: description,
-		State: RequestWaiting, Asker: asker, Asked: d.Now, Expires: d.Now.Add(delay + RequestLife), Entry: d.Log.Entries,
+		ID: "r" + scope.RandomText(5), Kind: c.Kind, Proposal: c.Text, Description: description,
+		State: waiting, Asker: asker, Asked: d.Now, Expires: d.Now.Add(delay + RequestLife), Entry: d.Log.Entries,
 	}
 	Records.Put(d, r.ID, r)
 	d.Audit("approval.ask", "request %s: %s", r.ID, description)
 	return d.waitingFor(r)
 }
 
+// Get returns a request. One that has expired is found until it is pruned.
 func (d Desk) Get(id string) (Request, error) {
 	r, found, err := Records.Get(d, id)
 	if err == nil && !found {
@@ -105,7 +107,7 @@ func (d Desk) pruneRequests() (open []Request, err error) {
 	err = Records.Each(d, records.All, func(id string, r Request) error {
 		if r.expired(d.Now) {
 			Records.Remove(d, id)
-		} else if r.State == RequestWaiting {
+		} else if r.State == waiting {
 			open = append(open, r)
 		}
 		return nil

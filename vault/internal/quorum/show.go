@@ -48,13 +48,14 @@ func (d Desk) waitingFor(r Request) (*Waiting, error) {
 	return &Waiting{shown}, err
 }
 
+// Show describes a request, with the admins whose word for it counts now.
 func (d Desk) Show(r Request) (Approval, error) {
 	agreed, err := d.agreed(r)
 	shown := Approval{
 		ID: r.ID, Kind: r.Kind, Description: r.Description, State: r.State,
 		AskedBy: r.Asker.Name, Asked: r.Asked, Expires: r.Expires, Agreed: agreed,
 	}
-	if r.State == RequestWaiting {
+	if r.State == waiting {
 		shown.Missing = d.head.Quorum - len(agreed)
 	}
 	return shown, err

@@ -17,24 +17,24 @@ import (
 //     unclaimed, and counts for nothing until the admin has replaced it. The others
 //     must approve that, since the asker could do it too.
 
-// Signature is an admin's word for a request. It is tied to the token, so that
+// signature is an admin's word for a request. It is tied to the token, so that
 // revoking or replacing a stolen token takes back what the thief said.
-type Signature struct {
+type signature struct {
 	Name      string `json:"name"`
 	TokenHash string `json:"token_hash,omitempty"` // empty for the local admin
 }
 
 // signOff returns an authorised caller's signature. A Go program can make up a
 // Caller with any name, so a name without its token is refused.
-func signOff(by access.Caller) (Signature, error) {
+func signOff(by access.Caller) (signature, error) {
 	if by.Name != access.Local().Name && access.Presented(by) == "" {
-		return Signature{}, refusal.New(refusal.ErrForbidden, "a request or an approval needs the admin's token: use the caller that Authenticate returns")
+		return signature{}, refusal.New(refusal.ErrForbidden, "a request or an approval needs the admin's token: use the caller that Authenticate returns")
 	}
-	return Signature{by.Name, access.Presented(by)}, nil
+	return signature{by.Name, access.Presented(by)}, nil
 }
 
 // weigh reports whether a signature still stands, and whether it also counts.
-func (d Desk) weigh(s Signature) (stands, counts bool, err error) {
+func (d Desk) weigh(s signature) (stands, counts bool, err error) {
 	if s.Name == access.Local().Name {
 		return true, false, nil
 	}
@@ -44,7 +44,7 @@ func (d Desk) weigh(s Signature) (stands, counts bool, err error) {
 }
 
 // approverOf returns the signature of a caller whose approval would count.
-func (d Desk) approverOf(r Request, by access.Caller) (Signature, error) {
+func (d Desk) approverOf(r Request, by access.Caller) (signature, error) {
 	s, err := signOff(by)
 	if err != nil {
 		return s, err
@@ -68,7 +68,7 @@ func (d Desk) approverOf(r Request, by access.Caller) (Signature, error) {
 // token at a time, so no name comes twice.
 func (d Desk) agreed(r Request) ([]string, error) {
 	names := []string{}
-	for _, s := range slices.Concat([]Signature{r.Asker}, r.Approvers) {
+	for _, s := range slices.Concat([]signature{r.Asker}, r.Approvers) {
 		_, counts, err := d.weigh(s)
 		if err != nil {
 			return nil, err
@@ -79,6 +79,7 @@ func (d Desk) agreed(r Request) ([]string, error) {
 	return names, nil
 }
 
+// CountingAdmins returns the admins whose word counts, in order of name.
 func (d Desk) CountingAdmins() ([]string, error) {
 	names := []string{}
 	err := access.Records.Each(d, records.All, func(name string, r access.Record) error {
