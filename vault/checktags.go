@@ -88,7 +88,7 @@ func (c *checker) indexedTag(key receipts.KeyRef, tag string) error {
 		// Format 1 took 04.A2.… and 04:A2:… for two tags.
 		other, taken := holders[l.Tag]
 		if taken && (other.Tag == r.Tag || other.ReportedAt+other.CorrectedAt+r.ReportedAt+r.CorrectedAt != 0) {
-			return damaged("the tag of key %s has another live key", l.Id)
+			return damaged("the tag of key %s has another live key", l.ID)
 		}
 		holders[l.Tag] = r
 	}

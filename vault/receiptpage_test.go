@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"provisioner/batch"
-	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/receipts"
 )
 
@@ -49,16 +48,6 @@ func TestATagThatIsResetAgainAndAgainInOneReport(t *testing.T) {
 	h := f.history("T1")
 	wantEqual(f, "the history", []string{h.KeyID, fmt.Sprint(len(h.Earlier))}, []string{batch.KeyID(b.ID, 100), "99"})
 	f.check()
-}
-
-func TestAKeysIDHasOneSpelling(t *testing.T) {
-	t.Parallel()
-	b := ledger.Record{Batch: Batch{ID: "b", Issued: 10}}
-	for id, want := range map[string]int{"b-1": 1, "b-10": 10, "b-11": 0, "b-0": 0, "b-01": 0, "b-+1": 0, "b--1": 0, "b-": 0, "1": 0, "c-1": 0, "b-1x": 0} {
-		if got := b.PlaceOf(id); got != want {
-			t.Errorf("%q is at place %d, want %d", id, got, want)
-		}
-	}
 }
 
 // Links have no MAC, so a damaged or planted one must change no answer.

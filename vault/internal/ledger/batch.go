@@ -9,8 +9,6 @@ import (
 
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
-	"provisioner/vault/internal/profile"
-	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/scope"
 )
 
@@ -48,6 +46,16 @@ type Batch struct {
 	Signature []byte `json:"-"`
 }
 
+// Importer is the station of imported tags. No caller's name has a bracket.
+const Importer = "(import)"
+
+// NewBatchID returns a random id. After a restore, a counter would repeat the ids
+// of batches that the backup doesn't have.
+func NewBatchID() string { return "b" + scope.RandomText(10) }
+
+// IsBatchID reports whether a text has the form that [NewBatchID] gives.
+var IsBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
+
 // Record is a batch as it is stored. Spans says where in the lots its keys
 // are.
 type Record struct {
@@ -69,11 +77,13 @@ type Record struct {
 	ImportPolicy string `json:"import_policy,omitempty"`
 }
 
+// Public returns the batch with its manifest, and the signature that it got at first.
 func (b Record) Public() Batch {
 	b.Manifest, b.Signature = []byte(b.ManifestText), []byte(b.SignatureText)
 	return b.Batch
 }
 
+// RequestKey returns the batch's key in [RequestIDs].
 func (b Record) RequestKey() string {
 	if b.RequestTaken {
 		return b.Station + "/\t" + b.ID // no request id has a tab
@@ -81,25 +91,14 @@ func (b Record) RequestKey() string {
 	return b.Station + "/" + b.RequestID
 }
 
+// StationKey returns the batch's key in [StationBatches].
 func (b Record) StationKey() string { return b.Station + "/" + records.Ordinal(b.Number) }
 
+// KeysPerRow returns how many keys of the spans make a row.
 func (b Record) KeysPerRow() int { return max(b.OwnSlots, 1) }
 
-// Counter returns the batch's counter that a key with this record counts towards.
-func (b *Record) Counter(r receipts.Record) *int {
-	switch {
-	case r.Revoked || b.AllRevoked:
-		return &b.Revoked
-	case r.Outcome == receipts.Programmed:
-		return &b.Programmed
-	case r.Outcome == receipts.Spoiled:
-		return &b.Spoiled
-	}
-	return &b.Unreported
-}
-
-// PlaceOf returns the place of a key in the batch, or 0 if it isn't in it.
-func (b *Record) PlaceOf(keyID string) int {
+// placeOf returns the place of a key in the batch, or 0 if it isn't in it.
+func (b *Record) placeOf(keyID string) int {
 	digits, ours := strings.CutPrefix(keyID, b.ID+"-")
 	place, _ := strconv.Atoi(digits)
 	if !ours || place < 1 || place > b.Issued || digits[0] < '1' { // neither +1 nor 01
@@ -108,45 +107,10 @@ func (b *Record) PlaceOf(keyID string) int {
 	return place
 }
 
-// Imported is [isImported] for a stored batch.
+// Imported reports whether the batch is of tags that came with their keys.
 func (b Record) Imported() bool { return isImported(b.Batch) }
 
-// Importer is the station of imported tags. No caller's name has a bracket.
-const Importer = "(import)"
-
-// isImported reports whether a batch is of tags that came with their keys.
 func isImported(b Batch) bool { return b.Station == Importer }
-
-// AddRows adds a batch's rows to the counts, each as some number of keys. A negative
-// number takes them out. Imported keys are left out, since they always count as
-// in use.
-func AddRows(c *pool.KeyCounts, b Batch, keysPerRow int) {
-	if isImported(b) {
-		return
-	}
-	c.Issued += keysPerRow * b.Unreported
-	c.Programmed += keysPerRow * b.Programmed
-	c.Spoiled += keysPerRow * b.Spoiled
-	c.Revoked += keysPerRow * b.Revoked
-}
-
-// AddTags adds a batch's rows to the counts, or with sign -1 takes them out.
-func AddTags(c *profile.TagCounts, b Batch, sign int) {
-	c.Total += sign * b.Issued
-	c.Programmed += sign * b.Programmed
-	c.Spoiled += sign * b.Spoiled
-	c.Revoked += sign * b.Revoked
-	c.Unreported += sign * b.Unreported
-	if isImported(b) {
-		c.Imported += sign * b.Issued
-	}
-}
-
-// NewBatchID returns a random id. After a restore, a counter would repeat the ids
-// of batches that the backup doesn't have.
-func NewBatchID() string { return "b" + scope.RandomText(10) }
-
-var IsBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
 
 // ForTags ends a sentence about a batch's keys, if the batch has a profile.
 func ForTags(b Batch) string {

@@ -18,6 +18,13 @@ import (
 	"provisioner/vetting"
 )
 
+// An export takes no further change once it has this many keys or changes. They
+// are variables so that a test can reach them.
+var (
+	PageKeys    = 50_000
+	PageChanges = 2_000
+)
+
 // Change lists keys that were programmed, corrected or revoked, for the next export.
 // An export gives each key's present state, and not the one at the time of the
 // change, so a key that has been revoked since is never sent.
@@ -39,6 +46,7 @@ func (c Change) Cursor(p profile.Record) string {
 	return fmt.Sprintf("%d-%s-p%d", c.Sequence, c.Nonce, p.Number)
 }
 
+// AddChange lists some places of a batch for the next export, or with nil the whole batch.
 func (l *Ledger) AddChange(batchNumber int, places []int) {
 	l.head.Changes++
 	Changes.Put(l, records.Ordinal(l.head.Changes), Change{l.head.Changes, scope.RandomText(5), batchNumber, places})
@@ -99,10 +107,3 @@ func (l *Ledger) RowsOf(c Change, p profile.Record, shared []perm.Key) (rows []b
 	}
 	return rows, nil
 }
-
-// An export takes no further change once it has this many keys or changes. They
-// are variables so that a test can reach them.
-var (
-	PageKeys    = 50_000
-	PageChanges = 2_000
-)

@@ -10,14 +10,15 @@ import (
 	"provisioner/vault/internal/scope"
 )
 
-// liveKey is a key that a tag holds.
-type liveKey struct {
+// LiveKey is a key that a tag holds.
+type LiveKey struct {
 	receipts.KeyRef
-	Id, station, Tag string
+	ID, Tag string // Tag is as [receipts.TagKey] spells it
+	station string
 }
 
 // LiveAmong returns the keys that were programmed, and have not been revoked.
-func (l *Ledger) LiveAmong(keys []receipts.KeyRef) (live []liveKey, err error) {
+func (l *Ledger) LiveAmong(keys []receipts.KeyRef) (live []LiveKey, err error) {
 	for _, key := range keys {
 		r, err := l.Receipts.Get(key)
 		if err != nil {
@@ -29,7 +30,7 @@ func (l *Ledger) LiveAmong(keys []receipts.KeyRef) (live []liveKey, err error) {
 		if err != nil {
 			return nil, err
 		} else if !b.allRevoked {
-			live = append(live, liveKey{key, batch.KeyID(b.id, key.Place), b.station, receipts.TagKey(r.Tag)})
+			live = append(live, LiveKey{key, batch.KeyID(b.id, key.Place), receipts.TagKey(r.Tag), b.station})
 		}
 	}
 	return live, nil
@@ -86,7 +87,7 @@ func (l *Ledger) ClaimTag(tag string, key receipts.KeyRef, keyID string) error {
 		for _, holder := range slices.Backward(live) {
 			if holder.Tag == id.Tag {
 				// A key's id names its batch, and a station must not learn of another's.
-				return &TagConflict{keyID: keyID, LiveKeyID: holder.Id, How: id.How, mayKnow: holder.station == l.Actor || l.Role == scope.Admin}
+				return &TagConflict{keyID: keyID, LiveKeyID: holder.ID, How: id.How, mayKnow: holder.station == l.Actor || l.Role == scope.Admin}
 			}
 		}
 	}
@@ -95,9 +96,10 @@ func (l *Ledger) ClaimTag(tag string, key receipts.KeyRef, keyID string) error {
 
 // TagConflict refuses a second live key for a tag.
 type TagConflict struct {
-	keyID, LiveKeyID string
-	How              string // How the two keys' tag ids differ, if they do
-	mayKnow          bool   // whether the caller may be told LiveKeyID
+	keyID     string // the key that was refused
+	LiveKeyID string
+	How       string // how the two keys' tag ids differ, if they do
+	mayKnow   bool   // whether the caller may be told LiveKeyID
 }
 
 func (c *TagConflict) Unwrap() error { return refusal.ErrConflict }
@@ -115,7 +117,7 @@ func (c *TagConflict) Error() string {
 		"one tag would have two live keys. Check the id, or have an admin revoke that key first" + hint
 }
 
-// ForAudit is for the audit log's entry on the refusal.
+// ForAudit names both keys, for the audit log's entry on the refusal.
 func (c *TagConflict) ForAudit() string {
 	return "the tag of key " + c.keyID + " holds key " + c.LiveKeyID
 }

@@ -68,7 +68,7 @@ func (l *Ledger) dueCorrections(list []Correction) (due []dueCorrection, err err
 			}
 		}
 		b := known[batchID]
-		key := receipts.KeyRef{Batch: b.Number, Place: b.PlaceOf(c.KeyID)}
+		key := receipts.KeyRef{Batch: b.Number, Place: b.placeOf(c.KeyID)}
 		if key.Place == 0 {
 			return nil, refusal.New(refusal.ErrNotFound, "correction %d: batch %s has no such key: its ids end in -1 to -%d", i+1, b.ID, b.Issued)
 		}

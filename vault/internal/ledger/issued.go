@@ -21,6 +21,8 @@ type IssuedKey struct {
 	KeyID string `json:"key_id"`
 }
 
+// NameIssued returns the ids of the rows that hold some keys, in order of the keys' indexes.
+// It looks for issued in the stations' batches, and for suspects among the imported tags.
 func (l *Ledger) NameIssued(issued, suspects []pool.StoredKey) (named []IssuedKey, err error) {
 	if len(issued) == 0 && len(suspects) == 0 {
 		return nil, nil

@@ -11,21 +11,26 @@ import (
 
 // The collections, each with its key.
 const (
-	Records        records.Collection[Record] = "batches"         // Get number
-	BatchFiles     records.Files              = "batch_files"     // Get number
-	BatchIDs       records.Collection[int]    = "batch_ids"       // Id → number
+	Records        records.Collection[Record] = "batches"         // batch number
+	BatchFiles     records.Files              = "batch_files"     // batch number
+	BatchIDs       records.Collection[int]    = "batch_ids"       // id → number
 	RequestIDs     records.Collection[int]    = "requests"        // station/request id → number
 	StationBatches records.Collection[int]    = "station_batches" // station/number → number
 	Unreported     records.Collection[int]    = "unreported"      // number, while it has unreported keys
-	// Revocations has those that a batch which is handed back must still undergo.
-	Revocations records.Collection[scope.Moment] = "revocations"  // see revoke.go
-	Yields      records.Collection[Yield]        = "yields"       // station
-	Changes     records.Collection[Change]       = "changes"      // sequence number, for exports
-	ImportFiles records.Files                    = "import_files" // Get number → the rows of imported tags
+	Yields         records.Collection[Yield]  = "yields"          // station
+	Changes        records.Collection[Change] = "changes"         // sequence number, for exports
+	ImportFiles    records.Files              = "import_files"    // batch number → the rows of imported tags
 )
 
+// revocations has those that a batch must still undergo if it is handed back. A key is
+// station/name, batch/id or key/batch id/place, and its value says when that was revoked.
+const revocations records.Collection[scope.Moment] = "revocations"
+
 // Collections lists what a backup must copy of this part.
-var Collections = []string{string(Records), string(BatchFiles), string(BatchIDs), string(RequestIDs), string(StationBatches), string(Unreported), string(Revocations), string(Yields), string(Changes), string(ImportFiles)}
+var Collections = []string{
+	string(Records), string(BatchFiles), string(BatchIDs), string(RequestIDs), string(StationBatches), string(Unreported),
+	string(revocations), string(Yields), string(Changes), string(ImportFiles),
+}
 
 // Counts is the ledger's part of the head.
 type Counts struct {

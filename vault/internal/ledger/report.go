@@ -42,7 +42,7 @@ func (l *Ledger) Report(batchID string, list []receipts.Receipt) (Batch, error) 
 func (l *Ledger) checkReceipts(b *Record, list []receipts.Receipt) (places []int, err error) {
 	var tagIDs []string
 	for i, r := range list {
-		places, tagIDs = append(places, b.PlaceOf(r.KeyID)), append(tagIDs, r.TagID)
+		places, tagIDs = append(places, b.placeOf(r.KeyID)), append(tagIDs, r.TagID)
 		switch {
 		case places[i] == 0:
 			return nil, refusal.New(refusal.ErrInvalid, "receipt %d: key_id is not that of a key in batch %s", i+1, b.ID)

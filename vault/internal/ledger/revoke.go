@@ -1,21 +1,14 @@
 package ledger
 
 import (
-	"cmp"
 	"errors"
-	"maps"
-	"path"
-	"slices"
-	"strconv"
 	"strings"
 
 	"provisioner/batch"
-	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/refusal"
-	"provisioner/vault/internal/scope"
 )
 
 // Revocation names the keys to revoke, by exactly one of its first four fields.
@@ -31,10 +24,10 @@ type Revocation struct {
 func (l *Ledger) Revoke(r Revocation) (int, error) {
 	changesBefore := l.head.Changes
 	n, err := l.revokeNamed(r)
-	// Revoking a batch is a change even if each of its keys was revoked before.
 	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
 		return 0, l.revokeForgotten(r, err)
 	} else if err != nil || n == 0 && l.head.Changes == changesBefore {
+		// Revoking a batch is a change even if each of its keys was revoked before.
 		return 0, err
 	}
 	reason, err := l.WithoutSecrets(r.Reason)
@@ -82,7 +75,7 @@ func (l *Ledger) revokeKey(id string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	place := b.PlaceOf(id)
+	place := b.placeOf(id)
 	if place == 0 {
 		return 0, refusal.New(refusal.ErrNotFound, "batch %s has no such key: its ids end in -1 to -%d", b.ID, b.Issued)
 	}
@@ -132,7 +125,7 @@ func (l *Ledger) revokeStation(name string) (total int, err error) {
 		return 0, err
 	}
 	// Its lost batches may come back even after a reconciliation.
-	Revocations.Put(l, "station/"+name, l.Moment())
+	revocations.Put(l, "station/"+name, l.Moment())
 	err = StationBatches.Each(l, records.Under(name), func(_ string, number int) error {
 		b, err := Records.Need(l, records.Ordinal(number))
 		if err != nil {
@@ -143,83 +136,4 @@ func (l *Ledger) revokeStation(name string) (total int, err error) {
 		return err
 	})
 	return total, err
-}
-
-// revokeForgotten keeps a revocation for a batch that may yet be handed back. If it
-// can't be one of those, it returns notFound.
-func (l *Ledger) revokeForgotten(r Revocation, notFound error) error {
-	batchID, digits, _ := strings.Cut(r.Key, "-")
-	place, _ := strconv.Atoi(digits)
-	var key string
-	switch {
-	case r.Key != "" && errors.Is(notFound, ErrNoBatch) && IsBatchID(batchID) && place > 0 && r.Key == batch.KeyID(batchID, place):
-		key = "key/" + batchID + "/" + records.Ordinal(place)
-	case IsBatchID(r.Batch):
-		key = "batch/" + r.Batch
-	case safetext.CheckName("a station's name", r.Station) == nil:
-		key = "station/" + r.Station
-	default:
-		return notFound
-	}
-	if err := l.RefuseSecretNames(r.Station); err != nil {
-		return err
-	}
-	Revocations.Put(l, key, l.Moment())
-	reason, err := l.WithoutSecrets(r.Reason)
-	l.Audit("revoke", "%s, which the vault doesn't know, in case it is handed back%s", describeRevocation(r), strings.TrimSuffix(": "+reason, ": "))
-	return err
-}
-
-// RevokeAgain applies to a batch that was just handed back the revocations that came
-// before it. So the order of the two makes no difference.
-func (l *Ledger) RevokeAgain(b Record) error {
-	var places []int
-	err := Revocations.Each(l, records.Under("key/"+b.ID), func(key string, _ scope.Moment) error {
-		if place, _ := records.ParseOrdinal(path.Base(key)); place <= b.Issued {
-			places = append(places, place)
-		}
-		return nil
-	})
-	_, whole, batchErr := Revocations.Get(l, "batch/"+b.ID)
-	until, _, stationErr := Revocations.Get(l, "station/"+b.Station)
-	if err := cmp.Or(err, batchErr, stationErr); err != nil {
-		return err
-	}
-	n, err := l.revokeRows(&b, places)
-	if err == nil && (whole || !b.Created.After(until.Time())) {
-		var more int
-		more, err = l.revokeBatch(b)
-		n += more
-	}
-	if n > 0 {
-		l.Audit("revoke", "batch %s, %d newly revoked, as was asked before it was handed back", b.ID, n)
-	}
-	return err
-}
-
-// RevokeIssuedTwice revokes the rows that share a key, in a batch that was handed back and
-// in the others. A station that has yet to use such a row then skips it.
-func (l *Ledger) RevokeIssuedTwice(b *Record, twice []IssuedKey) error {
-	var own []int
-	others := map[string][]string{} // key ids, by batch
-	for _, k := range twice {
-		id, _, _ := strings.Cut(k.KeyID, "-")
-		own, others[id] = append(own, k.Index/b.KeysPerRow()+1), append(others[id], k.KeyID)
-	}
-	for _, id := range slices.Sorted(maps.Keys(others)) {
-		other, err := l.Get(id)
-		if err != nil {
-			return err
-		}
-		var places []int
-		for _, keyID := range others[id] {
-			places = append(places, other.PlaceOf(keyID))
-		}
-		if _, err := l.revokeRows(&other, places); err != nil {
-			return err
-		}
-		l.Audit("revoke", "%d keys are in both batch %s and batch %s, and their rows are revoked in both", len(places), b.ID, id)
-	}
-	_, err := l.revokeRows(b, own)
-	return err
 }

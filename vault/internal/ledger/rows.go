@@ -11,7 +11,7 @@ import (
 // lots that it needs: a station may report a large batch one row at a time.
 type rowReader struct {
 	ledger  *Ledger
-	Get     Record
+	batch   Record
 	profile profile.Record
 	shared  []perm.Key // the profile's
 
@@ -21,12 +21,12 @@ type rowReader struct {
 }
 
 func (l *Ledger) readRows(b Record, p profile.Record, shared []perm.Key) *rowReader {
-	return &rowReader{ledger: l, Get: b, profile: p, shared: shared, spans: b.Spans}
+	return &rowReader{ledger: l, batch: b, profile: p, shared: shared, spans: b.Spans}
 }
 
 // at returns a key for each slot of the row at a place, which counts from 1.
 func (r *rowReader) at(place int) ([]perm.Key, error) {
-	if r.Get.Imported() {
+	if r.batch.Imported() {
 		return r.importedAt(place)
 	}
 	own := make([]perm.Key, r.profile.OwnSlots())
@@ -50,7 +50,7 @@ func (r *rowReader) at(place int) ([]perm.Key, error) {
 
 func (r *rowReader) importedAt(place int) (_ []perm.Key, err error) {
 	if r.keys == nil {
-		r.keys, err = r.ledger.ImportedKeys(r.Get, r.profile)
+		r.keys, err = r.ledger.ImportedKeys(r.batch, r.profile)
 		if err != nil {
 			return nil, err
 		}

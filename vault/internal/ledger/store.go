@@ -9,6 +9,32 @@ import (
 	"provisioner/vault/internal/scope"
 )
 
+// Add stores a station's new batch under the next number, with its file, and counts it.
+func (l *Ledger) Add(b *Record, file []byte) error {
+	station, err := l.Callers.Get(b.Station)
+	if err != nil {
+		return err
+	}
+	station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
+	access.Records.Put(l, station.Name, station)
+	l.head.Drawn, l.head.Batches = l.head.Drawn+b.Issued*b.KeysPerRow(), l.head.Batches+1
+	b.Number = l.head.Batches
+	BatchFiles.Put(l, b.Number, file)
+	BatchIDs.Put(l, b.ID, b.Number)
+	RequestIDs.Put(l, b.RequestKey(), b.Number)
+	StationBatches.Put(l, b.StationKey(), b.Number)
+	return l.Save(Batch{}, *b)
+}
+
+// AddImported stores a batch of tags that came with their keys under the next number.
+func (l *Ledger) AddImported(b *Record, rows []byte) error {
+	l.head.Batches++
+	b.Number = l.head.Batches
+	ImportFiles.Put(l, b.Number, rows)
+	BatchIDs.Put(l, b.ID, b.Number)
+	return l.Save(Batch{}, *b)
+}
+
 // Save stores a batch, and adjusts the counts of the vault's keys and of the
 // profile's tags by the difference between before and b.
 func (l *Ledger) Save(before Batch, b Record) error {
@@ -35,6 +61,7 @@ func (l *Ledger) Save(before Batch, b Record) error {
 var ErrNoBatch = advice.With(refusal.New(refusal.ErrNotFound, "there is no such batch for this caller: `provisioner batches` lists those that there are. "+
 	"If the vault was restored"), advice.HandBack)
 
+// Get returns a batch, whoever the actor is.
 func (l *Ledger) Get(id string) (Record, error) {
 	number, found, err := BatchIDs.Get(l, id)
 	if err != nil {
@@ -90,30 +117,4 @@ func (l *Ledger) Each(f BatchFilter, visit func(Batch)) error {
 		}
 		return add(key, b)
 	})
-}
-
-// Add stores a station's new batch under the next number, with its file, and counts it.
-func (l *Ledger) Add(b *Record, file []byte) error {
-	station, err := l.Callers.Get(b.Station)
-	if err != nil {
-		return err
-	}
-	station.Drawn, station.Batches = station.Drawn+b.Issued, station.Batches+1
-	access.Records.Put(l, station.Name, station)
-	l.head.Drawn, l.head.Batches = l.head.Drawn+b.Issued*b.KeysPerRow(), l.head.Batches+1
-	b.Number = l.head.Batches
-	BatchFiles.Put(l, b.Number, file)
-	BatchIDs.Put(l, b.ID, b.Number)
-	RequestIDs.Put(l, b.RequestKey(), b.Number)
-	StationBatches.Put(l, b.StationKey(), b.Number)
-	return l.Save(Batch{}, *b)
-}
-
-// AddImported stores a batch of tags that came with their keys under the next number.
-func (l *Ledger) AddImported(b *Record, rows []byte) error {
-	l.head.Batches++
-	b.Number = l.head.Batches
-	ImportFiles.Put(l, b.Number, rows)
-	BatchIDs.Put(l, b.ID, b.Number)
-	return l.Save(Batch{}, *b)
 }
