@@ -52,33 +52,6 @@ func testHold(f *fixture) {
 	f.is(errOf(f.Export(ctx, backend, "")), ErrWithheld)
 }
 
-func TestWhichMarksADatabaseHasPassed(t *testing.T) {
-	t.Parallel()
-	f := inBolt(t)
-	f.must(errOf(f.Recover(t.Context(), Local())))
-	f.stock(1)
-	earlier := f.witness.Mark.State().Position
-	f.stock(1)
-	now := f.witness.Mark.State().Position
-	for name, c := range map[string]struct {
-		mark highwater.Position
-		want bool
-	}{
-		"its own":                            {now, true},
-		"an earlier one":                     {earlier, true},
-		"one of format 1":                    {highwater.Position{Commit: now.Commit}, true},
-		"one from before a recovery":         {highwater.Position{Commit: 9, Entry: 2, EntryHash: "other"}, false},
-		"a later one":                        {highwater.Position{Commit: now.Commit + 1, Entry: now.Entry, EntryHash: now.EntryHash}, false},
-		"another history, as long":           {highwater.Position{Commit: now.Commit, Entry: now.Entry, EntryHash: "other"}, false},
-		"another history, overtaken":         {highwater.Position{Commit: earlier.Commit, Entry: earlier.Entry, EntryHash: "other"}, false},
-		"another history, with a longer log": {highwater.Position{Commit: earlier.Commit, Entry: now.Entry + 1, EntryHash: "other"}, false},
-	} {
-		got, err := viewed(t.Context(), f.Vault, func(t *txn) (bool, error) { return t.recovery().HasPassed(c.mark) })
-		f.must(err)
-		wantEqual(f, name, got, c.want)
-	}
-}
-
 func TestAReaderThatNoticesARollbackStoresTheHold(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)

@@ -10,10 +10,6 @@ import (
 	"provisioner/vault/internal/timeline"
 )
 
-// The sources of evidence that a database is old: this replica's high-water mark, the
-// database server's lineage, and a station's batch. The archive's are in package
-// archiving and in leftarchive.go. None of them decides anything.
-
 // NoticeRollback compares the database with its server's lineage and with a mark, and
 // reports whether that changed the timeline. It also checks a vault that is on hold
 // already, because an old copy that was put back may date from an earlier hold.
@@ -48,6 +44,7 @@ func (w Watch) NoticeRollback(known Knowledge) (bool, error) {
 	return byMark || byServer, err
 }
 
+// compareMark puts the vault on hold if the mark is lost, or names a commit that the database lacks.
 func (w Watch) compareMark(mark highwater.State) (changed bool, err error) {
 	e := timeline.Evidence{Kind: timeline.Copied, Cause: "its high-water mark is missing or damaged, so the database may be an old copy"}
 	if !mark.Lost {
@@ -82,14 +79,6 @@ func (w Watch) HasPassed(p highwater.Position) (bool, error) {
 	return e.Hash == p.EntryHash, err
 }
 
-// sighting is the database as this process last read it. Unlike the mark it includes
-// other replicas' commits. Those may never have been acknowledged, so missing one is
-// a reason for doubt, and no proof of a loss.
-type sighting struct {
-	highwater.Position
-	lineage storage.Lineage
-}
-
 // noticeFailover weighs a new timeline of the database server. It starts no new epoch,
 // since the other replicas must still compare their marks.
 func (w Watch) noticeFailover(lineage, recorded storage.Lineage, mark highwater.State, seen *sighting) (changed bool, err error) {
@@ -113,13 +102,3 @@ func (w Watch) noticeFailover(lineage, recorded storage.Lineage, mark highwater.
 	}
 	return w.Observe(f.Evidence(), time.Time{})
 }
-
-// Knowledge is what this process knows of the database's history. Take it before a
-// transaction begins, or a commit in between would make the snapshot look old.
-type Knowledge struct {
-	mark highwater.State
-	seen *sighting
-}
-
-// Knowledge returns what is known now.
-func (w *Witness) Knowledge() Knowledge { return Knowledge{w.Mark.State(), w.sighted.Load()} }

@@ -58,6 +58,7 @@ func (w Watch) EndLeftArchives(a *archiving.Archiver) (changed bool, err error) 
 	return changed, nil
 }
 
+// observeLeft tells the timeline of an archive that can't be reached.
 func (w Watch) observeLeft(left archiving.Left) error {
 	generated, _, err := pool.Sources.Get(w, pool.Generated)
 	if err != nil {

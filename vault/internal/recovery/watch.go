@@ -1,7 +1,6 @@
 package recovery
 
 import (
-	"sync/atomic"
 	"time"
 
 	"provisioner/internal/storage"
@@ -14,7 +13,7 @@ import (
 	"provisioner/vault/internal/timeline"
 )
 
-// History is this part's share of the head.
+// History is the recovery's part of the head.
 type History struct {
 	// Commit numbers the commits, and only grows. Its upper 32 bits are the epoch:
 	// see [highwater.Position.Epoch].
@@ -24,20 +23,14 @@ type History struct {
 	// Stamp gets a new random value whenever the timeline turns. Stations compare it.
 	Stamp string `json:"stamp,omitempty"`
 	// Migrating is set in a copy until the original is closed for good.
-	Migrating bool             `json:"migrating,omitempty"`
-	Failovers int              `json:"failovers,omitempty"`
-	Left      []archiving.Left `json:"left,omitempty"`
+	Migrating bool `json:"migrating,omitempty"`
+	// Failovers counts those of the database server.
+	Failovers int `json:"failovers,omitempty"`
+	// Left has the archives that were given up, and have yet to be ended.
+	Left []archiving.Left `json:"left,omitempty"`
 }
 
-// Witness is what one process knows of the database from outside it.
-type Witness struct {
-	Mark *highwater.Mark
-	// Building is true for a new database that is not yet in place.
-	Building bool
-	sighted  atomic.Pointer[sighting]
-}
-
-// Watch is the question of lost commits within one transaction.
+// Watch looks for lost commits, and acts on them, within one transaction.
 type Watch struct {
 	*scope.Scope
 	head    *History
@@ -46,7 +39,7 @@ type Watch struct {
 	signers signing.Signers
 }
 
-// Open opens it for a transaction.
+// Open opens the watch for a transaction.
 func Open(s *scope.Scope, head *History, w *Witness, p pool.Pools, signers signing.Signers) Watch {
 	return Watch{s, head, w, p, signers}
 }
@@ -95,7 +88,8 @@ func (w Watch) takeEffect(e timeline.Effect) (retiredKeys int, err error) {
 	return 0, nil
 }
 
-// StartAfresh makes a database that may be old safe to issue from.
+// StartAfresh makes a database that may be old safe to issue from. The order is as for
+// [timeline.Timeline.Recover], and lostAt as for [Watch.Observe].
 func (w Watch) StartAfresh(order timeline.Evidence, lostAt time.Time) (retiredKeys int, err error) {
 	order.From, err = w.LastChange(lostAt)
 	if err != nil {
