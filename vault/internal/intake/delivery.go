@@ -1,35 +1,10 @@
 package intake
 
 import (
-	"provisioner/internal/storage/records"
 	"provisioner/perm"
-	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/ledger"
-	"provisioner/vault/internal/pool"
-	"provisioner/vault/internal/profile"
-	"provisioner/vault/internal/scope"
-	"provisioner/vault/internal/timeline"
 	"provisioner/vetting"
 )
-
-// The collections, each with its key.
-const (
-	deliveries   records.Collection[int] = "deliveries"    // source/SHA-256 of its fingerprints → audit entry
-	ImportedTags records.Collection[int] = "imported_tags" // HMAC of profile, tag id and keys → batch number
-)
-
-// Collections lists what a backup must copy of this part.
-var Collections = []string{string(deliveries), string(ImportedTags)}
-
-// Dock takes deliveries in within one transaction, through the parts that it names.
-type Dock struct {
-	*scope.Scope
-	Timeline   *timeline.Timeline
-	Pools      pool.Pools
-	Blocklists blocklist.Lists
-	Profiles   profile.Shelf
-	Batches    *ledger.Ledger
-}
 
 // Delivery is a set of keys that a supplier made, and how to import them.
 type Delivery struct {
@@ -48,6 +23,14 @@ type Delivery struct {
 	Tags    []DeliveredTag
 }
 
+// DeliveredTag is a tag that came with its keys.
+type DeliveredTag struct {
+	ID string
+	// Keys has, for each of the profile's slots, an index into [Delivery.Keys]. Tags
+	// name the same index only in a shared slot, whose key is so vetted once.
+	Keys []int
+}
+
 // Imported is the outcome of an import.
 type Imported struct {
 	// Verdicts has one for each key. A key that the vault had is a duplicate.
@@ -63,13 +46,4 @@ type Imported struct {
 	// Tags is the batch of the delivery's tags that were not on record before. It is
 	// the zero Batch if there are none.
 	Tags ledger.Batch
-}
-
-// MayImport tells imports for issue from in-use ones, which are how an admin records
-// keys that the vault has forgotten issuing.
-func (dock Dock) MayImport(d Delivery) error {
-	if d.InUse || d.DryRun {
-		return dock.Timeline.Allows(timeline.AddKeys)
-	}
-	return dock.Timeline.Allows(timeline.ImportForIssue)
 }

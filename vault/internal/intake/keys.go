@@ -31,7 +31,7 @@ type Plan struct {
 
 	prints []storage.Fingerprint // of the keys to store
 	sealed []keyring.SealedLot
-	// suspects are the vault's copies to withdraw. admit fills issued with those
+	// suspects are the vault's copies to withdraw. Admit fills issued with those
 	// that a station has already drawn.
 	suspects, issued []pool.StoredKey
 }
@@ -116,7 +116,7 @@ func (dock Dock) findSuspects(p *Plan, indexes []int) error {
 }
 
 // Admit carries out a plan: it withdraws, stores, counts and audits. It returns
-// errStale if the plan no longer fits the vault.
+// [refusal.ErrStale] if the plan no longer fits the vault.
 func (dock Dock) Admit(p *Plan) (Imported, error) {
 	arrived, err := dock.Reader.Known(p.absent)
 	if err := cmp.Or(dock.MayImport(p.Delivery), err); err != nil {

@@ -21,15 +21,7 @@ import (
 // history then treat them like any others.
 //
 // The lots have each key once, but a supplier may have put one key in many tags. So
-// such a batch has no spans. Its rows are sealed whole, in collection ImportFiles.
-
-// DeliveredTag is a tag that came with its keys.
-type DeliveredTag struct {
-	ID string
-	// Keys has, for each of the profile's slots, an index into [Delivery.Keys]. Tags
-	// name the same index only in a shared slot, whose key is so vetted once.
-	Keys []int
-}
+// such a batch has no spans. Its rows are sealed whole, in [ledger.ImportFiles].
 
 // CheckTags validates a delivery's tags. Its errors quote no id: a file
 // whose columns are mixed up has a key there.
@@ -85,7 +77,7 @@ func checkSlotsFilled(d Delivery, slots []batch.Slot) error {
 	return nil
 }
 
-// tagPlan is the part of an [Plan] that concerns tags.
+// tagPlan is the part of a [Plan] that concerns tags.
 type tagPlan struct {
 	profile profile.Record
 	fresh   []freshTag
@@ -103,7 +95,7 @@ type freshTag struct {
 // over even if they have been revoked since, so that importing a file again brings
 // no revoked key back to the readers.
 func (dock Dock) planTags(p *Plan) error {
-	profile, err := dock.Profiles.Get(p.Profile)
+	layout, err := dock.Profiles.Get(p.Profile)
 	if err != nil {
 		return err
 	}
@@ -112,7 +104,7 @@ func (dock Dock) planTags(p *Plan) error {
 		for _, index := range tag.Keys {
 			rows[i] = append(rows[i], p.Keys[index])
 		}
-		digests[i] = dock.Keyring.DigestOfRow(profile.Name, tag.ID, rows[i])
+		digests[i] = dock.Keyring.DigestOfRow(layout.Name, tag.ID, rows[i])
 	}
 	recorded, err := dock.Fetch(string(ImportedTags), digests)
 	if err != nil {
@@ -122,13 +114,13 @@ func (dock Dock) planTags(p *Plan) error {
 	// it has a shared key, if that is the profile's or came from the same source.
 	mayShare := map[int]bool{}
 	for _, k := range p.suspects {
-		mayShare[k.Index] = k.SharedBy == profile.Name || k.Source == p.Source
+		mayShare[k.Index] = k.SharedBy == layout.Name || k.Source == p.Source
 	}
-	p.tags = &tagPlan{profile: profile}
+	p.tags = &tagPlan{profile: layout}
 	var keys []perm.Key
 	for i, tag := range p.Tags {
 		for slot, index := range tag.Keys {
-			if recorded[i] != nil || profile.Slots[slot].Shared && mayShare[index] {
+			if recorded[i] != nil || layout.Slots[slot].Shared && mayShare[index] {
 				p.verdicts[index] = p.ownVerdicts[index]
 			}
 		}
