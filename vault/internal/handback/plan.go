@@ -22,69 +22,70 @@ import (
 type Plan struct {
 	sealed   batch.Sealed
 	manifest batch.Manifest
-	shared   []perm.Key
+	shared   []perm.Key // a key for each shared slot
 	// The batch's own keys get new lots. Those that the vault had in no batch leave
 	// their old ones.
-	lots      []keyring.SealedLot
+	lots      []keyring.SealedLot // nil if the vault knew the batch
 	sharedLot []keyring.SealedLot // if the vault has forgotten the profile too
 	shrunk    []pool.ShrunkLot
-	unknown   []storage.Fingerprint
+	unknown   []storage.Fingerprint // of the keys that are new to the vault, sorted
 	// twice names the own keys that are in another batch too.
 	twice []ledger.IssuedKey
 }
 
 // Prepare verifies and opens a batch, and seals the lots that it needs. It belongs in a view.
-func (c Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
-	h := new(Plan)
-	rows, err := c.openHandedBack(h, sealed, fileKey)
+func (d Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
+	p := new(Plan)
+	rows, err := d.open(p, sealed, fileKey)
 	if err != nil {
 		return nil, err
 	}
-	if _, known, err := ledger.BatchIDs.Get(c, h.manifest.ID); known || err != nil {
-		return h, err
+	if _, known, err := ledger.BatchIDs.Get(d, p.manifest.ID); known || err != nil {
+		return p, err
 	}
 	var keys []perm.Key
 	for i, row := range rows {
-		for s, slot := range h.manifest.Slots() {
+		for s, slot := range p.manifest.Slots() {
 			if !slot.Shared {
 				keys = append(keys, row.Keys[s])
 			} else if i == 0 {
-				h.shared = append(h.shared, row.Keys[s])
+				p.shared = append(p.shared, row.Keys[s])
 			}
 		}
 	}
 	own := len(keys)
-	if _, found, err := c.profileOf(h); err != nil {
+	if _, found, err := d.profileOf(p); err != nil {
 		return nil, err
 	} else if !found {
-		keys = append(keys, h.shared...)
-		h.sharedLot, err = c.Keyring.SealLots(h.shared)
+		keys = append(keys, p.shared...)
+		p.sharedLot, err = d.Keyring.SealLots(p.shared)
 		if err != nil {
 			return nil, err
 		}
 	}
-	if err := c.planMoving(h, keys, own); err != nil {
+	if err := d.planMoving(p, keys, own); err != nil {
 		return nil, err
 	}
-	h.lots, err = c.Keyring.SealLots(keys[:own])
-	return h, err
+	p.lots, err = d.Keyring.SealLots(keys[:own])
+	return p, err
 }
 
-func (c Desk) openHandedBack(h *Plan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
-	h.sealed, h.manifest, err = c.Signers.Recognise(sealed)
+// open checks that the vault made a batch for the actor, notes it in the plan, and returns its rows.
+func (d Desk) open(p *Plan, sealed batch.Sealed, sealedKey []byte) (rows []batch.Row, err error) {
+	p.sealed, p.manifest, err = d.Signers.Recognise(sealed)
 	if err != nil {
 		return nil, err
 	}
-	fileKey, err := envelope.Open(sealedKey, c.Keyring.Identity)
+	fileKey, err := envelope.Open(sealedKey, d.Keyring.Identity)
 	defer clear(fileKey)
 	if err != nil || len(fileKey) != envelope.FileKeySize {
 		return nil, refusal.New(refusal.ErrInvalid, "the file's key is not sealed to this vault's present recipient: fetch that again, and repeat the request")
 	}
-	signers, _, err := c.Signers.History()
+	signers, _, err := d.Signers.History()
 	if err != nil {
 		return nil, err
 	}
-	_, rows, err = h.sealed.OpenRows(signers.Named(h.sealed.Signature).Key, age.NewInjectedFileKeyIdentity(fileKey))
+	_, rows, err = p.sealed.OpenRows(signers.Named(p.sealed.Signature).Key, age.NewInjectedFileKeyIdentity(fileKey))
 	if err != nil {
 		return nil, refusal.New(refusal.ErrInvalid, "the file is not the manifest's, or its key doesn't open it: send the sealed file as it came")
 	}
@@ -92,41 +93,41 @@ func (c Desk) openHandedBack(h *Plan, sealed batch.Sealed, sealedKey []byte) (ro
 }
 
 // profileOf returns a batch's profile. It counts as found if the batch has none.
-func (c Desk) profileOf(h *Plan) (p profile.Record, found bool, err error) {
-	if h.manifest.Profile == nil {
-		return p, true, nil
+func (d Desk) profileOf(p *Plan) (layout profile.Record, found bool, err error) {
+	if p.manifest.Profile == nil {
+		return layout, true, nil
 	}
-	p, found, err = profile.Records.Get(c, h.manifest.Profile.Name)
+	layout, found, err = profile.Records.Get(d, p.manifest.Profile.Name)
 	if err != nil || !found {
-		return p, false, err
+		return layout, false, err
 	}
-	shared, err := c.Profiles.SharedKeys(p)
-	if err == nil && (!p.Equal(*h.manifest.Profile) || !slices.Equal(shared, h.shared)) {
+	shared, err := d.Profiles.SharedKeys(layout)
+	if err == nil && (!layout.Equal(*p.manifest.Profile) || !slices.Equal(shared, p.shared)) {
 		err = advice.With(refusal.New(refusal.ErrConflict, "profile %s was added again, and differs from the batch's in its slots or its shared keys. "+
-			"To record the batch's tags, under a profile of another name", p.Name), advice.RecordAsInUse)
+			"To record the batch's tags, under a profile of another name", layout.Name), advice.RecordAsInUse)
 	}
-	return p, true, err
+	return layout, true, err
 }
 
 // planMoving finds the keys that the vault has, and seals their lots without them. The
-// first own of keys are the rows' own, and the others are shared.
+// rows' own keys are keys[:own], and the others are shared.
 //
 // A key is stored only once. So one that is in another batch stays there, and a random
 // stand-in takes its place in keys. Its row is revoked, so the stand-in goes nowhere.
-func (c Desk) planMoving(h *Plan, keys []perm.Key, own int) error {
-	distinct, ranks, _ := keyring.Rank(c.Keyring.Fingerprints(keys))
-	known, err := c.Reader.Known(distinct)
+func (d Desk) planMoving(p *Plan, keys []perm.Key, own int) error {
+	distinct, ranks, _ := keyring.Rank(d.Keyring.Fingerprints(keys))
+	known, err := d.Reader.Known(distinct)
 	if err != nil {
 		return err
 	}
-	h.unknown = keyring.Those(distinct, func(r int) bool { return !known[r] })
+	p.unknown = keyring.Those(distinct, func(r int) bool { return !known[r] })
 	wanted := map[perm.Key]int{}
 	for i, r := range ranks {
 		if known[r] {
 			wanted[keys[i]] = i
 		}
 	}
-	stored, err := c.Pools.Locate(wanted, h.manifest.Source)
+	stored, err := d.Pools.Locate(wanted, p.manifest.Source)
 	if err != nil {
 		return err
 	}
@@ -137,7 +138,7 @@ func (c Desk) planMoving(h *Plan, keys []perm.Key, own int) error {
 		return standIns[len(standIns)-1]
 	}
 	for number, found := range pool.ByLot(stored) {
-		l, err := pool.Lots.Need(c, records.Ordinal(number))
+		l, err := pool.Lots.Need(d, records.Ordinal(number))
 		if err != nil {
 			return err
 		}
@@ -153,15 +154,15 @@ func (c Desk) planMoving(h *Plan, keys []perm.Key, own int) error {
 			}
 		}
 		if len(leaving) > 0 {
-			shrunk, err := c.Pools.Shrink(l, leaving, standIn, c.Blocklists.Among)
+			shrunk, err := d.Pools.Shrink(l, leaving, standIn, d.Blocklists.Among)
 			if err != nil {
 				return err
 			}
-			h.shrunk = append(h.shrunk, shrunk)
+			p.shrunk = append(p.shrunk, shrunk)
 		}
 	}
-	h.unknown = append(h.unknown, c.Keyring.Fingerprints(standIns)...)
-	slices.SortFunc(h.unknown, storage.Fingerprint.Compare)
-	h.twice, err = c.Batches.NameIssued(issued, nil)
+	p.unknown = append(p.unknown, d.Keyring.Fingerprints(standIns)...)
+	slices.SortFunc(p.unknown, storage.Fingerprint.Compare)
+	p.twice, err = d.Batches.NameIssued(issued, nil)
 	return err
 }
