@@ -4,47 +4,17 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
 
 	"provisioner/internal/storage"
 )
 
-// Ordinal writes a number as a record's key, padded with zeros so that keys sort
-// in numeric order.
-func Ordinal(n int) string { return fmt.Sprintf("%012d", n) }
-
-// ParseOrdinal undoes [Ordinal].
-func ParseOrdinal(key string) (int, bool) {
-	n, err := strconv.Atoi(key)
-	return n, err == nil && n >= 0 && key == Ordinal(n)
-}
-
-// Range selects the records whose keys sort strictly between two bounds.
-type Range struct{ After, Before string }
-
-// End sorts after every key.
-const End = "\xff"
-
-// All selects a whole collection.
-var All = Range{"", End}
-
-// Under selects the keys that start with prefix and a slash. In ASCII, "0" is the
-// character after "/".
-func Under(prefix string) Range { return Range{After: prefix + "/", Before: prefix + "0"} }
-
 // Collection names a collection of JSON records of one type.
 type Collection[T any] string
 
-func (c Collection[T]) Decode(value []byte) (record T, err error) {
-	if json.Unmarshal(value, &record) != nil {
-		return record, Damaged("a record of collection %s can't be read", c)
-	}
-	return record, nil
-}
-
+// At returns the address of a record.
 func (c Collection[T]) At(key string) Place { return Place{string(c), key} }
 
-// Get returns the zero record if there is none.
+// Get returns a record, or the zero record if there is none.
 func (c Collection[T]) Get(t Holder, key string) (record T, found bool, err error) {
 	value, err := t.tx().Read(string(c), key)
 	if err != nil || value == nil {
@@ -55,7 +25,7 @@ func (c Collection[T]) Get(t Holder, key string) (record T, found bool, err erro
 }
 
 // Need returns a record that must exist, because another one refers to it. If it
-// is missing, the vault is damaged.
+// is missing, the store is damaged.
 func (c Collection[T]) Need(t Holder, key string) (T, error) {
 	record, found, err := c.Get(t, key)
 	if err == nil && !found {
@@ -64,19 +34,12 @@ func (c Collection[T]) Need(t Holder, key string) (T, error) {
 	return record, err
 }
 
+// Put queues a record for the commit.
 func (c Collection[T]) Put(t Holder, key string, record T) {
 	t.tx().Write(string(c), key, Encode(record))
 }
 
-// Encode returns a value as JSON.
-func Encode[T any](record T) []byte {
-	value, err := json.Marshal(record)
-	if err != nil {
-		panic(err) // records are plain data
-	}
-	return value
-}
-
+// Remove queues a record's deletion for the commit.
 func (c Collection[T]) Remove(t Holder, key string) { t.tx().Write(string(c), key, nil) }
 
 // ErrEnough is what a visit function returns to end a scan early, without an
@@ -95,7 +58,7 @@ func (c Collection[T]) Each(t Holder, keys Range, visit func(key string, record 
 	})
 }
 
-// First returns up to limit records.
+// First returns the first records of a range, up to a limit of at least 1.
 func (c Collection[T]) First(t Holder, keys Range, limit int) ([]T, error) {
 	records := []T{}
 	err := c.Each(t, keys, func(_ string, record T) error {
@@ -108,10 +71,30 @@ func (c Collection[T]) First(t Holder, keys Range, limit int) ([]T, error) {
 	return records, err
 }
 
+// Encode returns a value as JSON.
+func Encode[T any](record T) []byte {
+	value, err := json.Marshal(record)
+	if err != nil {
+		panic(err) // records are plain data
+	}
+	return value
+}
+
+// Decode reads a record that [Encode] wrote.
+func (c Collection[T]) Decode(value []byte) (record T, err error) {
+	if json.Unmarshal(value, &record) != nil {
+		return record, Damaged("a record of collection %s can't be read", c)
+	}
+	return record, nil
+}
+
 // Files names a collection of files, by number. Its name ends in "_files", by which
 // a scan knows to read only a few at a time.
 type Files string
 
+const filesSuffix = "_files"
+
+// Need returns a file that must exist, as [Collection.Need] does a record.
 func (c Files) Need(t Holder, n int) ([]byte, error) {
 	file, err := t.tx().Read(string(c), Ordinal(n))
 	if err == nil && file == nil {
@@ -120,9 +103,8 @@ func (c Files) Need(t Holder, n int) ([]byte, error) {
 	return file, err
 }
 
+// Put queues a file for the commit. A nil file deletes it.
 func (c Files) Put(t Holder, n int, file []byte) { t.tx().Write(string(c), Ordinal(n), file) }
-
-const filesSuffix = "_files"
 
 // Damaged says what is wrong with the stored records.
 func Damaged(format string, args ...any) error {

@@ -36,7 +36,7 @@ func (o *Overlay) Begin() *Tx {
 }
 
 // Add takes a member's writes into the shared transaction. Later members don't see its
-// fingerprints, so it must be the last if it has any.
+// fingerprints, so it must be the last if it has any. A member can't forget fingerprints.
 func (o *Overlay) Add(own *Tx) {
 	for at, value := range own.pending {
 		o.shared.pending[at] = value

@@ -12,23 +12,10 @@ import (
 	"provisioner/internal/storage"
 )
 
-// Seal protects records against whoever can write to the store.
-type Seal interface {
-	// WithMAC returns a record as it is stored.
-	WithMAC(storage.Record) storage.Record
-	// Authentic returns a stored record's value, unless the record was changed or moved.
-	Authentic(storage.Record) ([]byte, error)
-}
-
-// Unsealed is the [Seal] that stores records as they are.
-type Unsealed struct{}
-
-func (Unsealed) WithMAC(r storage.Record) storage.Record    { return r }
-func (Unsealed) Authentic(r storage.Record) ([]byte, error) { return r.Value, nil }
-
 // Tx is one transaction. It buffers its writes until [Tx.Flush], so that they reach the
 // store sorted and all at once. Reads by key see the buffered writes; scans don't.
 type Tx struct {
+	// Reader is the store's transaction, for its sets of fingerprints and links.
 	Reader storage.Reader
 	// Prints are the fingerprints to add to the store's set, sorted. Forgotten are those
 	// to take out first.
@@ -103,7 +90,7 @@ func (t *Tx) Flush(w storage.Writer) error {
 	return Store(w, records, t.Prints, t.SortedLinks())
 }
 
-// Store writes sealed records, fingerprints and links, each of which are sorted.
+// Store writes sealed records, fingerprints and links, each of which is sorted.
 func Store(w storage.Writer, records []storage.Record, prints []storage.Fingerprint, links []storage.Link) error {
 	err := w.Write(records)
 	if err == nil && len(prints) > 0 {
