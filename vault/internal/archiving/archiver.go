@@ -1,7 +1,6 @@
 package archiving
 
 import (
-	"cmp"
 	"errors"
 	"sync/atomic"
 
@@ -9,27 +8,6 @@ import (
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/timeline"
 )
-
-// With an archive, each commit is first flushed there, and then to the database. A
-// crash between the two leaves the archive one commit ahead, and the vault then
-// makes that commit. An archive that is any further ahead, or whose tip says that
-// the database had the commit, shows that the database is an old copy.
-
-// Record is the head's record of the archive.
-type Record struct {
-	Dir string `json:"dir"`
-	// Position is that of the commit which wrote this head. Its series is empty if
-	// the next commit is to begin one.
-	archive.Position
-	// After is then the series before it.
-	After string `json:"after,omitempty"`
-	// Backup is the archive's own backup, and BackupDigest that file's SHA-256.
-	Backup       archive.Position `json:"backup,omitzero"`
-	BackupDigest string           `json:"backup_digest,omitempty"`
-}
-
-// LatestSeries returns the series that a new one must sort after.
-func (r *Record) LatestSeries() string { return cmp.Or(r.Series, r.After) }
 
 // Archiver is a vault's open archive. Only the goroutine that is committing may use it.
 type Archiver struct {
@@ -82,7 +60,7 @@ func Trouble(dir string, err error) *timeline.ArchiveTrouble {
 }
 
 // Follow makes sure that the archive ends at the database's last commit, which r names.
-// If it has one more from a crash, follow hands that to replay, and reports so.
+// If it has one more from a crash, Follow hands that to replay, and reports so.
 func (a *Archiver) Follow(r *Record, secret []byte, replay func(commit []byte) error) (replayed bool, trouble *timeline.ArchiveTrouble) {
 	if r == nil || r.Series == "" || a.writer != nil && a.writer.Position().Equal(r.Position) && a.writer.InPlace() {
 		return false, nil
@@ -96,19 +74,6 @@ func (a *Archiver) Follow(r *Record, secret []byte, replay func(commit []byte) e
 		a.followed = r.Series
 	}
 	return err == nil && next != nil, a.note(r.Dir, err)
-}
-
-// HasFollowed reports whether this process has seen an archive end at the database's last commit.
-func (a *Archiver) HasFollowed(r *Record) bool { return r != nil && a.followed == r.Series }
-
-// LastTrouble returns why the last commit couldn't be archived, or nil. It is safe for concurrent use.
-func (a *Archiver) LastTrouble() *timeline.ArchiveTrouble { return a.trouble.Load() }
-
-// Cut makes the next commit the first of a segment, so that the earlier ones can be pruned.
-func (a *Archiver) Cut() {
-	if a.writer != nil {
-		a.writer.Cut()
-	}
 }
 
 // resume opens the archive, and returns its commit after r, if it has one.
@@ -134,6 +99,19 @@ func (a *Archiver) resume(r *Record, secret []byte) (next []byte, err error) {
 	return next, err
 }
 
+// HasFollowed reports whether this process has seen an archive end at the database's last commit.
+func (a *Archiver) HasFollowed(r *Record) bool { return r != nil && a.followed == r.Series }
+
+// LastTrouble returns why the last commit couldn't be archived, or nil. It is safe for concurrent use.
+func (a *Archiver) LastTrouble() *timeline.ArchiveTrouble { return a.trouble.Load() }
+
+// Cut makes the next commit the first of a segment, so that the earlier ones can be pruned.
+func (a *Archiver) Cut() {
+	if a.writer != nil {
+		a.writer.Cut()
+	}
+}
+
 // Turn gives a commit its position in the archive, and begins a series if one is due.
 // With nil it lets go of the archive.
 func (a *Archiver) Turn(r *Record, secret []byte) error {
@@ -151,6 +129,7 @@ func (a *Archiver) Turn(r *Record, secret []byte) error {
 	return nil
 }
 
+// begin starts a series after the one that r names.
 func (a *Archiver) begin(r *Record, secret []byte) (err error) {
 	a.Close()
 	a.lock, err = archive.Acquire(r.Dir)
@@ -164,7 +143,7 @@ func (a *Archiver) begin(r *Record, secret []byte) (err error) {
 	return err
 }
 
-// Append flushes a transaction's writes to the archive, at the position that turn gave r.
+// Append flushes a transaction's writes to the archive, at the position that [Archiver.Turn] gave r.
 func (a *Archiver) Append(r *Record, t *records.Tx) error {
 	err := a.writer.Append(r.Position, encodeCommit(t))
 	a.appended = err == nil
@@ -192,12 +171,4 @@ func (a *Archiver) Conclude(committed bool, stored func() (*Record, error)) erro
 		a.Close()
 	}
 	return nil
-}
-
-// Abandon ends an archive that the vault has left, as [archive.Abandon] does.
-func (a *Archiver) Abandon(left Left, secret []byte) (later bool, err error) {
-	if a.dir == left.Dir {
-		return a.lock.Abandon(secret, left.Last)
-	}
-	return archive.Abandon(left.Dir, secret, left.Last)
 }

@@ -14,9 +14,10 @@ import (
 	"provisioner/vault/internal/refusal"
 )
 
+// encodeCommit returns a transaction's writes as the archive keeps them: a field of
+// fingerprints, one of links, and three fields for each record. Fingerprints to forget
+// are the value of a record in no collection.
 func encodeCommit(t *records.Tx) []byte {
-	// A commit is a field of fingerprints, one of links, and three fields for each record.
-	// Fingerprints to forget are the value of a record in no collection.
 	var links []byte
 	for _, link := range t.SortedLinks() {
 		b := link.Bytes()

@@ -1,6 +1,7 @@
 package archiving
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -11,20 +12,21 @@ import (
 	"provisioner/internal/storage/archive"
 )
 
-// An archive that the vault has left must be ended, or a restore would take it for the
-// whole history. That comes after the commit which leaves it, and before any other. If
-// its disk is away, the timeline hears of that, and the vault goes on looking for it.
-
-// Left is an archive that has yet to be ended.
-type Left struct {
-	Dir   string           `json:"dir"`
-	Last  archive.Position `json:"last"`
-	Epoch uint32           `json:"epoch"`
-	// InStep means that the process which left it had seen it end at Last.
-	InStep bool `json:"in_step,omitempty"`
-	// Away is set once a first attempt has failed.
-	Away bool `json:"away,omitempty"`
+// Record is the head's record of the archive.
+type Record struct {
+	Dir string `json:"dir"`
+	// Position is that of the commit which wrote this head. Its series is empty if
+	// the next commit is to begin one.
+	archive.Position
+	// After is then the series before it.
+	After string `json:"after,omitempty"`
+	// Backup is the archive's own backup, and BackupDigest that file's SHA-256.
+	Backup       archive.Position `json:"backup,omitzero"`
+	BackupDigest string           `json:"backup_digest,omitempty"`
 }
+
+// LatestSeries returns the series that a new one must sort after.
+func (r *Record) LatestSeries() string { return cmp.Or(r.Series, r.After) }
 
 // Verify reads the archive's backup and every commit, and returns their number.
 func (r *Record) Verify(ctx context.Context, secret []byte) (commits int, err error) {

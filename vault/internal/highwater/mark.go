@@ -1,15 +1,11 @@
 package highwater
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"sync"
 	"time"
 
@@ -18,23 +14,9 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/mishap"
-	"provisioner/internal/storage/records"
 	"provisioner/internal/storage/safefile"
 	"provisioner/vault/internal/scope"
 )
-
-// Position is a point in a vault's history. The commit number detects a database
-// that is behind that point. The audit entry's hash, which covers all earlier
-// entries, detects one that went back and has since reached the same number
-// through different commits.
-type Position struct {
-	Commit    uint64
-	Entry     int
-	EntryHash string // empty in a mark that format 1 wrote
-}
-
-// Epoch counts the restores and recoveries before the position.
-func (p Position) Epoch() uint32 { return uint32(p.Commit >> 32) }
 
 // Mark is the high-water mark: the last position that this replica acknowledged,
 // kept in a file outside the database. A database that lacks that position may
@@ -45,6 +27,7 @@ func (p Position) Epoch() uint32 { return uint32(p.Commit >> 32) }
 // hold.
 type Mark struct {
 	Path string // empty for a vault under construction
+	// Sync flushes the file.
 	Sync func(*os.File) error
 	// Shared is true if other processes use the database. A command with --data then
 	// raises this very file, beside the running server.
@@ -55,47 +38,8 @@ type Mark struct {
 	failure error // of the last raise
 }
 
-// State is what the mark's file says.
-type State struct {
-	Position
-	Raised scope.Moment // 0 in a mark that an earlier format wrote
-	Lost   bool         // the file is missing or damaged
-}
-
+// Path returns where a data folder keeps its mark.
 func Path(dir string) string { return filepath.Join(dir, "high-water") }
-
-// Line returns the content of the mark's file: its fields, and a CRC-32 of them.
-func (s State) Line() []byte {
-	text := fmt.Appendf(nil, "%020d", s.Commit)
-	if s.EntryHash != "" {
-		text = fmt.Appendf(text, " %s %s", records.Ordinal(s.Entry), s.EntryHash)
-	}
-	if s.Raised != 0 {
-		text = fmt.Appendf(text, " %012d", s.Raised)
-	}
-	return fmt.Appendf(text, " %08x\n", crc32.ChecksumIEEE(text))
-}
-
-// Parse reads the mark's file. That of format 1 has only the commit number, and
-// that of format 2 no time. It checks every field by writing the line again.
-func Parse(line []byte) (s State) {
-	fields := strings.Fields(string(line))
-	if len(fields) >= 2 {
-		s.Commit, _ = strconv.ParseUint(fields[0], 10, 64)
-	}
-	if len(fields) >= 4 {
-		s.Entry, _ = strconv.Atoi(fields[1])
-		s.EntryHash = fields[2]
-	}
-	if len(fields) >= 5 {
-		seconds, _ := strconv.ParseInt(fields[3], 10, 64)
-		s.Raised = scope.Moment(seconds)
-	}
-	if !bytes.Equal(line, s.Line()) {
-		return State{Lost: true}
-	}
-	return s
-}
 
 // Read reads a data folder's mark. A missing file counts as lost, unless the
 // database is shared, where it only means that the replica is new.
@@ -126,6 +70,7 @@ func (m *Mark) read() (State, error) {
 	return Parse(line), err
 }
 
+// lock keeps other processes from writing the mark's file.
 func (m *Mark) lock() (unlock func(), err error) {
 	file := flock.New(m.Path + ".lock")
 	return func() { _ = file.Unlock() }, file.Lock() // the lock ends with the process in any case
@@ -140,6 +85,7 @@ func (m *Mark) State() State {
 	return m.atLeast(stored)
 }
 
+// atLeast raises the mark in memory to s, if that is higher, and returns the mark.
 func (m *Mark) atLeast(s State) State {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -26,13 +26,19 @@ var (
 	ErrArchive         = New(storage.ErrUnavailable, "the archive can't be written")
 )
 
+// ErrStale means that what was prepared for a change no longer fits the vault.
+var ErrStale = New(storage.ErrUnavailable, "other changes kept getting ahead of this one, and nothing was changed: repeat the request")
+
 // Error matches its kind under [errors.Is], but prints only its own text.
 type Error struct {
 	kind error
 	text string
 }
 
+// Error returns the refusal's own text.
 func (r *Error) Error() string { return r.text }
+
+// Unwrap returns the refusal's kind.
 func (r *Error) Unwrap() error { return r.kind }
 
 // New returns a refusal of a kind. Its text names the cause, and holds no secret.
@@ -45,13 +51,10 @@ func Damaged(format string, args ...any) error {
 	return records.Damaged(format, args...)
 }
 
-// Invalid turns another package's validation error into an [refusal.ErrInvalid]. Nil stays nil.
+// Invalid turns another package's validation error into an [ErrInvalid]. Nil stays nil.
 func Invalid(err error) error {
 	if err == nil {
 		return nil
 	}
 	return New(ErrInvalid, "%v", err)
 }
-
-// ErrStale means that what was prepared for a change no longer fits the vault.
-var ErrStale = New(storage.ErrUnavailable, "other changes kept getting ahead of this one, and nothing was changed: repeat the request")

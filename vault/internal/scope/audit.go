@@ -11,6 +11,12 @@ import (
 	"provisioner/internal/storage/records"
 )
 
+// Entries is the audit log, by sequence number.
+const Entries records.Collection[AuditEntry] = "audit"
+
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(Entries)}
+
 // AuditEntry is one entry of the audit log. Its hash chains it to the one before.
 type AuditEntry struct {
 	Sequence int       `json:"sequence"`
@@ -26,11 +32,6 @@ type Log struct {
 	Entries   int    `json:"entries"`
 	AuditHash string `json:"audit_hash"`
 }
-
-const Entries records.Collection[AuditEntry] = "audit" // by sequence number
-
-// Collections lists what a backup must copy of this part.
-var Collections = []string{string(Entries)}
 
 // Audit appends an entry to the audit log, in the same transaction as the change
 // that it describes.

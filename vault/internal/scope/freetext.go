@@ -42,6 +42,12 @@ func (s *Scope) RefuseSecrets(what, remedy string, texts ...string) error {
 	return err
 }
 
+// RefuseSecretNames is [Scope.RefuseSecrets] for names.
+func (s *Scope) RefuseSecretNames(names ...string) error {
+	return s.RefuseSecrets("a name", "choose another", names...)
+}
+
+// SecretIn returns the refusal of a text that holds a secret. See [Scope.RefuseSecrets].
 func SecretIn(what, remedy string) error {
 	return refusal.New(refusal.ErrInvalid, "%s holds a key, a token or an identity, and is not kept secret: %s", what, remedy)
 }
@@ -59,10 +65,6 @@ func RefuseNamesOf(keys []perm.Key, texts ...string) error {
 		return SecretIn("a name", "choose another")
 	}
 	return nil
-}
-
-func (s *Scope) RefuseSecretNames(names ...string) error {
-	return s.RefuseSecrets("a name", "choose another", names...)
 }
 
 // WithoutSecrets returns a remark, or "[redacted]" if it holds a secret. It is

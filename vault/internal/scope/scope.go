@@ -14,10 +14,11 @@ type Scope struct {
 	Keyring *keyring.Keyring
 	// Now is the time of the whole transaction, in whole seconds.
 	Now time.Time
-	// Actor and role are those of the caller, once that is authorised.
+	// Actor and Role are those of the caller, once that is authorised.
 	Actor string
 	Role  Role
-	Log   *Log
+	// Log is the audit log's part of this transaction's head.
+	Log *Log
 }
 
 // Self is the actor in the audit log for what the vault does by itself, such
@@ -38,8 +39,10 @@ const (
 // Moment is a time in Unix seconds, or 0 for none.
 type Moment int64
 
+// Moment returns the transaction's time.
 func (s *Scope) Moment() Moment { return Moment(s.Now.Unix()) }
 
+// Time returns the moment in UTC, or the zero time for none.
 func (m Moment) Time() time.Time {
 	if m == 0 {
 		return time.Time{}

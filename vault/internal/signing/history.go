@@ -21,45 +21,45 @@ type SignerTerm struct {
 }
 
 // Terms describes the signers, oldest first.
-func (line Signers) Terms() ([]SignerTerm, error) {
-	history, signed, err := line.History()
+func (s Signers) Terms() ([]SignerTerm, error) {
+	history, signed, err := s.History()
 	if err != nil {
 		return nil, err
 	}
 	signed = append(signed, handover.Signed{}) // the present signer has made none
 	terms := make([]SignerTerm, len(history))
-	for i, s := range history {
-		terms[i] = SignerTerm{handover.ID(s.Key), s.Key.String(), s.Until, s.Stolen, signed[i].Document, signed[i].ByOldSigner, signed[i].ByNewSigner}
+	for i, signer := range history {
+		terms[i] = SignerTerm{handover.ID(signer.Key), signer.Key.String(), signer.Until, signer.Stolen, signed[i].Document, signed[i].ByOldSigner, signed[i].ByNewSigner}
 	}
 	return terms, nil
 }
 
 // History returns the vault's signers, and the hand-overs between them.
-func (line Signers) History() (handover.History, []handover.Signed, error) {
-	present, err := line.Present()
+func (s Signers) History() (handover.History, []handover.Signed, error) {
+	present, err := s.Present()
 	if err != nil {
 		return nil, nil, err
 	}
-	signed, err := HandOvers.First(line, records.All, line.head.HandOvers+1)
+	signed, err := HandOvers.First(s, records.All, s.head.HandOvers+1)
 	if err != nil {
 		return nil, nil, err
 	}
 	history, err := handover.Trace(handover.Public(present), signed)
-	if err != nil || len(signed) != line.head.HandOvers || len(history) != len(signed)+1 {
+	if err != nil || len(signed) != s.head.HandOvers || len(history) != len(signed)+1 {
 		return nil, nil, refusal.Damaged("its hand-overs don't lead from its first signer to its present one")
 	}
 	return history, signed, nil
 }
 
 // Check checks that each hand-over leads to a key that the vault holds.
-func (line Signers) Check() (handover.History, error) {
-	history, _, err := line.History()
-	for i, s := range history {
-		held, err := line.signerAfter(i)
+func (s Signers) Check() (handover.History, error) {
+	history, _, err := s.History()
+	for i, signer := range history {
+		held, err := s.signerAfter(i)
 		if err != nil {
 			return nil, err
-		} else if !s.Key.Equal(held.Public()) {
-			return nil, refusal.Damaged("signer %s is not the key that the vault holds for it", handover.ID(s.Key))
+		} else if !signer.Key.Equal(held.Public()) {
+			return nil, refusal.Damaged("signer %s is not the key that the vault holds for it", handover.ID(signer.Key))
 		}
 	}
 	return history, err

@@ -22,7 +22,7 @@ import (
 // A former one is enough, even if it was stolen. Its thief can forge a database
 // for that pin whatever the vault does, so the best course is to move the pin on
 // at the first chance. The pin never moves back.
-type pin struct {
+type Pin struct {
 	Path string // empty for a vault under construction
 
 	sync.Mutex
@@ -30,23 +30,23 @@ type pin struct {
 }
 
 // FollowPin checks the database against signer.pub, and moves that on. Hold the pin's lock.
-func (line Signers) FollowPin() error {
-	signer, err := line.Present()
+func (s Signers) FollowPin() error {
+	signer, err := s.Present()
 	present := handover.Public(signer)
-	if err != nil || line.process.Pin.Path == "" || present.Equal(line.process.Pin.Key) {
+	if err != nil || s.process.Pin.Path == "" || present.Equal(s.process.Pin.Key) {
 		return err
 	}
-	if err := line.movePin(present); err != nil {
+	if err := s.movePin(present); err != nil {
 		return err
 	}
-	line.process.Pin.Key = present
+	s.process.Pin.Key = present
 	return nil
 }
 
 // movePin checks the database against signer.pub, and then makes that name the
 // present signer. If the file is missing, as on a new replica, it writes it.
-func (line Signers) movePin(present minisign.PublicKey) error {
-	path := line.process.Pin.Path
+func (s Signers) movePin(present minisign.PublicKey) error {
+	path := s.process.Pin.Path
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if err := safefile.Dir(filepath.Dir(path)); err != nil {
@@ -58,11 +58,11 @@ func (line Signers) movePin(present minisign.PublicKey) error {
 	}
 	var pinned minisign.PublicKey
 	if pinned.UnmarshalText(text) != nil {
-		return line.process.Pin.mismatch()
+		return s.process.Pin.mismatch()
 	} else if pinned.Equal(present) {
 		return nil
 	}
-	if err := line.proveFormerSigner(pinned); err != nil {
+	if err := s.proveFormerSigner(pinned); err != nil {
 		return err
 	}
 	if err := handover.MovePin(path, pinned, present); err != nil {
@@ -73,16 +73,16 @@ func (line Signers) movePin(present minisign.PublicKey) error {
 
 // proveFormerSigner fails unless the vault holds the private half of a key that
 // it no longer signs with.
-func (line Signers) proveFormerSigner(pinned minisign.PublicKey) error {
-	for n := range line.head.HandOvers {
-		former, err := line.signerAfter(n)
+func (s Signers) proveFormerSigner(pinned minisign.PublicKey) error {
+	for n := range s.head.HandOvers {
+		former, err := s.signerAfter(n)
 		if err != nil || pinned.Equal(former.Public()) {
 			return err
 		}
 	}
-	return line.process.Pin.mismatch()
+	return s.process.Pin.mismatch()
 }
 
-func (p *pin) mismatch() error {
+func (p *Pin) mismatch() error {
 	return advice.With(refusal.New(refusal.ErrConflict, "the database is not the one that %s belongs to, or is from before its signer was replaced", p.Path), advice.PutBackPin)
 }

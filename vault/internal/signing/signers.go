@@ -30,7 +30,7 @@ type Succession struct {
 
 // Process is what one process keeps of the signers between transactions.
 type Process struct {
-	Pin pin
+	Pin Pin
 	// last is the signer that the last hand-over led to.
 	last atomic.Pointer[openedSigner]
 }
@@ -59,39 +59,39 @@ func Open(s *scope.Scope, head *Succession, commit uint64, process *Process) Sig
 // openedSigner is the signer as of a commit.
 type openedSigner struct {
 	key    minisign.PrivateKey
-	name   string // as head.Signer has it
+	name   string // as [Succession.Signer] has it
 	commit uint64
 }
 
 // Present returns the key that signs in this transaction.
-func (line Signers) Present() (minisign.PrivateKey, error) {
-	last := line.process.last.Load()
-	if last != nil && last.name == line.head.Signer {
+func (s Signers) Present() (minisign.PrivateKey, error) {
+	last := s.process.last.Load()
+	if last != nil && last.name == s.head.Signer {
 		return last.key, nil
 	}
-	key, err := line.signerAfter(line.head.HandOvers)
+	key, err := s.signerAfter(s.head.HandOvers)
 	// A view of an older snapshot must not put its signer back in the cache.
-	if err == nil && (last == nil || last.commit <= line.commit) {
-		line.process.last.CompareAndSwap(last, &openedSigner{key, line.head.Signer, line.commit})
+	if err == nil && (last == nil || last.commit <= s.commit) {
+		s.process.last.CompareAndSwap(last, &openedSigner{key, s.head.Signer, s.commit})
 	}
 	return key, err
 }
 
 // signerAfter returns the key that signed after a number of hand-overs.
-func (line Signers) signerAfter(handOvers int) (minisign.PrivateKey, error) {
+func (s Signers) signerAfter(handOvers int) (minisign.PrivateKey, error) {
 	if handOvers == 0 {
-		return line.Keyring.Signer, nil
+		return s.Keyring.Signer, nil
 	}
-	sealed, err := Files.Need(line, handOvers)
+	sealed, err := Files.Need(s, handOvers)
 	if err != nil {
 		return minisign.PrivateKey{}, err
 	}
-	return line.Keyring.OpenSigner(sealed)
+	return s.Keyring.OpenSigner(sealed)
 }
 
-// Replace makes a new signer, and the hand-over to it.
-func (line Signers) Replace(stolen bool) error {
-	old, err := line.Present()
+// Replace makes a new signer, and the hand-over to it. A stolen signer doesn't sign that.
+func (s Signers) Replace(stolen bool) error {
+	old, err := s.Present()
 	if err != nil {
 		return err
 	}
@@ -99,22 +99,22 @@ func (line Signers) Replace(stolen bool) error {
 	if err != nil {
 		return err
 	}
-	signed, err := handover.Sign(old, private, line.Now, stolen)
+	signed, err := handover.Sign(old, private, s.Now, stolen)
 	if err != nil {
 		return err
 	}
-	sealed, err := line.Keyring.SealSigner(private)
+	sealed, err := s.Keyring.SealSigner(private)
 	if err != nil {
 		return err
 	}
-	line.head.HandOvers++
-	line.head.Signer = public.String()
-	HandOvers.Put(line, records.Ordinal(line.head.HandOvers), signed)
-	Files.Put(line, line.head.HandOvers, sealed)
+	s.head.HandOvers++
+	s.head.Signer = public.String()
+	HandOvers.Put(s, records.Ordinal(s.head.HandOvers), signed)
+	Files.Put(s, s.head.HandOvers, sealed)
 	how := "handed over to"
 	if stolen {
 		how = "was stolen, and is replaced by"
 	}
-	line.Audit("signer.replace", "signer %s %s signer %s", handover.ID(handover.Public(old)), how, handover.ID(public))
+	s.Audit("signer.replace", "signer %s %s signer %s", handover.ID(handover.Public(old)), how, handover.ID(public))
 	return nil
 }
