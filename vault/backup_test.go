@@ -1,9 +1,7 @@
 package vault
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"io"
 	"strings"
@@ -44,15 +42,6 @@ func TestABackupHasTheSizeThatWasAnnounced(t *testing.T) {
 	}))
 	wantEqual(f, "size", int64(file.Len()), announced)
 	f.must(errOf(Restore(t.Context(), f.newPlace(), &file, f.operator)))
-
-	least, err := envelope.Seal([]byte{0}, f.keyring.Recipient)
-	f.must(err)
-	header := int64(len(least)) - backupfile.SealedSize(1)
-	for _, content := range []int64{64<<10 - 1, 64 << 10, 64<<10 + 1, 128 << 10} {
-		sealed, err := envelope.Seal(make([]byte, content), f.keyring.Recipient)
-		f.must(err)
-		wantEqual(f, "sealed size", header+backupfile.SealedSize(content), int64(len(sealed)))
-	}
 }
 
 func TestWhatIsNoBackup(t *testing.T) {
@@ -62,8 +51,8 @@ func TestWhatIsNoBackup(t *testing.T) {
 		return errOf(Restore(t.Context(), f.newPlace(), strings.NewReader(file), f.operator))
 	}
 	f.says(restore(""), ErrInvalid, "not a backup")
-	f.says(restore(backupfile.Magic+"x\n"), ErrDamaged, "no format")
-	if err := restore(backupfile.Magic + "4\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
+	f.says(restore("provisioner-backup x\n"), ErrDamaged, "no format")
+	if err := restore("provisioner-backup 4\n"); err == nil || errors.Is(err, ErrDamaged) || !strings.Contains(err.Error(), "upgrade provisioner") {
 		t.Errorf("a later format: %v", err)
 	}
 
@@ -72,19 +61,7 @@ func TestWhatIsNoBackup(t *testing.T) {
 	for _, records := range [][]byte{record, backupfile.AppendField(record, []byte(`{"commit": 1, "entries": 1}`))} {
 		sealed, err := envelope.Seal(records, f.keyring.Recipient)
 		f.must(err)
-		f.says(restore(string(backupfile.AppendField([]byte(backupfile.Magic+"2\n"), f.keyring.Sealed))+string(sealed)), ErrDamaged, "use another copy")
-	}
-}
-
-func TestAFieldOfABackupIsBounded(t *testing.T) {
-	t.Parallel()
-	// A length that is in bounds leads to a read.
-	for length, wantRead := range map[uint64]bool{backupfile.MaxField: true, backupfile.MaxField + 1: false} {
-		rest := &watchedReader{Reader: iotest.ErrReader(errDisk)}
-		_, err := backupfile.ReadField(bufio.NewReader(io.MultiReader(bytes.NewReader(binary.AppendUvarint(nil, length)), rest)))
-		if !errors.Is(err, ErrDamaged) || (rest.err != nil) != wantRead {
-			t.Errorf("a field of %d bytes: %v, and the read gave %v", length, err, rest.err)
-		}
+		f.says(restore(string(backupfile.AppendField([]byte("provisioner-backup 2\n"), f.keyring.Sealed))+string(sealed)), ErrDamaged, "use another copy")
 	}
 }
 

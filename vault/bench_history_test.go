@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"provisioner/internal/testing/testbed"
-	"provisioner/vault/internal/tally"
 	"provisioner/vetting"
 )
 
@@ -38,7 +37,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 			for stop := max(hours-2000, 0); hours > stop; hours-- {
 				for _, s := range streams {
 					c := Counter{Hour: present.Add(time.Duration(1-hours) * time.Hour), Source: s.source, Policy: s.policy, Tally: s.tallies[random.IntN(len(s.tallies))]}
-					tally.Counters.Put(t, tally.CounterKey(c.Hour, c.Source, c.Policy), c)
+					putFormat1Counter(t, c)
 				}
 			}
 			return nil
@@ -47,7 +46,7 @@ func AddBusyHours(b *testing.B, v *Vault, hours int) {
 	// The upgrade's stage makes the roll-ups.
 	for after, begun := "", false; after != "" || !begun; begun = true {
 		testbed.Must(b, v.write(b.Context(), func(t *txn) (err error) {
-			after, err = t.tally().RollUpCounters(after)
+			after, err = rollUpCounters(t, after)
 			return err
 		}))
 	}

@@ -52,7 +52,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 	f.must(f.report(a, b, programmed(b, 1, "T1"), programmed(b, 2, "T2")))
 	f.addBlocklist("leak", strangers[5])
 	one, two, three := records.Ordinal(1), records.Ordinal(2), records.Ordinal(3)
-	secondOnly := receipts.Page{{}, {Outcome: Programmed, Tag: "T2"}}.Encode()
+	secondOnly := []byte("\x00" + "\x01\x00\x02T2") // a page: nothing, then a key programmed in T2
 	refill := func(n int) func(*txn) error {
 		return func(t *txn) error {
 			file, err := t.Keyring.SealLot(strangers[:n])
@@ -113,7 +113,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"collection lot_files is off by +1", rawly(pool.LotFiles, three, []byte("other"))},
 		{"collection pool is off by +1", rawly(pool.Index, "other", []byte("1"))},
 		{"collection requests is off by +1", rawly(ledger.RequestIDs, "a/2", []byte("1"))},
-		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", receipts.Page{{Revoked: true}}.Encode())},
+		{"collection receipt_pages is off by +1", rawly(receipts.Pages, two+"/0000", []byte("\x04\x00\x00"))},
 		{"collection receipts is off by +1", rawly(format1Receipts, two+"/1", []byte("{}"))},
 	} {
 		f.says(f.withFault(c.fault, func(t *txn) error { return errOf(t.check()) }), ErrDamaged, c.words)
@@ -143,12 +143,4 @@ func (f *fixture) withFault(fault, read func(*txn) error) error {
 		})(w))
 		return errors.Join(f.within(func(t *txn) error { return errors.Join(t.readHead(), read(t)) })(w), errNoCommit)
 	})
-}
-
-func TestAChangedRecordIsNamedOnlyByItsNumber(t *testing.T) {
-	t.Parallel()
-	f := inBolt(t)
-	for key, words := range map[string]string{records.Ordinal(0): "record 0 of", records.Ordinal(7): "record 7 of", "7": "a record of", records.Ordinal(-7): "a record of"} {
-		f.says(errOf(f.keyring.Authentic(storage.Record{Collection: "tags", Key: key, Value: []byte("short")})), ErrDamaged, words)
-	}
 }

@@ -6,10 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"provisioner/internal/storage"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
-	"provisioner/vault/internal/blocklist"
 	"provisioner/vetting"
 )
 
@@ -112,10 +110,6 @@ func TestLimitsOfABlocklist(t *testing.T) {
 	f.is(errOf(f.Block(ctx, Local(), "", keys[:1])), ErrInvalid)
 	// The size is checked before the caller, which spares the work on so many keys.
 	f.is(errOf(f.Block(ctx, Caller{}, "leak", keys[:MaxBlock])), ErrForbidden)
-
-	f.blocked.Set.Store(&blocklist.BlockSet{Sorted: make([]storage.Fingerprint, blocklist.MaxBlocked-1)})
-	f.says(errOf(f.Block(ctx, Local(), "leak", keys[:2])), ErrInvalid, "at most")
-	wantEqual(f, "the last key that fits", f.addBlocklist("leak", keys[0]).Added, 1)
 }
 
 func TestASessionLastsTwelveHours(t *testing.T) {

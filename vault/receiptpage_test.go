@@ -59,8 +59,8 @@ func TestAWrongLinkIsHarmless(t *testing.T) {
 	b, _ := f.pull(a, "1", 2)
 	f.must(f.report(a, b, programmed(b, 1, "T1")))
 	f.must(f.write(t.Context(), func(t *txn) error {
-		for _, key := range []receipts.KeyRef{{Batch: 1, Place: 0}, {Batch: 1, Place: 1}, {Batch: 1, Place: 2}, {Batch: 1, Place: 1<<receipts.PlaceBits - 1}, {Batch: 0, Place: 1}, {Batch: 9, Place: 1}} {
-			t.receipts().IndexTag("T2", key)
+		for _, key := range []receipts.KeyRef{{Batch: 1, Place: 0}, {Batch: 1, Place: 1}, {Batch: 1, Place: 2}, {Batch: 1, Place: 1<<24 - 1}, {Batch: 0, Place: 1}, {Batch: 9, Place: 1}} {
+			t.AddLink(t.receipts().TagHash("T2"), uint64(key.Batch)<<24|uint64(key.Place))
 		}
 		return nil
 	}))

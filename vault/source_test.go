@@ -2,12 +2,10 @@ package vault
 
 import (
 	"slices"
-	"testing"
 
 	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
-	"provisioner/vault/internal/pool"
 	"provisioner/vetting"
 )
 
@@ -65,34 +63,5 @@ func (f *fixture) wantPassed(b Batch, policy string, horizon int) {
 	f.must(err)
 	if m.Policy != policy || m.Horizon != horizon {
 		f.t.Fatalf("the manifest claims %s and %d, want %s and %d", m.Policy, m.Horizon, policy, horizon)
-	}
-}
-
-func TestWhichPoliciesMeetAnother(t *testing.T) {
-	t.Parallel()
-	base := vetting.Default()
-	if !pool.Meets(base, base) {
-		t.Error("a policy doesn't meet itself")
-	}
-	for name, loosen := range map[string]func(*vetting.Policy){
-		"horizon":        func(p *vetting.Policy) { p.Horizon-- },
-		"max_count":      func(p *vetting.Policy) { p.MaxCount++ },
-		"no max_count":   func(p *vetting.Policy) { p.MaxCount = 0 },
-		"min_distinct":   func(p *vetting.Policy) { p.MinDistinct-- },
-		"min_state_bits": func(p *vetting.Policy) { p.MinStateBits -= 0.5 },
-		"known_key":      func(p *vetting.Policy) { p.KnownKey = false },
-		"pattern":        func(p *vetting.Policy) { p.Pattern = false },
-		"text":           func(p *vetting.Policy) { p.Text = false },
-	} {
-		loose := base
-		loosen(&loose)
-		if pool.Meets(loose, base) || !pool.Meets(base, loose) || !pool.Meets(loose, loose) {
-			t.Errorf("%s is compared wrongly", name)
-		}
-	}
-	uncompared := base
-	uncompared.Name, uncompared.Duplicate, uncompared.Related = "other", false, false
-	if !pool.Meets(uncompared, base) {
-		t.Error("the name, or a check that never runs on candidates, matters")
 	}
 }

@@ -25,7 +25,7 @@ type upgrade struct {
 // share, from the record after a key, and returns the key to go on after, or ""
 // if the stage is done.
 var upgradeStages = []func(t *txn, after string) (string, error){
-	beginUpgrade, dropTags, pageReceipts, func(t *txn, after string) (string, error) { return t.tally().RollUpCounters(after) },
+	beginUpgrade, dropTags, pageReceipts, rollUpCounters,
 }
 
 const format1HeadKey = "head"
@@ -118,4 +118,11 @@ func drain(t *txn, collection, after string, visit func(key string, value []byte
 		return records.ErrEnough
 	})
 	return next, err
+}
+
+// countersPerStep is a variable so that a test can take many steps.
+var countersPerStep = 10_000
+
+func rollUpCounters(t *txn, after string) (next string, err error) {
+	return t.tally().RollUpCounters(after, countersPerStep)
 }

@@ -2,7 +2,6 @@ package backupfile
 
 import (
 	"bufio"
-	"encoding/binary"
 	"errors"
 	"io"
 	"strings"
@@ -17,33 +16,22 @@ import (
 
 var errBadBackup = refusal.New(storage.ErrDamaged, "the backup is cut short or damaged, and nothing was restored: use another copy")
 
-// ReadField reads one field. It returns io.EOF only if the backup ends cleanly
-// before the field, and errBadBackup if it is cut short.
-func ReadField(r *bufio.Reader) ([]byte, error) {
-	n, err := binary.ReadUvarint(r)
-	if err == io.EOF { //nolint:errorlint // a cut age file gives errors that wrap it
-		return nil, err
-	} else if err != nil || n > MaxField {
-		return nil, errBadBackup
-	}
-	field := make([]byte, n)
-	if _, err := io.ReadFull(r, field); err != nil {
-		return nil, errBadBackup
-	}
-	return field, nil
-}
-
 // Locked is the error for a backup that the identities don't open.
 type Locked struct {
 	error
-	Keyring string // as in head.Keyrings
+	// Keyring is the SHA-256 of the backup's sealed keyring, by which a vault knows
+	// one that it had before a rekey.
+	Keyring string
 }
+
+// Unwrap returns the keyring's error.
+func (l *Locked) Unwrap() error { return l.error }
 
 // Open reads a backup's header, and returns its keyring and its records, which can
 // be read once.
 func Open(r *bufio.Reader, identities []age.Identity) (*keyring.Keyring, Records, error) {
 	line, _ := r.ReadSlice('\n')
-	version, ok := strings.CutPrefix(strings.TrimSuffix(string(line), "\n"), Magic)
+	version, ok := strings.CutPrefix(strings.TrimSuffix(string(line), "\n"), magic)
 	if !ok {
 		return nil, nil, refusal.New(refusal.ErrInvalid, "the file is not a backup: give one that `provisioner backup` wrote")
 	}
@@ -90,5 +78,3 @@ func readRecords(r *bufio.Reader, k *keyring.Keyring, emit func(storage.Record) 
 		}
 	}
 }
-
-func (b *Locked) Unwrap() error { return b.error }

@@ -11,27 +11,11 @@ import (
 	"provisioner/vault/internal/keyring"
 )
 
-// A backup has the same format for bbolt and PostgreSQL:
-//
-//	"provisioner-backup 3\n", where 3 is the format of its records
-//	one field: the sealed keyring
-//	the rest: an age file, sealed to the keyring's lot identity, that holds
-//	    three fields for each record: collection, key, and value with its MAC
-//
-// A field is its length as a uvarint, then its bytes.
-const (
-	Magic    = "provisioner-backup "
-	MaxField = 64 << 20
-)
-
-// Records emits each record without its MAC, in order within each collection.
-type Records func(emit func(storage.Record) error) error
-
 // Write writes a backup of some records. Unless announce is nil, it first reads them
-// once to tell that the number of bytes.
+// once, and tells announce the backup's size before it writes anything.
 func Write(w io.Writer, k *keyring.Keyring, all Records, announce func(size int64)) error {
 	// Age writes its header at once. That waits in start until the size is known.
-	start := bytes.NewBuffer(AppendField([]byte(Magic+Format+"\n"), k.Sealed))
+	start := bytes.NewBuffer(AppendField([]byte(magic+Format+"\n"), k.Sealed))
 	out := &struct{ io.Writer }{start}
 	sealed, err := age.Encrypt(out, k.Recipient)
 	if err != nil {
@@ -43,7 +27,7 @@ func Write(w io.Writer, k *keyring.Keyring, all Records, announce func(size int6
 		if err != nil {
 			return err
 		}
-		announce(int64(start.Len()) + SealedSize(size))
+		announce(int64(start.Len()) + sealedSize(size))
 	}
 	if _, err := start.WriteTo(w); err != nil {
 		return err
@@ -72,14 +56,9 @@ func recordsSize(all Records) (size int64, err error) {
 	return size, err
 }
 
-// SealedSize returns what age writes after its header and nonce, for a content that
+// sealedSize returns what age writes after its header and nonce, for a content that
 // is not empty. The format adds a tag of 16 bytes to each chunk of 64 KiB.
-func SealedSize(content int64) int64 {
+func sealedSize(content int64) int64 {
 	const chunk, tag = 64 << 10, 16
 	return content + (content+chunk-1)/chunk*tag
-}
-
-// AppendField appends a field: its length as a uvarint, then its bytes.
-func AppendField(to, field []byte) []byte {
-	return append(binary.AppendUvarint(to, uint64(len(field))), field...)
 }

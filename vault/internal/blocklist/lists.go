@@ -26,12 +26,12 @@ var Collections = []string{string(Records), string(Files)}
 type Version struct {
 	Blocklists int `json:"blocklists,omitempty"`
 	// BlocklistStamp gets a new random value whenever a blocklist is added, which
-	// tells every replica that its cached BlockSet is out of date.
+	// tells every replica that its [Cache] is out of date.
 	BlocklistStamp string `json:"blocklist_stamp,omitempty"`
 }
 
 // Cache keeps the lists in a process's memory.
-type Cache struct{ Set atomic.Pointer[BlockSet] }
+type Cache struct{ set atomic.Pointer[blockSet] }
 
 // Lists is the blocklists within one transaction.
 type Lists struct {
@@ -55,39 +55,39 @@ type Blocklist struct {
 	By     string    `json:"by"`
 }
 
-// MaxBlocked limits the keys on all blocklists together, because every replica
+// maxBlocked limits the keys on all blocklists together, because every replica
 // keeps 16 bytes in memory for each.
-const MaxBlocked = 4_000_000
+const maxBlocked = 4_000_000
 
-// BlockSet holds the fingerprints on all blocklists. It is current as long as its
+// blockSet holds the fingerprints on all blocklists. It is current as long as its
 // stamp equals the head's BlocklistStamp.
-type BlockSet struct {
+type blockSet struct {
 	stamp  string
-	Sorted []storage.Fingerprint
+	sorted []storage.Fingerprint
 }
 
-func (s *BlockSet) has(f storage.Fingerprint) bool {
-	_, found := slices.BinarySearchFunc(s.Sorted, f, storage.Fingerprint.Compare)
+func (s *blockSet) has(f storage.Fingerprint) bool {
+	_, found := slices.BinarySearchFunc(s.sorted, f, storage.Fingerprint.Compare)
 	return found
 }
 
-// BlockSet returns the cached set, or reads the lists again if one was added.
-func (l Lists) blockSet() (*BlockSet, error) {
-	if cached := l.cache.Set.Load(); cached != nil && cached.stamp == l.head.BlocklistStamp {
+// current returns the cached set, or reads the lists again if one was added.
+func (l Lists) current() (*blockSet, error) {
+	if cached := l.cache.set.Load(); cached != nil && cached.stamp == l.head.BlocklistStamp {
 		return cached, nil
 	}
-	set := &BlockSet{stamp: l.head.BlocklistStamp}
+	set := &blockSet{stamp: l.head.BlocklistStamp}
 	for number := 1; number <= l.head.Blocklists; number++ {
 		file, err := Files.Need(l, number)
 		if err != nil {
 			return nil, err
 		}
 		for f := range slices.Chunk(file, len(storage.Fingerprint{})) {
-			set.Sorted = append(set.Sorted, storage.Fingerprint(f))
+			set.sorted = append(set.sorted, storage.Fingerprint(f))
 		}
 	}
-	slices.SortFunc(set.Sorted, storage.Fingerprint.Compare)
-	l.cache.Set.Store(set)
+	slices.SortFunc(set.sorted, storage.Fingerprint.Compare)
+	l.cache.set.Store(set)
 	return set, nil
 }
 
@@ -96,7 +96,7 @@ func (l Lists) Among(keys []perm.Key) (indexes []int, err error) {
 	if l.head.Blocklists == 0 {
 		return nil, nil
 	}
-	set, err := l.blockSet()
+	set, err := l.current()
 	if err != nil {
 		return nil, err
 	}
@@ -110,18 +110,17 @@ func (l Lists) Among(keys []perm.Key) (indexes []int, err error) {
 
 // Unblocked returns, end to end, the fingerprints of the keys that no list has yet.
 func (l Lists) Unblocked(keys []perm.Key) (file []byte, err error) {
-	set, err := l.blockSet()
+	set, err := l.current()
 	if err != nil {
 		return nil, err
 	}
 	fresh, _, _ := keyring.Rank(slices.DeleteFunc(l.Keyring.BlockPrints(keys), set.has))
-	if len(set.Sorted)+len(fresh) > MaxBlocked {
-		return nil, refusal.New(refusal.ErrInvalid, "a vault's blocklists hold at most %d keys: import a larger list with --in-use", MaxBlocked)
+	if len(set.sorted)+len(fresh) > maxBlocked {
+		return nil, refusal.New(refusal.ErrInvalid, "a vault's blocklists hold at most %d keys: import a larger list with --in-use", maxBlocked)
 	}
 	for _, f := range fresh {
 		file = append(file, f[:]...)
 	}
-
 	return file, nil
 }
 

@@ -28,6 +28,7 @@ func (k *Keyring) Fingerprints(keys []perm.Key) []storage.Fingerprint {
 	return fingerprintsUnder(k.FingerprintKey, keys)
 }
 
+// LastingFingerprints is [Keyring.Fingerprints] under the key that a rekey keeps.
 func (k *Keyring) LastingFingerprints(keys []perm.Key) []storage.Fingerprint {
 	return fingerprintsUnder(k.Lasting(), keys)
 }
@@ -44,6 +45,7 @@ func fingerprintsUnder(secret []byte, keys []perm.Key) []storage.Fingerprint {
 	return prints
 }
 
+// SortedFingerprints is [Keyring.Fingerprints] in the order that a store wants.
 func (k *Keyring) SortedFingerprints(keys []perm.Key) []storage.Fingerprint {
 	prints := k.Fingerprints(keys)
 	slices.SortFunc(prints, storage.Fingerprint.Compare)
@@ -60,6 +62,35 @@ func (k *Keyring) DigestOf(keys []perm.Key) string {
 		h.Write(f[:])
 	}
 	return hex.EncodeToString(h.Sum(nil))
+}
+
+// TagIndexKey returns the key that tag ids are hashed under.
+func (k *Keyring) TagIndexKey() []byte {
+	derive := hmac.New(sha256.New, k.FingerprintKey)
+	derive.Write([]byte("the key of the tag index")) // longer than a tag's key, so never a fingerprint
+	return derive.Sum(nil)
+}
+
+// BlockPrints returns the fingerprints that stand for keys on a blocklist. All
+// byte orders of a key get the same one, and a rekey doesn't change it.
+func (k *Keyring) BlockPrints(keys []perm.Key) []storage.Fingerprint {
+	canonical := make([]perm.Key, len(keys))
+	for i, key := range keys {
+		canonical[i] = rawkeys.Canonical(key)
+	}
+	return k.LastingFingerprints(canonical)
+}
+
+// DigestOfRow returns a keyed hash by which an imported tag is recognised. A rekey
+// doesn't change it.
+func (k *Keyring) DigestOfRow(profile, tagID string, keys []perm.Key) string {
+	h := hmac.New(sha256.New, k.Lasting())
+	fmt.Fprintf(h, "imported tag\x00%s\x00%s\x00", profile, safetext.TagKey(tagID))
+	for _, key := range keys {
+		raw := key.RevealBytes()
+		h.Write(raw[:])
+	}
+	return hex.EncodeToString(h.Sum(nil)[:16])
 }
 
 // Those returns the fingerprints for whose indexes wanted is true.
@@ -97,33 +128,4 @@ func Rank(prints []storage.Fingerprint) (distinct []storage.Fingerprint, ranks, 
 		copies[ranks[i]]++
 	}
 	return distinct, ranks, copies
-}
-
-// TagIndexKey returns the key that tag ids are hashed under.
-func (k *Keyring) TagIndexKey() []byte {
-	derive := hmac.New(sha256.New, k.FingerprintKey)
-	derive.Write([]byte("the key of the tag index")) // longer than a tag's key, so never a fingerprint
-	return derive.Sum(nil)
-}
-
-// BlockPrints returns the fingerprints that stand for keys on a blocklist. All
-// byte orders of a key get the same one, and a rekey doesn't change it.
-func (k *Keyring) BlockPrints(keys []perm.Key) []storage.Fingerprint {
-	canonical := make([]perm.Key, len(keys))
-	for i, key := range keys {
-		canonical[i] = rawkeys.Canonical(key)
-	}
-	return k.LastingFingerprints(canonical)
-}
-
-// DigestOfRow returns a keyed hash by which an imported tag is recognised. A rekey
-// doesn't change it.
-func (k *Keyring) DigestOfRow(profile, tagID string, keys []perm.Key) string {
-	h := hmac.New(sha256.New, k.Lasting())
-	fmt.Fprintf(h, "imported tag\x00%s\x00%s\x00", profile, safetext.TagKey(tagID))
-	for _, key := range keys {
-		raw := key.RevealBytes()
-		h.Write(raw[:])
-	}
-	return hex.EncodeToString(h.Sum(nil)[:16])
 }

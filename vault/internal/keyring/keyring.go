@@ -24,6 +24,11 @@ import (
 // MACs: "format" and "keyring".
 const PlainCollection = "vault"
 
+// ConvertedPrefix changes the stored keyring at a conversion. A replica of format 2 that
+// is still running then says that it must be started again, and at that start that it
+// must be upgraded. Otherwise it would call the vault damaged.
+const ConvertedPrefix = "converted\n"
+
 // Keyring holds the vault's own secrets. It is stored as an age file, sealed to
 // the operator's identity and to any escrow recipients. It is decrypted once, so
 // a passphrase or a hardware token is needed at the start and not for each lot.
@@ -42,7 +47,7 @@ const PlainCollection = "vault"
 //
 // The operator's recipient is public, so anyone can seal a forged keyring to it.
 // The real keyring is recognised by being able to sign for the folder's
-// signer.pub: see package signers.
+// signer.pub: see package signing.
 type Keyring struct {
 	LotIdentity    string              `json:"lot_identity"`
 	RecordKey      []byte              `json:"record_key"`
@@ -138,15 +143,12 @@ func provePossession(signer minisign.PrivateKey) error {
 	return nil
 }
 
+// RandomBytes returns n bytes from the operating system's random source.
 func RandomBytes(n int) []byte {
 	b := make([]byte, n)
 	_, _ = rand.Read(b) // never fails
 	return b
 }
 
+// Public returns the public half of the vault's first signer.
 func (k *Keyring) Public() minisign.PublicKey { return handover.Public(k.Signer) }
-
-// ConvertedPrefix changes the stored keyring at a conversion. A replica of format 2 that
-// is still running then says that it must be started again, and at that start that it
-// must be upgraded. Otherwise it would call the vault damaged.
-const ConvertedPrefix = "converted\n"

@@ -26,6 +26,8 @@ func (k *Keyring) mac(collection, key string, value []byte) []byte {
 	return h.Sum(nil)[:MACSize]
 }
 
+// WithMAC returns a record as it is stored. A deletion gets no MAC, and nor does a
+// record of [PlainCollection].
 func (k *Keyring) WithMAC(r storage.Record) storage.Record {
 	if r.Value != nil && r.Collection != PlainCollection {
 		r.Value = append(slices.Clip(r.Value), k.mac(r.Collection, r.Key, r.Value)...)

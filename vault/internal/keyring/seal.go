@@ -22,6 +22,7 @@ func (k *Keyring) SealLot(keys []perm.Key) ([]byte, error) {
 	return envelope.Seal(plain, k.Recipient)
 }
 
+// OpenLot undoes [Keyring.SealLot].
 func (k *Keyring) OpenLot(sealed []byte) ([]perm.Key, error) {
 	plain, err := envelope.Open(sealed, k.Identity)
 	defer clear(plain)
@@ -38,6 +39,7 @@ type SealedLot struct {
 	Count int
 }
 
+// SealLots seals keys in order, in as few lots as [LotSize] allows.
 func (k *Keyring) SealLots(keys []perm.Key) (sealed []SealedLot, err error) {
 	for part := range slices.Chunk(keys, LotSize) {
 		file, err := k.SealLot(part)
@@ -49,6 +51,7 @@ func (k *Keyring) SealLots(keys []perm.Key) (sealed []SealedLot, err error) {
 	return sealed, nil
 }
 
+// SealSigner returns an age file of a signer's private key.
 func (k *Keyring) SealSigner(signer minisign.PrivateKey) ([]byte, error) {
 	plain, err := signer.MarshalText()
 	if err != nil {
@@ -58,6 +61,7 @@ func (k *Keyring) SealSigner(signer minisign.PrivateKey) ([]byte, error) {
 	return envelope.Seal(plain, k.Recipient)
 }
 
+// OpenSigner undoes [Keyring.SealSigner], and checks that the key can really sign.
 func (k *Keyring) OpenSigner(sealed []byte) (signer minisign.PrivateKey, err error) {
 	plain, err := envelope.Open(sealed, k.Identity)
 	defer clear(plain)

@@ -4,7 +4,6 @@ import (
 	"sync/atomic"
 
 	"provisioner/internal/storage/records"
-	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
@@ -12,9 +11,9 @@ import (
 // The collections, each with its key.
 const (
 	Sources  records.Collection[SourceRecord] = "sources"   // name
-	Lots     records.Collection[Lot]          = "lots"      // Lot number
-	LotFiles records.Files                    = "lot_files" // Lot number
-	Index    records.Collection[int]          = "pool"      // Source/grade/lot number, while it has available keys
+	Lots     records.Collection[Lot]          = "lots"      // lot number
+	LotFiles records.Files                    = "lot_files" // lot number
+	Index    records.Collection[int]          = "pool"      // source/grade/lot number, while it has available keys
 )
 
 // Collections lists what a backup must copy of this part.
@@ -49,15 +48,6 @@ func Open(s *scope.Scope, head *Totals, process *Process) Pools {
 	return Pools{s, head, process}
 }
 
-// StoreLot stores a new lot under the next number, and returns that. It counts no key.
-func (p Pools) StoreLot(l Lot, s keyring.SealedLot) int {
-	p.head.Lots++
-	l.Number, l.Count = p.head.Lots, s.Count
-	p.SaveLot(l)
-	LotFiles.Put(p, l.Number, s.File)
-	return l.Number
-}
-
 // KeyCounts counts the stored keys by state. Each key is in exactly one count, so
 // a tag of a profile counts once for each key of its own.
 type KeyCounts struct {
@@ -71,7 +61,7 @@ type KeyCounts struct {
 }
 
 // CounterOf returns the counter for a state.
-func CounterOf(c *KeyCounts, state restState) *int {
+func CounterOf(c *KeyCounts, state RestState) *int {
 	switch state {
 	case Retired:
 		return &c.Retired

@@ -23,28 +23,86 @@ type refillRecord struct {
 
 // Refill is what one process knows of its own refill.
 type Refill struct {
+	// Target is how many generated keys the refill keeps available, or 0 without one.
 	Target atomic.Int64
 	// Stale is set until the keys of earlier refills are gone. No change runs meanwhile.
 	Stale atomic.Bool
 	// An archive keeps every refill, even a dropped one. So a server with an archive
 	// that restarts often refills only as much as stations ask for, until it has been up
-	// for a while.
-	RestlessUntil, demand atomic.Int64
+	// for a while. RestlessUntil is that time, in Unix seconds.
+	RestlessUntil atomic.Int64
+	demand        atomic.Int64 // the generated keys that were asked for
 
 	mu   sync.Mutex
 	next chan struct{} // closed when keys are stored
 }
 
 const (
-	RestlessFor    = 10 * time.Minute
+	// RestlessFor is how soon after a restart another counts as quick, and how long it
+	// then limits the refill.
+	RestlessFor = 10 * time.Minute
+	// RefillPatience is how long a request for a batch waits for the refill.
 	RefillPatience = 10 * time.Second
-	lotsPerDrop    = 64
+	// lotsPerDrop bounds the commits of [Pools.DropRefilled].
+	lotsPerDrop = 64
 )
 
 // shortage is an [refusal.ErrPoolShort] that a refill could mend.
 type shortage struct {
 	error
 	keys int
+}
+
+func (s *shortage) Unwrap() error { return s.error }
+
+func (r *Refill) noteDemand(source string, keys int) {
+	if source == Generated {
+		r.demand.Add(int64(keys))
+	}
+}
+
+// Limit returns the most keys that the refill should keep now, or 0 for its target.
+func (r *Refill) Limit(now time.Time) int {
+	if now.Unix() >= r.RestlessUntil.Load() {
+		return 0
+	}
+	return int(max(1024, 2*r.demand.Load()))
+}
+
+// Stocked returns a channel that is closed when this process next stores keys.
+func (r *Refill) Stocked() <-chan struct{} {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.next == nil {
+		r.next = make(chan struct{})
+	}
+	return r.next
+}
+
+// Announce says that keys were stored, which closes the channel of [Refill.Stocked].
+func (r *Refill) Announce() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.next != nil {
+		close(r.next)
+		r.next = nil
+	}
+}
+
+// Await reports whether a refused request is worth repeating, and if so first waits
+// for keys. It waits only briefly, since another replica may store them.
+func (r *Refill) Await(ctx context.Context, refused error, stocked <-chan struct{}, deadline time.Time) bool {
+	short, is := errors.AsType[*shortage](refused)
+	if !is || int64(short.keys) > r.Target.Load() || time.Now().After(deadline) {
+		return false
+	}
+	select {
+	case <-stocked:
+	case <-time.After(250 * time.Millisecond):
+	case <-ctx.Done():
+		return false
+	}
+	return true
 }
 
 // DropRefilled drops one commit's share of the refilled keys, and reports whether
@@ -101,55 +159,4 @@ func (p Pools) dropRest(l Lot) error {
 	file, err := p.Keyring.SealLot(keys[:l.Count])
 	LotFiles.Put(p, l.Number, file)
 	return err
-}
-
-func (r *Refill) noteDemand(source string, keys int) {
-	if source == Generated {
-		r.demand.Add(int64(keys))
-	}
-}
-
-// Limit returns the most keys that the refill should keep now, or 0 for its target.
-func (r *Refill) Limit(now time.Time) int {
-	if now.Unix() >= r.RestlessUntil.Load() {
-		return 0
-	}
-	return int(max(1024, 2*r.demand.Load()))
-}
-
-// Stocked returns a channel that is closed when this process next stores keys.
-func (r *Refill) Stocked() <-chan struct{} {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.next == nil {
-		r.next = make(chan struct{})
-	}
-	return r.next
-}
-
-func (r *Refill) Announce() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.next != nil {
-		close(r.next)
-		r.next = nil
-	}
-}
-
-func (s *shortage) Unwrap() error { return s.error }
-
-// Await reports whether a refused request is worth repeating, and if so first waits
-// for keys. It waits only briefly, since another replica may store them.
-func (r *Refill) Await(ctx context.Context, refused error, stocked <-chan struct{}, deadline time.Time) bool {
-	short, is := errors.AsType[*shortage](refused)
-	if !is || int64(short.keys) > r.Target.Load() || time.Now().After(deadline) {
-		return false
-	}
-	select {
-	case <-stocked:
-	case <-time.After(250 * time.Millisecond):
-	case <-ctx.Done():
-		return false
-	}
-	return true
 }

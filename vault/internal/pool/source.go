@@ -13,8 +13,8 @@ const Generated = "generated"
 // Source is where keys came from: [Generated], or the name of an import.
 type Source struct {
 	Name string `json:"name"`
-	// Available leaves out keys that passed a weaker policy than Vault.Require
-	// asks for.
+	// Available leaves out keys that passed a weaker policy than this
+	// process requires.
 	Available int           `json:"available"`
 	Tally     vetting.Tally `json:"tally"`
 }
@@ -44,13 +44,13 @@ func (s *SourceRecord) gradeOf(rules vetting.Policy) int {
 // Issuable reports whether this process may issue a grade's keys.
 func (p *Process) Issuable(source string, g Grade) bool {
 	required := p.Required.Load()
-	return source != Generated || required == nil || Meets(g.Rules, *required)
+	return source != Generated || required == nil || meets(g.Rules, *required)
 }
 
-// Meets reports whether every generated key that passed p would also pass
+// meets reports whether every generated key that passed p would also pass
 // required. It ignores the checks that compare keys with one another, because
 // those are never run on generated candidates.
-func Meets(p, required vetting.Policy) bool {
+func meets(p, required vetting.Policy) bool {
 	return p.Horizon >= required.Horizon &&
 		(required.MaxCount == 0 || p.MaxCount != 0 && p.MaxCount <= required.MaxCount) &&
 		p.MinDistinct >= required.MinDistinct && p.MinStateBits >= required.MinStateBits &&
@@ -67,8 +67,8 @@ func (p *Process) Public(s SourceRecord) Source {
 	return s.Source
 }
 
-// ChangeSource edits a source's record, which it makes if need be.
-func (p Pools) ChangeSource(name string, change func(*SourceRecord)) error {
+// changeSource edits a source's record, which it makes if need be.
+func (p Pools) changeSource(name string, change func(*SourceRecord)) error {
 	s, _, err := Sources.Get(p, name)
 	if err != nil {
 		return err
@@ -81,7 +81,7 @@ func (p Pools) ChangeSource(name string, change func(*SourceRecord)) error {
 
 // AddAvailable counts n more keys of a lot as available, or with a negative n fewer.
 func (p Pools) AddAvailable(l Lot, n int) error {
-	return p.ChangeSource(l.Source, func(s *SourceRecord) { s.addAvailable(p.head, l, n) })
+	return p.changeSource(l.Source, func(s *SourceRecord) { s.addAvailable(p.head, l, n) })
 }
 
 func (s *SourceRecord) addAvailable(h *Totals, l Lot, n int) {
@@ -100,5 +100,5 @@ func (p Pools) Count(source string, policy vetting.Policy, counted vetting.Tally
 	if err := (tally.Book{Scope: p.Scope}).Add(source, policy, counted); err != nil {
 		return err
 	}
-	return p.ChangeSource(source, func(s *SourceRecord) { s.Tally.Add(&counted) })
+	return p.changeSource(source, func(s *SourceRecord) { s.Tally.Add(&counted) })
 }

@@ -28,7 +28,7 @@ func (p Pools) GradePools(used map[string][]vetting.Policy) error {
 		if len(same) == 1 {
 			rules = same[0]
 		}
-		err = p.ChangeSource(l.Source, func(s *SourceRecord) {
+		err = p.changeSource(l.Source, func(s *SourceRecord) {
 			l.Grade = s.gradeOf(rules)
 			s.Grades[l.Grade].Available += l.Remaining()
 		})

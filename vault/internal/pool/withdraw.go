@@ -20,7 +20,7 @@ type StoredKey struct {
 
 // Locate finds the lot and place of keys that the vault is known to have. The map
 // wanted gives each key's index in the request, and is emptied. The fingerprint
-// index doesn't say where a key is, so locate decrypts lots until it has found
+// index doesn't say where a key is, so Locate decrypts lots until it has found
 // all: newest first, starting with those of likelySource.
 func (p Pools) Locate(wanted map[perm.Key]int, likelySource string) (found []StoredKey, err error) {
 	if len(wanted) == 0 {
@@ -57,6 +57,7 @@ func (p Pools) Locate(wanted map[perm.Key]int, likelySource string) (found []Sto
 	return nil, refusal.Damaged("the fingerprint index has a key that is in no lot")
 }
 
+// ByLot groups keys by their lot's number.
 func ByLot(keys []StoredKey) map[int][]StoredKey {
 	groups := map[int][]StoredKey{}
 	for _, k := range keys {
@@ -66,9 +67,9 @@ func ByLot(keys []StoredKey) map[int][]StoredKey {
 }
 
 // Withdraw takes those keys that are still available out of their pools, and into
-// the state InUse or revoked. It returns their number, and the keys that had been
+// the state [InUse] or [Revoked]. It returns their number, and the keys that had been
 // issued already.
-func (p Pools) Withdraw(keys []StoredKey, to restState) (withdrawn int, issued []StoredKey, err error) {
+func (p Pools) Withdraw(keys []StoredKey, to RestState) (withdrawn int, issued []StoredKey, err error) {
 	groups := ByLot(keys)
 	for _, number := range slices.Sorted(maps.Keys(groups)) {
 		l, err := Lots.Need(p, records.Ordinal(number))

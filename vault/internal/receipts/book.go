@@ -8,9 +8,25 @@ import (
 	"provisioner/vault/internal/scope"
 )
 
+// Pages is the collection of receipts, by batch number/page. See page.go for its records.
+const Pages = "receipt_pages"
+
+// Book is the receipts within one transaction. It keeps the pages that it has read, so
+// call [Book.Save] before the commit.
+type Book struct {
+	*scope.Scope
+	pages map[PageRef]*openPage
+	tags  *tagLookups
+}
+
+// Open opens the receipts for a transaction.
+func Open(s *scope.Scope) *Book {
+	return &Book{Scope: s, pages: map[PageRef]*openPage{}}
+}
+
 // openPage is a page of receipts that a transaction has read, and may have changed.
 type openPage struct {
-	Page
+	page
 	changed bool
 }
 
@@ -30,7 +46,7 @@ func (b *Book) Load(keys ...KeyRef) error {
 	values, err := b.Fetch(Pages, names)
 	for i := 0; i < len(refs) && err == nil; i++ {
 		if values[i] != nil {
-			b.pages[refs[i]].Page, err = decodePage(values[i])
+			b.pages[refs[i]].page, err = decodePage(values[i])
 		}
 	}
 	if err != nil {
@@ -58,12 +74,12 @@ func (b *Book) Put(key KeyRef, r Record) error {
 	}
 	ref, slot := key.Page()
 	p := b.pages[ref]
-	if slot >= len(p.Page) {
-		p.Page = slices.Grow(p.Page, PageSize-len(p.Page))[:slot+1]
+	if slot >= len(p.page) {
+		p.page = slices.Grow(p.page, PageSize-len(p.page))[:slot+1]
 	}
-	p.Page[slot], p.changed = r, true
+	p.page[slot], p.changed = r, true
 	if r.NamesATag() && (!old.NamesATag() || old.Tag != r.Tag) {
-		b.IndexTag(r.Tag, key)
+		b.indexTag(r.Tag, key)
 	}
 	return nil
 }
@@ -75,7 +91,7 @@ func (b *Book) Save() {
 	}
 	for ref, p := range b.pages {
 		if p.changed {
-			b.Write(Pages, ref.key(), p.Encode())
+			b.Write(Pages, ref.key(), p.encode())
 			p.changed = false
 		}
 	}
@@ -87,6 +103,7 @@ func (b *Book) Each(pages records.Range, visit func(KeyRef, Record) error) error
 	return b.Scan(Pages, pages, func(key string, value []byte) error { return eachInPage(key, value, visit) })
 }
 
+// eachInPage visits the records of a stored page that say anything.
 func eachInPage(key string, value []byte, visit func(KeyRef, Record) error) error {
 	ref, ok := parsePageKey(key)
 	if !ok {
@@ -121,32 +138,6 @@ func (b *Book) OfBatch(batchNumber int, places []int) (map[int]Record, error) {
 		found[places[i]] = r
 	}
 	return found, err
-}
-
-func KeysAt(batchNumber int, places []int) []KeyRef {
-	keys := make([]KeyRef, len(places))
-	for i, place := range places {
-		keys[i] = KeyRef{batchNumber, place}
-	}
-	return keys
-}
-
-// The collections, each with its key.
-const (
-	Pages = "receipt_pages" // batch number/page → see page.go
-)
-
-// Book is the receipts within one transaction. It keeps the pages that it has read, so
-// call [Book.Save] before the commit.
-type Book struct {
-	*scope.Scope
-	pages map[PageRef]*openPage
-	tags  *tagLookups
-}
-
-// Open opens the receipts for a transaction.
-func Open(s *scope.Scope) *Book {
-	return &Book{Scope: s, pages: map[PageRef]*openPage{}}
 }
 
 // ForgetReads drops what has been read, so that reading every receipt takes little memory.

@@ -38,7 +38,7 @@ func newTagHasher(k *keyring.Keyring) *tagHasher {
 	return &tagHasher{mac: hmac.New(sha256.New, k.TagIndexKey())}
 }
 
-// of takes an id in any spelling.
+// of returns the hash of an id's family. It takes the id in any spelling.
 func (h *tagHasher) of(tag string) uint64 {
 	h.buffer = appendFamily(h.buffer[:0], TagKey(tag))
 	h.mac.Reset()
@@ -59,13 +59,13 @@ func (b *Book) TagHash(tag string) uint64 {
 	return hash
 }
 
-// A link's target is a batch's number, and the place in its low bits.
-const PlaceBits = 24
+// A link's target is a batch's number, with the place in its low bits.
+const placeBits = 24
 
-func (k KeyRef) target() uint64 { return uint64(k.Batch)<<PlaceBits | uint64(k.Place) }
+func (k KeyRef) target() uint64 { return uint64(k.Batch)<<placeBits | uint64(k.Place) }
 
 func keyOfTarget(target uint64) KeyRef {
-	return KeyRef{int(target >> PlaceBits), int(target & (1<<PlaceBits - 1))}
+	return KeyRef{int(target >> placeBits), int(target & (1<<placeBits - 1))}
 }
 
 // tagLookups is what a transaction has read of the tag index.
@@ -85,10 +85,8 @@ func (b *Book) beginLookups(expected int) {
 	}
 }
 
-func (b *Book) IndexTag(tag string, key KeyRef) {
-	hash := b.TagHash(tag)
-	b.AddLink(hash, key.target())
-}
+// indexTag queues a link from a tag to a key.
+func (b *Book) indexTag(tag string, key KeyRef) { b.AddLink(b.TagHash(tag), key.target()) }
 
 // PrefetchTags looks many tags up at once, and reads the receipts that they lead to.
 func (b *Book) PrefetchTags(tags ...string) error {
@@ -157,9 +155,9 @@ func (b *Book) IndexedAs(tag string, key KeyRef) (found bool, family uint64, key
 }
 
 // LinksOfPage returns the index's links to the receipts of a stored page.
-func LinksOfPage(k *keyring.Keyring, page storage.Record) (links []storage.Link, err error) {
+func LinksOfPage(k *keyring.Keyring, stored storage.Record) (links []storage.Link, err error) {
 	hasher := newTagHasher(k)
-	err = eachInPage(page.Key, page.Value, func(key KeyRef, r Record) error {
+	err = eachInPage(stored.Key, stored.Value, func(key KeyRef, r Record) error {
 		if r.NamesATag() {
 			links = append(links, storage.Link{From: hasher.of(r.Tag), To: key.target()})
 		}

@@ -7,33 +7,34 @@ import (
 	"strings"
 )
 
-// lookalike is another id under which the same tag may be on record. Printing a UID
+// Lookalike is another id under which the same tag may be on record. Printing a UID
 // as a number drops its leading zeros, and readers disagree on the order of its bytes.
-type lookalike struct {
+type Lookalike struct {
 	Tag string // as [TagKey] spells it
-	How string // How the two ids differ
+	How string // how the two ids differ
 }
 
+// The values of [Lookalike.How], as messages word them.
 const (
 	ByZeros    = "but for leading zeros"
 	ByReversal = "with its bytes reversed"
-
-	// A UID of 4 bytes is too short to be looked up in reverse: among 100,000 honest
-	// tags, about one pair would mirror each other.
-	minReversedDigits = 14
 )
+
+// A UID of 4 bytes is too short to be looked up in reverse: among 100,000 honest
+// tags, about one pair would mirror each other.
+const minReversedDigits = 14
 
 // usualDigits are the lengths to which ids are padded, in hex or in decimal.
 var usualDigits = []int{8, 10, 12, 14, 16, 20, 24}
 
 // lookalikesOf returns the ids that an id may have been mangled from, or into.
-func lookalikesOf(tag string) (found []lookalike) {
+func lookalikesOf(tag string) (found []Lookalike) {
 	if !isHex(tag) {
 		return nil
 	}
 	add := func(other, how string) {
-		if other != "" && other != tag && !slices.ContainsFunc(found, func(l lookalike) bool { return l.Tag == other }) {
-			found = append(found, lookalike{other, how})
+		if other != "" && other != tag && !slices.ContainsFunc(found, func(l Lookalike) bool { return l.Tag == other }) {
+			found = append(found, Lookalike{other, how})
 		}
 	}
 	padded := func(digits int) string { return strings.Repeat("0", max(digits-len(tag), 0)) + tag }
@@ -65,8 +66,8 @@ func lookalikesOf(tag string) (found []lookalike) {
 }
 
 // WithLookalikes returns an id as [TagKey] spells it, and then its lookalikes.
-func WithLookalikes(id string) []lookalike {
-	return append([]lookalike{{Tag: TagKey(id)}}, lookalikesOf(TagKey(id))...)
+func WithLookalikes(id string) []Lookalike {
+	return append([]Lookalike{{Tag: TagKey(id)}}, lookalikesOf(TagKey(id))...)
 }
 
 func isHex(tag string) bool {

@@ -22,6 +22,8 @@ import (
 //	reported   varint: seconds after the entry before it, or after 1970
 //	tag id     uvarint length, and text
 //	the rest   uvarint length, and JSON; only with flagRest
+
+// PageSize is the number of places in a page.
 const PageSize = 64
 
 const (
@@ -36,6 +38,7 @@ var storedOutcomes = []Outcome{"", Programmed, Spoiled, Begun}
 // PageRef names a page by its batch's number and its index there, from 0.
 type PageRef struct{ batch, index int }
 
+// Page returns the page that has a key's record, and its slot there, from 0.
 func (k KeyRef) Page() (ref PageRef, slot int) {
 	return PageRef{k.Batch, (k.Place - 1) / PageSize}, (k.Place - 1) % PageSize
 }
@@ -52,17 +55,17 @@ func parsePageKey(key string) (PageRef, bool) {
 	return ref, ref.key() == key
 }
 
-// Page is a decoded page. It may be shorter than PageSize.
-type Page []Record
+// page is a decoded page. It may be shorter than PageSize.
+type page []Record
 
-func (p Page) at(slot int) Record {
+func (p page) at(slot int) Record {
 	if slot < 0 || slot >= len(p) { // a damaged link can lead anywhere
 		return Record{}
 	}
 	return p[slot]
 }
 
-func (p Page) Encode() []byte {
+func (p page) encode() []byte {
 	data := make([]byte, 0, 20*len(p))
 	var previous scope.Moment
 	for _, r := range p {
@@ -97,8 +100,8 @@ func (r Record) encodeRest() []byte {
 	return records.Encode(r.RareFields)
 }
 
-func decodePage(data []byte) (Page, error) {
-	p, text := make(Page, 0, PageSize), string(data) // the tag ids share one string
+func decodePage(data []byte) (page, error) {
+	p, text := make(page, 0, PageSize), string(data) // the tag ids share one string
 	at, sound := 0, true
 	field := func() (from, to int) {
 		length, n := binary.Uvarint(data[at:])

@@ -13,8 +13,8 @@ import (
 
 func TestAPageHasTheDocumentedLayout(t *testing.T) {
 	t.Parallel()
-	p := Page{{Outcome: Programmed, Tag: "T1", ReportedAt: 100}, {}, {Outcome: Spoiled, Revoked: true, ReportedAt: 99, RareFields: RareFields{RevokedAt: 7}}}
-	if got, want := string(p.Encode()), "\x01\xc8\x01\x02T1"+"\x00"+"\x16\x01\x00\x10"+`{"revoked_at":7}`; got != want {
+	p := page{{Outcome: Programmed, Tag: "T1", ReportedAt: 100}, {}, {Outcome: Spoiled, Revoked: true, ReportedAt: 99, RareFields: RareFields{RevokedAt: 7}}}
+	if got, want := string(p.encode()), "\x01\xc8\x01\x02T1"+"\x00"+"\x16\x01\x00\x10"+`{"revoked_at":7}`; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
@@ -27,7 +27,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 		t.Fatalf("a record has %d fields: add the new one to the page, and to this test", n)
 	}
 	for range 200 {
-		p := make(Page, 1+random.IntN(PageSize))
+		p := make(page, 1+random.IntN(PageSize))
 		for i := range p {
 			if random.IntN(4) > 0 {
 				p[i] = Record{
@@ -39,7 +39,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 				p[i].Rejected = []RejectedSlot{{"k0", []vetting.Reason{vetting.Duplicate}}}
 			}
 		}
-		data := p.Encode()
+		data := p.encode()
 		if got, err := decodePage(data); err != nil || !reflect.DeepEqual(got, p) {
 			t.Fatalf("got %v, %v, want %v", got, err, p)
 		}

@@ -59,33 +59,42 @@ type RejectedSlot struct {
 
 // names reports whether a tag is the record's, or the one that the station first
 // reported.
-func (record Record) names(tag string) bool {
-	return record.Tag == tag || TagKey(record.Tag) == TagKey(tag) || record.FirstTag != "" && record.FirstTag == DigestOfTag(tag)
+func (r Record) names(tag string) bool {
+	return r.Tag == tag || TagKey(r.Tag) == TagKey(tag) || r.FirstTag != "" && r.FirstTag == DigestOfTag(tag)
 }
 
 // After returns the record as a receipt leaves it, which for a repeated or late one
 // is as it was. The second result is false if the receipt contradicts the record.
-func (record Record) After(r Receipt) (Record, bool) {
-	if record.Outcome == "" {
-		record.Outcome, record.Tag = Begun, r.TagID
+func (r Record) After(receipt Receipt) (Record, bool) {
+	if r.Outcome == "" {
+		r.Outcome, r.Tag = Begun, receipt.TagID
 	}
 	switch {
-	case r.TagID != "" && !record.names(r.TagID): // only a spoiled key's may be empty
-		return record, false
-	case r.Status == Reset:
-		record.Revoked, record.Reset = true, true
-	case record.Outcome == Begun:
-		record.Outcome = r.Status
-	case r.Status != Begun && r.Status != record.Outcome:
-		return record, false
+	case receipt.TagID != "" && !r.names(receipt.TagID): // only a spoiled key's may be empty
+		return r, false
+	case receipt.Status == Reset:
+		r.Revoked, r.Reset = true, true
+	case r.Outcome == Begun:
+		r.Outcome = receipt.Status
+	case receipt.Status != Begun && receipt.Status != r.Outcome:
+		return r, false
 	}
-	return record, true
+	return r, true
 }
 
 // KeyRef names an issued key by its batch's number and its place there, from 1.
 type KeyRef struct {
 	Batch int `json:"batch"`
 	Place int `json:"place"`
+}
+
+// KeysAt names the keys at some places of a batch.
+func KeysAt(batchNumber int, places []int) []KeyRef {
+	keys := make([]KeyRef, len(places))
+	for i, place := range places {
+		keys[i] = KeyRef{batchNumber, place}
+	}
+	return keys
 }
 
 // DigestOfTag is enough to recognise a wrong id again, without keeping it.

@@ -10,13 +10,20 @@ import (
 	"provisioner/vetting"
 )
 
+// The collections, each with its key.
+const (
+	counters  records.Collection[Counter]   = "counters"  // hour/source/policy
+	openHours records.Collection[time.Time] = "open_hour" // openHourKey
+	rollUps                                 = "roll_ups"  // period/its first hour/source/policy → see record.go
+
+	openHourKey = "hour"
+)
+
+// Collections lists what a backup must copy of this part.
+var Collections = []string{string(counters), rollUps, string(openHours)}
+
 // Book is the statistics within one transaction.
 type Book struct{ *scope.Scope }
-
-// Collections lists the collections of the statistics.
-var Collections = []string{string(Counters), RollUps, string(OpenHours)}
-
-const Counters records.Collection[Counter] = "counters" // hour/source/policy
 
 // Counter counts the candidates of one hour, source and policy.
 type Counter struct {
@@ -26,11 +33,12 @@ type Counter struct {
 	Tally  vetting.Tally  `json:"tally"`
 }
 
-const HourLayout = "2006-01-02T15"
+// hourLayout writes an hour in a key, so that keys sort by time.
+const hourLayout = "2006-01-02T15"
 
-// CounterKey returns the key of an hourly counter. A roll-up's key ends the same way.
-func CounterKey(hour time.Time, source string, policy vetting.Policy) string {
-	return hour.Format(HourLayout) + "/" + source + "/" + envelope.Digest(policyJSON(policy))[:16]
+// counterKey returns the key of an hourly counter. A roll-up's key ends the same way.
+func counterKey(hour time.Time, source string, policy vetting.Policy) string {
+	return hour.Format(hourLayout) + "/" + source + "/" + envelope.Digest(policyJSON(policy))[:16]
 }
 
 func policyJSON(p vetting.Policy) []byte { return records.Encode(p) }
@@ -49,38 +57,38 @@ func Publishable(tally vetting.Tally, stored int) vetting.Tally {
 }
 
 // Add adds candidates to the counter of the present hour.
-func (h Book) Add(source string, policy vetting.Policy, tally vetting.Tally) error {
-	hour := h.Now.Truncate(time.Hour)
-	if err := h.keepRolledUp(&Counter{hour, source, policy, tally}); err != nil {
+func (b Book) Add(source string, policy vetting.Policy, tally vetting.Tally) error {
+	hour := b.Now.Truncate(time.Hour)
+	if err := b.keepRolledUp(&Counter{hour, source, policy, tally}); err != nil {
 		return err
 	}
-	key := CounterKey(hour, source, policy)
-	c, _, err := Counters.Get(h, key)
+	key := counterKey(hour, source, policy)
+	c, _, err := counters.Get(b, key)
 	if err != nil {
 		return err
 	}
 	c.Hour, c.Source, c.Policy = hour, source, policy
 	c.Tally.Add(&tally)
-	Counters.Put(h, key, c)
+	counters.Put(b, key, c)
 	return nil
 }
 
 // Each visits the hourly counters in the range [from, to). A zero time sets no bound.
-func (h Book) Each(from, to time.Time, visit func(Counter)) error {
-	keys := records.Range{After: from.UTC().Format(HourLayout), Before: records.End}
+func (b Book) Each(from, to time.Time, visit func(Counter)) error {
+	keys := records.Range{After: from.UTC().Format(hourLayout), Before: records.End}
 	if !to.IsZero() {
-		keys.Before = to.UTC().Format(HourLayout)
+		keys.Before = to.UTC().Format(hourLayout)
 	}
-	return Counters.Each(h, keys, func(_ string, c Counter) error {
+	return counters.Each(b, keys, func(_ string, c Counter) error {
 		visit(c)
 		return nil
 	})
 }
 
 // PoliciesUsed returns the policies that each source's candidates were vetted under.
-func (h Book) PoliciesUsed() (map[string][]vetting.Policy, error) {
+func (b Book) PoliciesUsed() (map[string][]vetting.Policy, error) {
 	used := map[string][]vetting.Policy{}
-	err := Counters.Each(h, records.All, func(_ string, c Counter) error {
+	err := counters.Each(b, records.All, func(_ string, c Counter) error {
 		if !slices.Contains(used[c.Source], c.Policy) {
 			used[c.Source] = append(used[c.Source], c.Policy)
 		}

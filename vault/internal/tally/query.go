@@ -6,7 +6,7 @@ import (
 	"provisioner/internal/storage/records"
 )
 
-// Resolution is the longest time that Vault.Sums may sum in one counter.
+// Resolution is the longest time that [Book.Sums] may sum in one counter.
 type Resolution int
 
 // The resolutions, which are periods of the calendar in UTC.
@@ -17,32 +17,32 @@ const (
 	ByHour
 )
 
-// Periods returns the periods that are no longer than r.
+// periods returns the periods that are no longer than r.
 func (r Resolution) periods() []period {
 	if r < ByYear || r >= ByHour {
 		return nil
 	}
-	return Periods[r:]
+	return periods[r:]
 }
 
 // Sums visits the counters of a range, summed as far as a resolution allows.
-func (h Book) Sums(from, to time.Time, r Resolution, visit func(Counter)) error {
+func (b Book) Sums(from, to time.Time, r Resolution, visit func(Counter)) error {
 	from, to = from.UTC().Truncate(time.Hour), to.UTC().Truncate(time.Hour)
-	open, err := h.OpenHour()
+	open, err := b.openHour()
 	if err != nil {
 		return err
 	}
-	q := rollUpQuery{Book: h, open: open, visit: visit}
+	q := rollUpQuery{Book: b, open: open, visit: visit}
 	if !to.IsZero() && !to.After(open) {
 		return q.cover(from, to, r.periods())
 	} else if !from.Before(open) {
-		return h.Each(from, to, visit)
+		return b.Each(from, to, visit)
 	}
 	// The roll-ups stop at the open hour, so those of unfinished periods serve too.
-	if err := q.cover(from, Periods[0].End(open), r.periods()); err != nil {
+	if err := q.cover(from, periods[0].end(open), r.periods()); err != nil {
 		return err
 	}
-	return h.Each(open, to, visit)
+	return b.Each(open, to, visit)
 }
 
 // rollUpQuery visits what was counted before the open hour.
@@ -50,7 +50,7 @@ type rollUpQuery struct {
 	Book
 	open     time.Time
 	visit    func(Counter)
-	unpacker RollUpUnpacker
+	unpacker rollUpUnpacker
 }
 
 // cover visits the range [from, to). It reads the middle in the longest of the
@@ -65,16 +65,16 @@ func (q *rollUpQuery) cover(from, to time.Time, usable []period) error {
 		return q.Each(from, to, q.visit)
 	}
 	p, shorter := usable[0], usable[1:]
-	first, last := p.End(from.Add(-time.Hour)), p.start(to)
+	first, last := p.end(from.Add(-time.Hour)), p.start(to)
 	if !first.Before(last) {
 		return q.cover(from, to, shorter)
 	}
 	if err := q.cover(from, first, shorter); err != nil {
 		return err
 	}
-	middle := records.Range{After: p.name + "/" + first.Format(HourLayout), Before: p.name + "/" + last.Format(HourLayout)}
-	err := q.Scan(RollUps, middle, func(_ string, record []byte) error {
-		c, err := q.unpacker.Unpack(record)
+	middle := records.Range{After: p.name + "/" + first.Format(hourLayout), Before: p.name + "/" + last.Format(hourLayout)}
+	err := q.Scan(rollUps, middle, func(_ string, record []byte) error {
+		c, err := q.unpacker.unpack(record)
 		if err == nil {
 			q.visit(c)
 		}

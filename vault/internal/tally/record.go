@@ -11,13 +11,13 @@ import (
 	"provisioner/vetting"
 )
 
-// PackRollUp returns a roll-up's record. It is not JSON, which takes ten times as
+// packRollUp returns a roll-up's record. It is not JSON, which takes ten times as
 // long to decode. A number is a varint, and a text is its length and its bytes:
 //
 //	the period's start as a Unix time, the source, and the policy as JSON
 //	accepted, rejected, and each count of the two histograms
 //	to the end, in order of name: a reason and its count
-func PackRollUp(c *Counter) []byte {
+func packRollUp(c *Counter) []byte {
 	record := binary.AppendVarint(nil, c.Hour.Unix())
 	number := func(n int) { record = binary.AppendVarint(record, int64(n)) }
 	text := func(s string) {
@@ -36,14 +36,14 @@ func PackRollUp(c *Counter) []byte {
 	return record
 }
 
-// RollUpUnpacker reads the records of PackRollUp. It decodes each policy only once.
-type RollUpUnpacker struct {
+// rollUpUnpacker reads the records of packRollUp. It decodes each policy only once.
+type rollUpUnpacker struct {
 	policies map[string]vetting.Policy // by their JSON
 	rest     []byte
 	broken   bool
 }
 
-func (u *RollUpUnpacker) Unpack(record []byte) (c Counter, err error) {
+func (u *rollUpUnpacker) unpack(record []byte) (c Counter, err error) {
 	u.rest, u.broken = record, false
 	c.Hour = time.Unix(u.number(), 0).UTC()
 	c.Source = string(u.text())
@@ -63,12 +63,12 @@ func (u *RollUpUnpacker) Unpack(record []byte) (c Counter, err error) {
 		c.Tally.Reasons[reason] = int(u.number())
 	}
 	if u.broken {
-		return Counter{}, refusal.Damaged("a record of collection %s can't be read", RollUps)
+		return Counter{}, refusal.Damaged("a record of collection %s can't be read", rollUps)
 	}
 	return c, nil
 }
 
-func (u *RollUpUnpacker) number() int64 {
+func (u *rollUpUnpacker) number() int64 {
 	n, size := binary.Varint(u.rest)
 	if size <= 0 {
 		u.broken = true
@@ -78,7 +78,7 @@ func (u *RollUpUnpacker) number() int64 {
 	return n
 }
 
-func (u *RollUpUnpacker) text() (text []byte) {
+func (u *rollUpUnpacker) text() (text []byte) {
 	size := u.number()
 	if size < 0 || size > int64(len(u.rest)) {
 		u.broken = true
@@ -88,7 +88,7 @@ func (u *RollUpUnpacker) text() (text []byte) {
 	return text
 }
 
-func (u *RollUpUnpacker) policy() vetting.Policy {
+func (u *rollUpUnpacker) policy() vetting.Policy {
 	text := u.text()
 	if known, ok := u.policies[string(text)]; ok {
 		return known

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"provisioner/internal/storage/records"
 	"provisioner/vetting"
 )
 
@@ -17,23 +16,16 @@ import (
 // the first count of a later hour adds the open hour's counters to them. A clock
 // that is behind counts in an earlier hour, and then adds to the roll-ups at once.
 // So the open hour never moves back, and the sums hold whatever the clocks say.
-const (
-	// RollUps has records that PackRollUp wrote.
-	RollUps                                 = "roll_ups"  // Period/its first hour/source/policy
-	OpenHours records.Collection[time.Time] = "open_hour" // OpenHourKey
 
-	OpenHourKey = "hour"
-)
-
-// Period is a length of time that has roll-ups. Each is made of whole shorter ones.
+// period is a length of time that has roll-ups. Each is made of whole shorter ones.
 type period struct {
 	name          string
 	hours, months int // one of them is zero
 }
 
-// Periods lists the longest first, and a [Resolution] is an index into it. The last
+// periods lists the longest first, and a [Resolution] is an index into it. The last
 // is for the ends of a range, where it replaces up to 20 hours that are slow to decode.
-var Periods = []period{{name: "year", months: 12}, {name: "month", months: 1}, {name: "day", hours: 24}, {name: "4h", hours: 4}}
+var periods = []period{{name: "year", months: 12}, {name: "month", months: 1}, {name: "day", hours: 24}, {name: "4h", hours: 4}}
 
 // start returns the start of the period that a time in UTC is in.
 func (p period) start(at time.Time) time.Time {
@@ -44,23 +36,23 @@ func (p period) start(at time.Time) time.Time {
 	return time.Date(year, month-(month-1)%time.Month(p.months), 1, 0, 0, 0, 0, time.UTC)
 }
 
-// End returns the start of the period after the one that a time is in.
-func (p period) End(at time.Time) time.Time {
+// end returns the start of the period after the one that a time is in.
+func (p period) end(at time.Time) time.Time {
 	return p.start(at).AddDate(0, p.months, 0).Add(time.Duration(p.hours) * time.Hour)
 }
 
-// RollUpID says what a roll-up sums.
-type RollUpID struct {
-	Period string
+// rollUpID says what a roll-up sums.
+type rollUpID struct {
+	period string
 	start  time.Time
-	Source string
-	Policy vetting.Policy
+	source string
+	policy vetting.Policy
 }
 
-// RollUpSums holds roll-ups in memory.
-type RollUpSums map[RollUpID]*vetting.Tally
+// rollUpSums holds roll-ups in memory.
+type rollUpSums map[rollUpID]*vetting.Tally
 
-func (s RollUpSums) Add(id RollUpID, tally *vetting.Tally) {
+func (s rollUpSums) add(id rollUpID, tally *vetting.Tally) {
 	if s[id] == nil {
 		s[id] = &vetting.Tally{}
 	}
@@ -68,98 +60,71 @@ func (s RollUpSums) Add(id RollUpID, tally *vetting.Tally) {
 }
 
 // addHour adds an hourly counter to each period that it is in.
-func (s RollUpSums) addHour(c *Counter) {
-	for _, p := range Periods {
-		s.Add(RollUpID{p.name, p.start(c.Hour.UTC()), c.Source, c.Policy}, &c.Tally)
+func (s rollUpSums) addHour(c *Counter) {
+	for _, p := range periods {
+		s.add(rollUpID{p.name, p.start(c.Hour.UTC()), c.Source, c.Policy}, &c.Tally)
 	}
 }
 
-// OpenHour returns the zero time if nothing is rolled up yet.
-func (h Book) OpenHour() (time.Time, error) {
-	hour, _, err := OpenHours.Get(h, OpenHourKey)
+// openHour returns the open hour, or the zero time if nothing is rolled up yet.
+func (b Book) openHour() (time.Time, error) {
+	hour, _, err := openHours.Get(b, openHourKey)
 	return hour, err
 }
 
 // keepRolledUp keeps the roll-ups right for a change that counts more candidates.
-func (h Book) keepRolledUp(more *Counter) error {
-	open, err := h.OpenHour()
+func (b Book) keepRolledUp(more *Counter) error {
+	open, err := b.openHour()
 	if err != nil {
 		return err
 	} else if !more.Hour.Before(open) {
-		return h.advanceOpenHour(more.Hour)
+		return b.advanceOpenHour(more.Hour)
 	}
-	sums := RollUpSums{}
+	sums := rollUpSums{}
 	sums.addHour(more)
-	return h.addToRollUps(sums)
+	return b.addToRollUps(sums)
 }
 
 // advanceOpenHour rolls up the counters before an hour, unless that is done. Its
 // scan misses none of this change's own counters, because they all have one hour.
-func (h Book) advanceOpenHour(to time.Time) error {
-	open, err := h.OpenHour()
+func (b Book) advanceOpenHour(to time.Time) error {
+	open, err := b.openHour()
 	if err != nil || !to.After(open) {
 		return err
 	}
-	sums := RollUpSums{}
-	err = h.Each(open, to, func(c Counter) { sums.addHour(&c) })
+	sums := rollUpSums{}
+	err = b.Each(open, to, func(c Counter) { sums.addHour(&c) })
 	if err != nil {
 		return err
 	}
-	OpenHours.Put(h, OpenHourKey, to)
-	return h.addToRollUps(sums)
+	openHours.Put(b, openHourKey, to)
+	return b.addToRollUps(sums)
 }
 
 // addToRollUps adds sums to the stored roll-ups.
-func (h Book) addToRollUps(sums RollUpSums) error {
-	ids := map[string]RollUpID{}
+func (b Book) addToRollUps(sums rollUpSums) error {
+	ids := map[string]rollUpID{}
 	for id := range sums {
-		ids[id.Period+"/"+CounterKey(id.start, id.Source, id.Policy)] = id
+		ids[id.period+"/"+counterKey(id.start, id.source, id.policy)] = id
 	}
 	if len(ids) == 0 {
 		return nil
-	} else if err := h.Prefetch(RollUps, slices.Collect(maps.Keys(ids))); err != nil {
+	} else if err := b.Prefetch(rollUps, slices.Collect(maps.Keys(ids))); err != nil {
 		return err
 	}
-	var unpacker RollUpUnpacker
+	var unpacker rollUpUnpacker
 	for key, id := range ids {
 		var sum Counter
-		value, err := h.Read(RollUps, key)
+		value, err := b.Read(rollUps, key)
 		if value != nil {
-			sum, err = unpacker.Unpack(value)
+			sum, err = unpacker.unpack(value)
 		}
 		if err != nil {
 			return err
 		}
-		sum.Hour, sum.Source, sum.Policy = id.start, id.Source, id.Policy
+		sum.Hour, sum.Source, sum.Policy = id.start, id.source, id.policy
 		sum.Tally.Add(sums[id])
-		h.Write(RollUps, key, PackRollUp(&sum))
+		b.Write(rollUps, key, packRollUp(&sum))
 	}
 	return nil
-}
-
-// CountersPerStep is a variable so that a test can take many steps.
-var CountersPerStep = 10_000
-
-// RollUpCounters is the stage of the upgrade that makes the roll-ups, which format
-// 1 didn't have. A step passes some counters, and opens the hour of the last one.
-func (h Book) RollUpCounters(after string) (next string, err error) {
-	var last string
-	seen := 0
-	err = h.Scan(string(Counters), records.Range{After: after, Before: records.End}, func(key string, _ []byte) error {
-		last = key
-		seen++
-		if seen < CountersPerStep {
-			return nil
-		}
-		next = key
-		return records.ErrEnough
-	})
-	if err != nil || seen == 0 {
-		return "", err
-	}
-	c, err := Counters.Need(h, last)
-	if err != nil {
-		return "", err
-	}
-	return next, h.advanceOpenHour(c.Hour)
 }
