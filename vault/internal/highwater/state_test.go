@@ -1,6 +1,12 @@
 package highwater
 
-import "testing"
+import (
+	"fmt"
+	"hash/crc32"
+	"testing"
+
+	"provisioner/vault/internal/roomtest"
+)
 
 func TestAMarkWithAnyByteChangedIsRefused(t *testing.T) {
 	t.Parallel()
@@ -17,4 +23,12 @@ func TestAMarkWithAnyByteChangedIsRefused(t *testing.T) {
 			line[i] ^= 1
 		}
 	}
+}
+
+func TestTheLineHasTheDocumentedLayout(t *testing.T) {
+	t.Parallel()
+	s := State{Position: Position{Commit: 2<<32 + 7, Entry: 3, EntryHash: "c0ffee"}, Raised: 1e9}
+	const fields = "00000000008589934599 000000000003 c0ffee 001000000000"
+	roomtest.WantEqual(t, "the line", string(s.Line()), fmt.Sprintf("%s %08x\n", fields, crc32.ChecksumIEEE([]byte(fields))))
+	roomtest.WantEqual(t, "the epoch", s.Epoch(), 2)
 }
