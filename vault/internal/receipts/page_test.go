@@ -3,10 +3,11 @@ package receipts
 import (
 	"math/rand/v2"
 	"reflect"
-	"slices"
 	"strings"
 	"testing"
 
+	"provisioner/internal/storage"
+	"provisioner/vault/internal/roomtest"
 	"provisioner/vault/internal/scope"
 	"provisioner/vetting"
 )
@@ -53,18 +54,10 @@ func TestAPageKeepsEveryField(t *testing.T) {
 	}
 }
 
-func TestLookalikesHaveOneFamily(t *testing.T) {
+func TestADamagedPageIsRefused(t *testing.T) {
 	t.Parallel()
-	random := rand.New(rand.NewPCG(1, 2))
-	for range 5000 {
-		id := make([]byte, 1+random.IntN(96)>>random.IntN(4))
-		for i := range id {
-			id[i] = "00001A"[random.IntN(6)]
-		}
-		for _, other := range lookalikesOf(string(id)) {
-			if !slices.Equal(appendFamily(nil, other.Tag), appendFamily(nil, string(id))) {
-				t.Fatalf("%s is not of the family of %s", other.Tag, id)
-			}
-		}
+	tooLong := strings.Repeat("\xff", 11)
+	for _, data := range []string{"\x01", "\x01\x00", "\x01\x00\x02T", "\x01" + tooLong, "\x01\x00" + tooLong, "\x11\x00\x00\x01{"} {
+		roomtest.WantError(t, roomtest.ErrorOf(decodePage([]byte(data))), storage.ErrDamaged, "can't be read")
 	}
 }
