@@ -196,3 +196,44 @@ func TestAnArchivesTroubleNamesAWayOn(t *testing.T) {
 		}
 	}
 }
+
+func TestWhatARefusalSays(t *testing.T) {
+	intact, _ := after(synchronous)
+	doubted, _ := after(Evidence{Kind: FailedOver, Cause: "it forked", From: noon})
+	held, _ := after(Evidence{Kind: Copied, Cause: "it is a copy"}, Evidence{Kind: CommitsLost, Cause: "a batch is missing"}, Evidence{Kind: CommitsLost, Cause: "so is another"})
+	for want, err := range map[string]error{
+		"suppliers' keys are withheld, because the database server failed over to a synchronous standby":                  intact.Warning(),
+		"exports are withheld, because it forked, so the vault may have lost revocations and imports after 2030-01-01T12": doubted.Allows(Export),
+		"the vault issues nothing, because a batch is missing":                                                            held.Allows(Export),
+	} {
+		if err == nil || !strings.HasPrefix(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestTheCauseIsThatOfTheGravestEvidence(t *testing.T) {
+	for _, c := range []struct {
+		events []Evidence
+		cause  Evidence
+	}{
+		{[]Evidence{synchronous, lagging}, lagging},
+		{[]Evidence{lagging, synchronous}, lagging},
+		{[]Evidence{synchronous, ordered}, ordered},
+		{[]Evidence{ordered}, ordered},
+		{[]Evidence{copied, ordered}, copied},
+		{[]Evidence{copied, restored}, restored},
+	} {
+		if line, _ := after(c.events...); line.Kind != c.cause.Kind || line.Cause != c.cause.Cause {
+			t.Errorf("%+v ends in %+v", c.events, line.Doubt)
+		}
+	}
+}
+
+func TestAHoldNamesWhatWillWaitAfterItsRecovery(t *testing.T) {
+	for _, events := range [][]Evidence{{lost}, {lost, ordered}} {
+		if line, _ := after(events...); !slices.Equal(line.Withheld(), []Operation{Export, ImportForIssue, IssueSupplied, UseOldToken, UseShared}) {
+			t.Errorf("%s withholds %q", line.State, line.Withheld())
+		}
+	}
+}
