@@ -37,7 +37,7 @@ $(LINT):
 
 # Checks that all that the release in compat/ offered is still there: exported Go
 # names, commands, flags, routes and JSON fields.
-COMPAT_TESTS = $(GO) test ./cmd/provisioner ./httpapi -run TestCompatibleWithRelease -count 1
+COMPAT_TESTS = $(GO) test ./cmd/provisioner ./httpapi ./vault -run TestCompatibleWithRelease -count 1
 
 compat: $(APIDIFF)
 	sh scripts/apidiff.sh $(APIDIFF) check

@@ -5,6 +5,19 @@
 set -eu
 apidiff=$1 mode=$2
 status=0
+
+# apidiff takes a type that has moved to a room, and left an alias, for another type,
+# though no program can tell. This drops the changes that are only that. What is behind
+# the aliases is compared by vault/compat_test.go.
+without_moves() {
+	awk '{
+		line = $0
+		gsub("provisioner/vault/internal/[a-z]+[.]", "", line)
+		if (sub(/^- [^ ]+: changed from /, "", line) && split(line, type, " to ") == 2 && type[1] == type[2]) next
+		print
+	}'
+}
+
 for package in batch httpapi perm vault vetting; do
 	baseline=compat/$package.apidiff
 	if [ "$mode" = record ]; then
@@ -14,6 +27,7 @@ for package in batch httpapi perm vault vetting; do
 	fi
 	# apidiff exits with 0 whatever it finds, so its output decides.
 	changes=$("$apidiff" -incompatible "$baseline" "provisioner/$package")
+	[ "$package" != vault ] || changes=$(printf '%s\n' "$changes" | without_moves)
 	if [ -n "$changes" ]; then
 		printf 'Package %s breaks programs that were written for the release:\n%s\n' "$package" "$changes" >&2
 		status=1
