@@ -6,6 +6,7 @@ import (
 
 	"provisioner/internal/api/schema"
 	"provisioner/internal/keypool"
+	"provisioner/internal/permissions"
 	"provisioner/vault"
 )
 
@@ -47,8 +48,10 @@ func (s *Server) setArchive(ctx context.Context, by vault.Caller, dir string) er
 	if err != nil || after.Keys.Retired == before.Keys.Retired || after.Hold != nil || after.Alarm != nil {
 		return err
 	}
+	// They count as a refill's, since those that they replace may have been.
+	refill := vault.Caller{Grant: vault.Grant{Name: permissions.Refill}}
 	for _, pool := range before.Generated {
-		if err := (keypool.Filler{Vault: s.vault, By: by, Policy: pool.Policy}).Generate(ctx, pool.Available, func(keypool.Progress) {}); err != nil {
+		if err := (keypool.Filler{Vault: s.vault, By: refill, Policy: pool.Policy}).Generate(ctx, pool.Available, func(keypool.Progress) {}); err != nil {
 			return fmt.Errorf("the archive was changed and the generated keys were retired, but new ones can't be drawn: %w", err)
 		}
 	}

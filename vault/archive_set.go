@@ -30,7 +30,10 @@ func (s archiveSwitch) setArchive(dir string) error {
 		if _, err := s.recovery().Observe(s.trouble.Evidence(), time.Time{}); err != nil {
 			return err
 		}
-		s.head.Archive = nil
+		// Unless the folder shows another disk, and ours must be ended when it is back.
+		if _, err := archive.Oldest(old.Dir, old.Series); err == nil {
+			s.head.Archive = nil
+		}
 	}
 	s.leaveArchive(s.vault.archiver.HasFollowed(old))
 	if dir != "" {

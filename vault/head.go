@@ -28,6 +28,8 @@ type head struct {
 
 	Archive  *archiving.Record `json:"archive,omitempty"`
 	BackedUp time.Time         `json:"backed_up,omitzero"`
+	// Unlogged has the commits that a restore replayed, until the audit log has that restore.
+	Unlogged *int `json:"unlogged,omitempty"`
 	// Keyrings has the SHA-256 of each sealed keyring that a rekey replaced.
 	Keyrings []string `json:"keyrings,omitempty"`
 
@@ -46,7 +48,7 @@ type head struct {
 // clone returns a head that can be changed without changing h.
 func (h head) clone() head {
 	h.Upgrade, h.Archive, h.Refills.Unmarked = copyOf(h.Upgrade), copyOf(h.Archive), copyOf(h.Refills.Unmarked)
-	h.Left, h.Keyrings = slices.Clone(h.Left), slices.Clone(h.Keyrings)
+	h.Unlogged, h.Left, h.Keyrings = copyOf(h.Unlogged), slices.Clone(h.Left), slices.Clone(h.Keyrings)
 	return h
 }
 

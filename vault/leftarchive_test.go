@@ -3,9 +3,11 @@ package vault
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"provisioner/internal/storage/mishap"
 )
@@ -79,17 +81,35 @@ func TestStartingAfreshDeletesNothingThatOnlyTheArchiveHas(t *testing.T) {
 	a.wantKeys(KeyCounts{Available: 90, Issued: 10})
 }
 
-// It sets the process's hook, so it runs alone.
-func TestOneAdminCanLeaveAnArchiveWhoseDiskIsFull(t *testing.T) {
-	a := archived{fixture: inBolt(t), dir: filepath.Join(t.TempDir(), "archive")}
-	a.must(a.SetArchive(t.Context(), Local(), a.dir))
-	alice, _, _ := a.admins()
+// fillDisk sets the process's hook, so its test must run alone.
+func (a archived) fillDisk() {
 	mishap.Set(func(place string, _ mishap.Moment) error {
 		if strings.HasPrefix(place, a.dir) {
 			return syscall.ENOSPC
 		}
 		return nil
 	})
+}
+
+func TestARestoreFromAFullDiskSucceedsAndIsLogged(t *testing.T) {
+	a := archived{fixture: inBolt(t), dir: filepath.Join(t.TempDir(), "archive")}
+	a.must(a.SetArchive(t.Context(), Local(), a.dir))
+	a.fillDisk()
+	defer mishap.Set(nil)
+	if r := surely(a.restoreFrom(Replay{Dir: a.dir}, nil)); !r.Whole || !strings.Contains(r.Problem, "archive off") {
+		t.Errorf("got %+v", r)
+	}
+	a.must(a.SetArchive(t.Context(), Local(), ""))
+	if !slices.ContainsFunc(surely(a.AuditLog(t.Context(), 0, 100)), func(e AuditEntry) bool { return e.Action == "restore" }) {
+		t.Error("the log lacks the restore")
+	}
+}
+
+func TestOneAdminCanLeaveAnArchiveWhoseDiskIsFull(t *testing.T) {
+	a := archived{fixture: inBolt(t), dir: filepath.Join(t.TempDir(), "archive")}
+	a.must(a.SetArchive(t.Context(), Local(), a.dir))
+	alice, _, _ := a.admins()
+	a.fillDisk()
 	defer mishap.Set(nil)
 	a.is(a.tryStock(1), ErrArchive)
 	a.must(a.SetArchive(t.Context(), alice, ""))
@@ -127,4 +147,36 @@ func TestAVaultIsNotReadyWhileItsArchiveIsAway(t *testing.T) {
 	a.is(a.Ready(t.Context()), ErrArchive)
 	mount()
 	a.must(a.Ready(t.Context()))
+}
+
+func TestTheWindowOfALeftArchiveStartsBeforeItWasLeft(t *testing.T) {
+	a := withArchive(t)
+	a.unmount()
+	a.reopen()
+	last := surely(a.AuditLog(t.Context(), a.status().AuditEntries-1, 1))[0].Time
+	a.wait(time.Hour)
+	a.must(a.SetArchive(t.Context(), Local(), ""))
+	wantEqual(a.fixture, "the last change", surely(a.Reconcile(t.Context(), Local(), false)).LastChange, last)
+}
+
+func TestAnArchiveIsEndedAlthoughAnotherStoodInItsPlace(t *testing.T) {
+	a := withArchive(t)
+	snapshot, mount := copyFolder(t, a.at.Dir), a.unmount()
+	a.must(a.SetArchive(t.Context(), Local(), a.dir))
+	a.putBack(snapshot)
+	a.must(a.SetArchive(t.Context(), Local(), ""))
+	mount()
+	a.status()
+	_, err := a.restoreFrom(Replay{Dir: a.dir}, nil)
+	a.says(err, ErrDamaged, "was ended")
+}
+
+func TestAHandBackToADatabaseBehindItsArchiveHearsTheWayOn(t *testing.T) {
+	a := withArchive(t)
+	snapshot := copyFolder(t, a.at.Dir)
+	k := a.keep(a.line, Request{ID: "1", Count: 5})
+	mark := surely(os.ReadFile(a.witness.Mark.Path))
+	a.must(os.WriteFile(filepath.Join(snapshot, filepath.Base(a.witness.Mark.Path)), mark, 0o600))
+	a.putBack(snapshot)
+	a.says(a.handBack(a.line, k), ErrHeld, "provisioner recover")
 }

@@ -14,7 +14,6 @@ import (
 	"filippo.io/age"
 
 	"provisioner/internal/advice"
-	"provisioner/internal/permissions"
 	"provisioner/internal/storage/archive"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/highwater"
@@ -37,6 +36,8 @@ type Restored struct {
 	Gap string
 	// Archive is the folder of the archive that the backup's vault kept, if it had one.
 	Archive string
+	// Problem says why the new vault can't write to that archive, and so refuses changes.
+	Problem string
 }
 
 // Restore makes a new vault from a backup. The keys that were available in the
@@ -70,7 +71,11 @@ func RestoreArchived(ctx context.Context, at Location, replay Replay, backup io.
 		return r.Restored, err
 	}
 	defer v.Close()
-	return r.Restored, v.update(ctx, Local(), permissions.Administer, r.auditWhole)
+	err = v.write(ctx, changeNothing) // which logs the restore
+	if errors.Is(err, ErrArchive) {
+		r.Problem, err = err.Error(), nil
+	}
+	return r.Restored, err
 }
 
 // restoration is one restore under way.
@@ -254,19 +259,20 @@ func (r *restoration) finish(t *txn) (err error) {
 	switch {
 	case r.Whole && r.at.Store == "":
 		// This change is not archived, so it may write only the head.
-		kept.Dir, t.head.Archive = r.replay.Dir, kept
+		kept.Dir, t.head.Archive, t.head.Unlogged = r.replay.Dir, kept, &r.Replayed
 		return nil
 	case r.Whole:
-		return r.auditWhole(t)
+		t.auditWholeRestore(r.Replayed)
+		return nil
 	}
 	r.Retired, err = t.recovery().StartAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
 	t.Audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
 	return err
 }
 
-func (r *restoration) auditWhole(t *txn) error {
-	t.Audit("restore", "%d commits replayed from the archive; nothing is missing", r.Replayed)
-	return nil
+func (t *txn) auditWholeRestore(replayed int) {
+	t.Actor, t.head.Unlogged = Local().Name, nil
+	t.Audit("restore", "%d commits replayed from the archive; nothing is missing", replayed)
 }
 
 // watchedReader remembers the error of a read that failed.

@@ -178,12 +178,15 @@ func (t *txn) settle(known recovery.Knowledge) (due bool, err error) {
 
 // hasChores reports whether [txn.doChore] may find work.
 func (t *txn) hasChores() bool {
-	return t.recovery().HasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load()
+	return t.head.Unlogged != nil || t.recovery().HasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load()
 }
 
 // doChore is like settle, for work that only a transaction which commits may do.
 func (t *txn) doChore() (due bool, err error) {
 	switch {
+	case t.head.Unlogged != nil && !t.vault.witness.Building:
+		t.auditWholeRestore(*t.head.Unlogged)
+		return true, nil
 	case t.recovery().HasJustLeftAnArchive():
 		return t.recovery().EndLeftArchives(&t.vault.archiver)
 	case t.vault.pools.Refill.Stale.Load():
@@ -225,6 +228,8 @@ func prepared[P, T any](ctx context.Context, v *Vault, by Caller, action permiss
 		})
 		if !errors.Is(err, errStale) {
 			break
+		} else if trouble := v.archiver.LastTrouble(); trouble != nil {
+			return result, trouble.Refusal() // a hold that can't be committed makes every plan look stale
 		}
 	}
 	return result, err

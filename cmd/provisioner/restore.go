@@ -72,6 +72,9 @@ func describeRestore(r vault.Restored, replay vault.Replay, identityFile string)
 		say("Restored the vault as of %s, with %s, and retired its %s.", taken, batches, safetext.Plural(r.Retired, "available key"))
 	}
 	say("The identity was not copied: open the new vault with --identity %s.", identityFile)
+	if r.Problem != "" {
+		say("warning: %s", safetext.Printable(r.Problem))
+	}
 	if r.Whole {
 		say("If you know of a later change, this archive was given up or is an old copy: run `provisioner recover` before serving.")
 		return

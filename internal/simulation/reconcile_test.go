@@ -30,6 +30,10 @@ func (w *world) recoverVault() error {
 		return status.Available(supplier), err == nil
 	}
 	before, _ := supplied()
+	// Replaying an archive brings back the history that wrote it, with all that it was blind to.
+	if v := w.past.archive; v != nil && !w.past.unseen.IsZero() && v.inStep.past.isBlind() {
+		w.past.blind, w.past.snapshot = earliest(w.past.blind, v.inStep.past.blind), true
+	}
 	err := w.carryOut(command{what: "recover", request: client.Action(http.MethodPost, "/v1/recover")})
 	if after, known := supplied(); known && after < before {
 		w.fail("a supplier's keys are destroyed, although nothing was lost", fmt.Sprintf("%d of %d are left", after, before))

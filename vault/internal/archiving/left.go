@@ -1,6 +1,10 @@
 package archiving
 
-import "provisioner/internal/storage/archive"
+import (
+	"time"
+
+	"provisioner/internal/storage/archive"
+)
 
 // An archive that the vault has left must be ended, or a restore would take it for the
 // whole history. That comes after the commit which leaves it, and before any other. If
@@ -11,6 +15,8 @@ type Left struct {
 	Dir   string           `json:"dir"`
 	Last  archive.Position `json:"last"`
 	Epoch uint32           `json:"epoch"`
+	// Time is when it was left. What it has and the database lacks is from before then.
+	Time time.Time `json:"time"`
 	// InStep means that the process which left it had seen it end at Last.
 	InStep bool `json:"in_step,omitempty"`
 	// Away is set once a first attempt has failed.

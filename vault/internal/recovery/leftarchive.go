@@ -2,7 +2,6 @@ package recovery
 
 import (
 	"slices"
-	"time"
 
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/pool"
@@ -16,7 +15,7 @@ const maxLeft = 16
 func (w Watch) NoteLeft(r *archiving.Record, inStep bool) {
 	if r != nil && r.Series != "" {
 		kept := w.head.Left[max(len(w.head.Left)-maxLeft+1, 0):]
-		w.head.Left = append(slices.Clip(kept), archiving.Left{Dir: r.Dir, Last: r.Position, Epoch: w.position().Epoch(), InStep: inStep})
+		w.head.Left = append(slices.Clip(kept), archiving.Left{Dir: r.Dir, Last: r.Position, Epoch: w.position().Epoch(), Time: w.Now, InStep: inStep})
 	}
 }
 
@@ -35,7 +34,7 @@ func (w Watch) EndLeftArchives(a *archiving.Archiver) (changed bool, err error) 
 			_, err = w.Observe(timeline.Evidence{
 				Kind: timeline.CommitsLost, Commit: &timeline.LostCommit{Epoch: left.Epoch},
 				Cause: "the archive in " + left.Dir + ", which was given up, has later commits than the database had then",
-			}, time.Time{})
+			}, left.Time)
 		case unreached == nil && left.Away:
 			w.Audit("archive.end", "%s is back, and was ended", left.Dir)
 		case unreached == nil:
@@ -71,6 +70,6 @@ func (w Watch) observeLeft(left archiving.Left) error {
 	if !left.InStep {
 		e.Cause = "the archive in " + left.Dir + " was given up unseen, and may have later commits than the database"
 	}
-	_, err = w.Observe(e, time.Time{})
+	_, err = w.Observe(e, left.Time)
 	return err
 }

@@ -42,6 +42,8 @@ type Timeline struct {
 	// is the last recovery that retired every key. Both outlast the doubt.
 	Doubted time.Time `json:"doubted,omitzero"`
 	Retired Moment    `json:"retired,omitzero"`
+	// Spared is when a recovery last ended a hold for which nothing was known to be lost.
+	Spared time.Time `json:"spared,omitzero"`
 }
 
 // Doubt describes a state other than Sound.
@@ -147,21 +149,28 @@ func (t *Timeline) widen(from time.Time) {
 	}
 }
 
+// lateOrders is how long after a hold an order to recover may still be meant for it.
+const lateOrders = 24 * time.Hour
+
 // Recover settles for this database, in a new epoch that now names. The order is of
 // kind [Restored] or [Ordered].
 //
 // A hold knows whether commits were lost. Without one, the order itself says that
-// they were, unless it only repeats an earlier one.
+// they were, unless it only repeats an earlier one: a second admin may have read the
+// hold's refusal too, and must not destroy what the first one's recovery spared.
 func (t *Timeline) Recover(order Evidence, now Moment) Effect {
-	lost := t.Lost || order.Kind == Restored || t.State == Sound || t.State == Suspect
+	repeats := t.State == Reconciling || now.Time.Sub(t.Spared) < lateOrders
+	lost := t.Lost || order.Kind == Restored || t.State != Held && !repeats
+	if lost {
+		t.Retired, t.Spared = now, time.Time{}
+	} else if t.State == Held {
+		t.Spared = now.Time
+	}
 	if t.State == Sound || t.State == Suspect || order.Kind == Restored {
 		t.enter(Reconciling, order, now)
 	}
 	t.State, t.Lost = Reconciling, false
 	t.distrust(order, now)
-	if lost {
-		t.Retired = now
-	}
 	return Effect{Raised: true, RetireGenerated: true, RetireSupplied: lost}
 }
 

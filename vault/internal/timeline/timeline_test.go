@@ -93,6 +93,21 @@ func TestWhereEventsLead(t *testing.T) {
 	}
 }
 
+func TestALateOrderToRecoverSparesWhatTheFirstSpared(t *testing.T) {
+	for _, c := range []struct {
+		hold, order Evidence
+		hour        int
+		retires     bool
+	}{{copied, ordered, 24, false}, {copied, ordered, 25, true}, {copied, restored, 2, true}, {lost, ordered, 2, true}} {
+		line, _ := after(c.hold, ordered)
+		if err := line.Confirm(); err != nil {
+			t.Fatal(err)
+		} else if got := line.Recover(c.order, Moment{at(c.hour), 2, 2}); got.RetireSupplied != c.retires {
+			t.Errorf("%+v: got %+v", c, got)
+		}
+	}
+}
+
 func TestOnlyAllItsConditionsMakeAFailoverIntact(t *testing.T) {
 	for bits := range 16 {
 		f := Failover{bits&1 != 0, bits&2 != 0, bits&4 != 0, bits&8 != 0}
