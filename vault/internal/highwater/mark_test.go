@@ -7,6 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gofrs/flock"
+
 	"provisioner/internal/advice"
 	"provisioner/internal/storage"
 	"provisioner/vault/internal/roomtest"
@@ -26,6 +28,22 @@ func open(t *testing.T, dir string, shared bool) *Mark {
 	m, err := Read(dir, shared)
 	roomtest.Must(t, err)
 	return m
+}
+
+func TestTheLockOfASharedMarkIsNotKept(t *testing.T) {
+	dir := t.TempDir()
+	wantFree := func(after string) {
+		lock := flock.New(Path(dir) + ".lock")
+		defer lock.Close()
+		if free, err := lock.TryLock(); !free {
+			t.Fatalf("the lock is kept after %s: %v", after, err)
+		}
+	}
+	roomtest.Must(t, os.WriteFile(Path(dir), []byte("torn"), 0o600))
+	m := open(t, dir, true)
+	wantFree("a read")
+	roomtest.Must(t, m.Raise(at(1), noon, true))
+	wantFree("a rise")
 }
 
 func TestAMissingMarkIsLostUnlessTheReplicaIsNew(t *testing.T) {
@@ -50,13 +68,15 @@ func TestAMarkOnlyRises(t *testing.T) {
 }
 
 func TestOnlyARiseThatAsksForItIsFlushed(t *testing.T) {
-	m, flushes := open(t, t.TempDir(), false), 0
+	m := open(t, t.TempDir(), false)
+	var flushed []*os.File
 	roomtest.Must(t, m.Raise(at(1), noon, true))
-	m.Sync = func(*os.File) error { flushes++; return nil }
+	m.Sync = func(f *os.File) error { flushed = append(flushed, f); return nil }
 	roomtest.Must(t, errors.Join(m.Raise(at(2), noon, false), m.Raise(at(2), noon, true)))
-	roomtest.WantEqual(t, "flushes", flushes, 0)
+	roomtest.WantEqual(t, "flushes", len(flushed), 0)
 	roomtest.Must(t, m.Raise(at(3), noon, true))
-	roomtest.WantEqual(t, "flushes", flushes, 1)
+	roomtest.WantEqual(t, "flushes", len(flushed), 1)
+	roomtest.WantError(t, flushed[0].Close(), os.ErrClosed, "")
 }
 
 func TestALineOfAnotherLengthIsReplaced(t *testing.T) {

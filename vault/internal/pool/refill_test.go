@@ -91,5 +91,6 @@ func TestARequestWaitsOnlyForWhatTheRefillCanMend(t *testing.T) {
 		roomtest.WantEqual(t, "the wait so far", time.Since(start), 0)
 		roomtest.WantEqual(t, "for another replica's keys", r.Await(ctx, short, r.Stocked(), deadline), true)
 		roomtest.WantEqual(t, "the wait for those", time.Since(start), 250*time.Millisecond)
+		roomtest.WantEqual(t, "and once more", r.Await(ctx, short, r.Stocked(), deadline), true)
 	})
 }

@@ -33,6 +33,21 @@ func TestKeysLeaveOldestFirstAndOnlyOnce(t *testing.T) {
 	roomtest.WantError(t, f.refusalToTake("other", 1), refusal.ErrNotFound, "source other")
 }
 
+func TestABatchWritesOnlyItsOwnLotsAndUnlistsAnEmptyOne(t *testing.T) {
+	f := newFixture(t)
+	f.stock("acme", 2, 2)
+	first := f.lot(1)
+	f.do(func(p Pools) error {
+		_, _, err := p.Take("acme", 2)
+		deleted := map[records.Place]bool{}
+		for at, value := range p.Writes() {
+			deleted[at] = value == nil
+		}
+		roomtest.WantEqual(t, "the writes", deleted, map[records.Place]bool{Sources.At("acme"): false, Lots.At(records.Ordinal(1)): false, Index.At(first.PoolKey()): true})
+		return err
+	})
+}
+
 func TestABatchNamesThePoliciesOfItsKeys(t *testing.T) {
 	f := newFixture(t)
 	f.stock("acme", 2)

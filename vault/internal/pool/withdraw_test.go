@@ -47,10 +47,10 @@ func TestAWithdrawnKeyIsNeverIssued(t *testing.T) {
 
 var standIn = roomtest.Keys(0, 1)[0]
 
-// shrink prepares a lot without some keys, of which some are on a blocklist.
-func (f *fixture) shrink(number int, leaving []perm.Key, blocked ...perm.Key) (s ShrunkLot) {
+// shrink prepares the first lot without some keys, of which some are on a blocklist.
+func (f *fixture) shrink(leaving []perm.Key, blocked ...perm.Key) (s ShrunkLot) {
 	f.t.Helper()
-	l, found := f.lot(number), f.locate(leaving...)
+	l, found := f.lot(1), f.locate(leaving...)
 	f.do(func(p Pools) (err error) {
 		s, err = p.Shrink(l, found, func() perm.Key { return standIn }, func(keys []perm.Key) (indexes []int, _ error) {
 			for i, k := range keys {
@@ -73,24 +73,24 @@ func (f *fixture) replace(shrunk ...ShrunkLot) (pooled int, err error) {
 func TestShrinkingKeepsThePlacesOfIssuedKeys(t *testing.T) {
 	f := newFixture(t)
 	keys := f.stock("acme", 9)
-	f.withdraw(Revoked, keys[0], keys[2], keys[7])
-	f.withdraw(InUse, keys[4], keys[8])
+	f.withdraw(Revoked, keys[2], keys[7])
+	f.withdraw(InUse, keys[0], keys[4], keys[8])
 	issued, _ := f.take("acme", 1)
-	f.wantKeys(KeyCounts{Available: 3, Revoked: 3, InUse: 2})
+	f.wantKeys(KeyCounts{Available: 3, Revoked: 2, InUse: 3})
 
-	pooled, err := f.replace(f.shrink(1, []perm.Key{keys[0], keys[2], keys[3], keys[4]}, keys[0], keys[2], keys[7]))
+	pooled, err := f.replace(f.shrink([]perm.Key{keys[0], keys[2], keys[3], keys[4]}, keys[2], keys[7]))
 	roomtest.Must(t, err)
 	roomtest.WantEqual(t, "the available keys that left", pooled, 1)
 	roomtest.WantEqual(t, "the withdrawn places", f.lot(1).Withdrawn, []int{0, 4, 5})
 	f.wantAt(issued, keys[1])
 	f.wantAt([]Span{{1, 0, f.lot(1).Count}}, standIn, keys[1], keys[5], keys[6], keys[7], keys[8])
-	f.wantKeys(KeyCounts{Available: 2, Revoked: 2, InUse: 1})
+	f.wantKeys(KeyCounts{Available: 2, Revoked: 1, InUse: 2})
 }
 
 func TestShrinkingALotThatIsInNoPool(t *testing.T) {
 	f := newFixture(t)
 	keys := f.add(Lot{Source: "acme", Rest: Retired}, weak, 3)
-	pooled, err := f.replace(f.shrink(1, keys[:2]))
+	pooled, err := f.replace(f.shrink(keys[:2]))
 	roomtest.Must(t, err)
 	roomtest.WantEqual(t, "the available keys that left", pooled, 0)
 	f.wantKeys(KeyCounts{Retired: 1})
@@ -104,12 +104,12 @@ func TestALotThatHasChangedSinceItWasShrunkIsNotReplaced(t *testing.T) {
 			f.do(func(p Pools) error { return roomtest.ErrorOf(p.Empty(records.All, Retired)) })
 		},
 		func(f *fixture, keys []perm.Key) {
-			roomtest.Must(t, roomtest.ErrorOf(f.replace(f.shrink(1, keys[1:2]))))
+			roomtest.Must(t, roomtest.ErrorOf(f.replace(f.shrink(keys[1:2]))))
 		},
 	} {
 		f := newFixture(t)
 		keys := f.stock("acme", 3)
-		shrunk := f.shrink(1, keys[2:])
+		shrunk := f.shrink(keys[2:])
 		change(f, keys)
 		roomtest.WantError(t, roomtest.ErrorOf(f.replace(shrunk)), refusal.ErrStale, "")
 	}

@@ -75,6 +75,12 @@ func TestAnOlderSnapshotDoesNotChangeTheLatestSigner(t *testing.T) {
 	roomtest.WantEqual(t, "the latest", r.process.Latest(r.Keyring), second)
 }
 
+func TestATransactionSignsWithTheSignerThatItMade(t *testing.T) {
+	r := newReplica(t)
+	roomtest.Must(t, r.try(func(s Signers) error { return errors.Join(s.Replace(false), roomtest.ErrorOf(s.Present())) }))
+	roomtest.WantEqual(t, "the latest", r.process.Latest(r.Keyring).String(), r.head.Signer)
+}
+
 func TestCheckNamesEachFault(t *testing.T) {
 	one, two, three := records.Ordinal(1), records.Ordinal(2), records.Ordinal(3)
 	for _, c := range []struct {

@@ -89,9 +89,9 @@ func TestALongRangeReadsFewRecords(t *testing.T) {
 	}
 	s.count(hour(1), "acme", policy(1), one)
 	// The open hour is always read by itself. An unknown resolution sums nothing.
-	for r, want := range map[Resolution]int{ByYear: 3 + 1, ByMonth: 25 + 1, ByHour: 27, -1: 27, ByHour + 1: 27} {
+	for r, want := range map[Resolution]int{ByYear: 3 + 1, ByMonth: 25 + 1, ByDay: 25 + 1, ByHour: 27, -1: 27, ByHour + 1: 27} {
 		visits := 0
-		s.do(func(b Book) error { return b.Sums(time.Time{}, time.Time{}, r, func(Counter) { visits++ }) })
+		s.do(func(b Book) error { return b.Sums(newYear, time.Time{}, r, func(Counter) { visits++ }) })
 		roomtest.WantEqual(t, fmt.Sprint("the visits at resolution ", r), visits, want)
 	}
 }

@@ -178,6 +178,9 @@ func TestTheWayBackToSound(t *testing.T) {
 	if line, _ = after(synchronous); !slices.Equal(line.Steps(), []advice.Step{advice.StartReplicas, advice.Confirm}) || !line.Vouches(0) {
 		t.Errorf("a synchronous failover asks for %v", line.Steps())
 	}
+	if line, _ = after(leftInStep); !slices.Equal(line.Steps(), []advice.Step{advice.DiscardArchive, advice.Confirm}) {
+		t.Errorf("an archive that was left in step asks for %v", line.Steps())
+	}
 	if line, _ = after(copied, ordered); !slices.Contains(line.Steps(), advice.GiveUpPools) {
 		t.Errorf("frozen pools get %v", line.Steps())
 	}
