@@ -209,10 +209,11 @@ linters:
             - {pkg: provisioner/httpapi, desc: only cmd imports httpapi}
         testing:
           list-mode: lax
-          files: [$all, "!${config-path}/internal/testing/**", "!$test"]
+          files: [$all, "!${config-path}/internal/testing/**", "!${config-path}/vault/internal/stacktest/**", "!$test"]
           deny:
             - {pkg: provisioner/internal/testing, desc: only tests import internal/testing}
             - {pkg: provisioner/vault/internal/roomtest, desc: only tests import roomtest}
+            - {pkg: provisioner/vault/internal/stacktest, desc: only tests import stacktest}
     misspell:
       ignore-rules: [clave]
     revive:

@@ -16,9 +16,10 @@ func WantEqual[T any](t testing.TB, what string, got, want T) {
 }
 
 // WantError fails the test unless an error is of a kind, and has some words in its text.
+// The kind nil wants no error.
 func WantError(t testing.TB, err, kind error, words string) {
 	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), words) {
+	if !errors.Is(err, kind) || err != nil && !strings.Contains(err.Error(), words) {
 		t.Errorf("got %v, want %q with the words %q", err, kind, words)
 	}
 }
