@@ -36,7 +36,7 @@ func Open(s *scope.Scope, head *Count, process *pool.Process) Shelf {
 }
 
 // ProfileStatus is a stored profile, and what has become of its tags.
-type ProfileStatus struct {
+type ProfileStatus struct { //nolint:revive // package vault exports the type under this name
 	batch.Profile
 	Added   time.Time `json:"added"`
 	By      string    `json:"by"`
