@@ -18,6 +18,8 @@ func (d Desk) Apply(p *Plan) (ledger.Batch, error) {
 	m := p.manifest
 	if b, err := d.Batches.Get(m.ID); !errors.Is(err, ledger.ErrNoBatch) {
 		return b.Public(), err
+	} else if p.lots == nil {
+		return ledger.Batch{}, refusal.ErrStale // the vault has lost the batch since
 	}
 	layout, found, err := d.profileOf(p)
 	if err != nil {
@@ -28,7 +30,7 @@ func (d Desk) Apply(p *Plan) (ledger.Batch, error) {
 		return ledger.Batch{}, err
 	}
 	profileCameOrWent := len(p.shared) > 0 && found == (p.sharedLot != nil)
-	if p.lots == nil || slices.Contains(arrived, true) || profileCameOrWent {
+	if slices.Contains(arrived, true) || profileCameOrWent {
 		return ledger.Batch{}, refusal.ErrStale
 	}
 	pooled, err := d.Pools.ReplaceShrunk(p.shrunk)

@@ -1,6 +1,7 @@
 package pool
 
 import (
+	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/refusal"
@@ -10,6 +11,8 @@ import (
 type ShrunkLot struct {
 	before, after Lot
 	file          []byte
+	// oldFile is the digest of the file that the keys leave. A stand-in changes only that.
+	oldFile string
 }
 
 // Shrink takes keys that are in no batch out of a lot. Batches refer to the places before
@@ -19,6 +22,11 @@ func (p Pools) Shrink(l Lot, leaving []StoredKey, standIn func() perm.Key, block
 	if err != nil {
 		return s, err
 	}
+	old, err := LotFiles.Need(p, l.Number)
+	if err != nil {
+		return s, err
+	}
+	s.oldFile = envelope.Digest(old)
 	leaves := map[int]bool{}
 	var withdrawn []perm.Key
 	for _, k := range leaving {
@@ -58,7 +66,11 @@ func (p Pools) ReplaceShrunk(shrunk []ShrunkLot) (pooled int, err error) {
 		l, err := Lots.Need(p, records.Ordinal(s.before.Number))
 		if err != nil {
 			return 0, err
-		} else if l.Count != s.before.Count || l.Next != s.before.Next || l.Rest != s.before.Rest || len(l.Withdrawn) != len(s.before.Withdrawn) {
+		}
+		file, err := LotFiles.Need(p, l.Number)
+		if err != nil {
+			return 0, err
+		} else if envelope.Digest(file) != s.oldFile || l.Next != s.before.Next || l.Rest != s.before.Rest || len(l.Withdrawn) != len(s.before.Withdrawn) {
 			return 0, refusal.ErrStale
 		}
 		p.SaveLot(s.after)
