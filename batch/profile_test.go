@@ -93,3 +93,11 @@ func TestReadExport(t *testing.T) {
 		}
 	}
 }
+
+func TestASlotShowsItsMarks(t *testing.T) {
+	for want, s := range map[string]Slot{"a": {Name: "a"}, "a:shared": {"a", true, false}, "a:private": {"a", false, true}, "a:shared:private": {"a", true, true}} {
+		if s.String() != want {
+			t.Errorf("got %s, want %s", s, want)
+		}
+	}
+}

@@ -1,0 +1,35 @@
+package batch
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+)
+
+func TestScanExportStopsAtTheFirstDamagedRow(t *testing.T) {
+	slots, rows, err := ScanExport(strings.NewReader("key_id,tag_id,status\nb1-1,T1,programmed\nb1-2,T2,lost\nb1-3,T3,revoked\n"))
+	if err != nil || len(slots) != 0 {
+		t.Fatalf("a backend that may read no slot got %v, %v", slots, err)
+	}
+	var got []string
+	for row, err := range rows {
+		got = append(got, fmt.Sprint(row.KeyID, " ", err))
+	}
+	want := []string{"b1-1 <nil>", " row 2 of the export is damaged: its status is neither programmed nor revoked: export it again"}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestScanExportTellsAFailedReadFromAnotherFile(t *testing.T) {
+	if _, _, err := ScanExport(iotest.ErrReader(io.ErrClosedPipe)); !errors.Is(err, io.ErrClosedPipe) {
+		t.Errorf("a failed read: got %v", err)
+	}
+	if _, _, err := ScanExport(strings.NewReader(`a"b`)); err == nil || !strings.Contains(err.Error(), "doesn't start with") {
+		t.Errorf("no CSV: got %v", err)
+	}
+}
