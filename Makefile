@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test lint compat compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test quick lint compat compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -26,6 +26,10 @@ run: build
 test:
 	@sh scripts/optional-tools.sh
 	$(GO) test $(RACE) -count 1 -timeout 14m ./...
+
+# Every package, without the race detector, PostgreSQL and the slowest tests.
+quick:
+	$(GO) test -short -vet=off ./...
 
 # Uses the same flags as the tests, so that the libraries are compiled only once.
 lint: $(LINT)

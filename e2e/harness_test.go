@@ -70,6 +70,9 @@ type site struct {
 
 // newSite makes a vault in PostgreSQL, or with an empty store in bbolt.
 func newSite(t testing.TB, store string) *site {
+	if testing.Short() {
+		t.Skip("with -short, only a few scripts run the binary")
+	}
 	s := &site{t: t, dir: t.TempDir(), env: []string{"PROVISIONER_DATA=vault", "PROVISIONER_STORE=" + store}}
 	s.run("init")
 	return s

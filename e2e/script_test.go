@@ -19,8 +19,12 @@ import (
 //	status N ARGS...   runs provisioner, and requires the exit status N
 //	await              waits for the server at $ADDRESS
 func TestScripts(t *testing.T) {
+	scripts, _ := filepath.Glob("testdata/*.txtar")
+	if testing.Short() {
+		scripts = []string{"testdata/archive.txtar", "testdata/format-2.txtar", "testdata/receipts.txtar"}
+	}
 	testscript.Run(t, testscript.Params{
-		Dir: "testdata",
+		Files: scripts,
 		Setup: func(env *testscript.Env) error {
 			vectors, err := filepath.Abs("../internal/paper/vectors/testdata")
 			env.Setenv("VECTORS", vectors)
@@ -57,6 +61,9 @@ func TestScripts(t *testing.T) {
 }
 
 func TestEveryCommandHasAnExampleAndIsInTheManual(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts too many processes for -short")
+	}
 	s := &site{t: t, dir: t.TempDir()}
 	s.run("manual .")
 	pages, _ := filepath.Glob(s.path("*.1"))

@@ -57,6 +57,9 @@ func checkBoundary(t *testing.T, step Step, k Key, want Repeat, beyond ...int) {
 }
 
 func TestAppendixKeys(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its walks are too long for -short")
+	}
 	t.Parallel()
 	for _, w := range vectors.Appendix() {
 		k := parse(t, Bits48, w.Key)
@@ -72,6 +75,9 @@ func TestShort128BitKeys(t *testing.T) {
 }
 
 func TestEvery16BitKey(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too many keys for -short")
+	}
 	t.Parallel()
 	for n := range int64(1 << 16) {
 		k := parse(t, Bits16, fmt.Sprintf("%08s", strconv.FormatInt(n, 4)))

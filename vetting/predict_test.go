@@ -175,6 +175,9 @@ func soundDelivery(t *testing.T, number, n int) ([]perm.Key, Options) {
 }
 
 func TestSoundDeliveriesRaiseNoAlarm(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too many keys for -short")
+	}
 	sizes, largest := rand.New(rand.NewSource(1)), 10_000.0
 	if *deliveries < 100 {
 		largest = 400

@@ -12,6 +12,9 @@ import (
 )
 
 func TestCyclesReproducesThePaper(t *testing.T) {
+	if testing.Short() {
+		t.Skip("its walks are too long for -short")
+	}
 	t.Parallel()
 	c, err := RunCycles(t.Context(), 1)
 	testbed.Must(t, err)
