@@ -19,7 +19,7 @@ func (w *world) settingArchive(dir string) command {
 		what: "archive set " + cmp.Or(dir, "off"), request: client.Send(http.MethodPut, "/v1/archive", schema.ArchiveRequest{Dir: dir}),
 		tried: func() {
 			ahead, files = w.past.archive, nil
-			if ahead != nil && !w.past.unseen.IsZero() && !ahead.stale && ahead.inStep.past.auditEntries > w.past.auditEntries {
+			if ahead != nil && !w.past.unseen.IsZero() && !ahead.stale && ahead.inStep.past.auditEntries > w.past.shown {
 				files = w.readFolder(ahead.path())
 			}
 		},

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/internal/storage/archive"
 	"provisioner/perm"
 	"provisioner/vault"
 )
@@ -24,7 +25,8 @@ import (
 
 // past is what the simulation knows of one database's history. Each copy has its own.
 type past struct {
-	auditEntries int
+	// auditEntries stands still while a loss is unseen, and shown does not.
+	auditEntries, shown int
 	// archive is the one that it writes to, and gaveUp has those that it has left.
 	archive *volume
 	gaveUp  []*volume
@@ -80,13 +82,14 @@ func (w *world) watch(p *process) {
 	} else if status.AuditEntries != w.past.auditEntries && status.Hold != nil && status.Archive.Problem == "" {
 		w.past.unseen = time.Time{}
 	}
-	if w.past.unseen.IsZero() {
+	if w.past.shown = status.AuditEntries; w.past.unseen.IsZero() {
 		w.past.auditEntries = status.AuditEntries
 	}
 	var present *volume
 	if i := slices.IndexFunc(w.mounts, func(m *mount) bool { return m.archive == status.Archive.Dir }); i >= 0 {
 		present = w.mounts[i].showing()
-		if old := w.past.archive; old != nil && old.mount == present.mount && (status.Archive.Problem != "" || len(w.readFolder(present.path())) == 0) {
+		vacant, _ := archive.Vacant(present.path())
+		if old := w.past.archive; old != nil && old.mount == present.mount && (status.Archive.Problem != "" || vacant) {
 			return
 		}
 	}

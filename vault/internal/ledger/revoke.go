@@ -26,8 +26,11 @@ func (l *Ledger) Revoke(r Revocation) (int, error) {
 	n, err := l.revokeNamed(r)
 	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
 		return 0, l.revokeForgotten(r, err)
-	} else if err != nil || n == 0 && l.head.Changes == changesBefore {
-		// Revoking a batch is a change even if each of its keys was revoked before.
+	}
+	// Revoking a batch is a change even if each of its keys was revoked before. So is
+	// revoking a station whose batches may yet be handed back.
+	changed := n > 0 || l.head.Changes != changesBefore || r.Station != "" && l.Timeline.MayHaveForgotten()
+	if err != nil || !changed {
 		return 0, err
 	}
 	reason, err := l.WithoutSecrets(r.Reason)

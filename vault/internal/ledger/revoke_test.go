@@ -85,7 +85,7 @@ func TestARevocationWaitsForAForgottenBatch(t *testing.T) {
 	f.wantRows(f.handBack(partly, "b", f.Now), rows{revoked: 1, unreported: 2})
 	roomtest.WantEqual(t, "the revoked keys", f.Batch(partly).RevokedKeys, []string{partly + "-3"})
 	f.wantRows(f.handBack(wholly, "b", f.Now), rows{revoked: 3})
-	f.WantLog("revoke: station c, which the vault doesn't know, in case it is handed back: stolen",
+	f.WantLog("revoke: station a, 0 newly revoked", "revoke: station c, which the vault doesn't know, in case it is handed back: stolen",
 		"revoke: batch "+partly+", 1 newly revoked, as was asked before it was handed back",
 		"revoke: batch "+wholly+", 3 newly revoked, as was asked before it was handed back")
 

@@ -55,7 +55,7 @@ func (w Watch) compareMark(mark highwater.State) (changed bool, err error) {
 		// Another replica may have recovered a shared database. A bbolt file in a later
 		// epoch comes from elsewhere, such as from the vault whose backup was restored here.
 		if w.witness.Mark.Shared {
-			e.Commit = &timeline.LostCommit{Epoch: mark.Epoch()}
+			e.Commit = &timeline.LostCommit{Epoch: mark.Epoch(), Time: mark.Raised.Time()}
 		}
 	}
 	// Raise the commit number past the mark, so that the mark moves on to this commit.

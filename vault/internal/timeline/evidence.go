@@ -38,7 +38,8 @@ type Evidence struct {
 	Commit *LostCommit
 }
 
-// LostCommit dates a missing commit by its epoch, or where ByTime is set by its time.
+// LostCommit dates a missing commit by its epoch and, if that is known, its time. With
+// ByTime only the time is known.
 type LostCommit struct {
 	Epoch  uint32
 	Time   time.Time

@@ -111,7 +111,8 @@ func (t Timeline) IsNews(e Evidence) bool {
 	case e.Commit.ByTime:
 		return e.Commit.Time.After(t.Retired.Time) && !t.Lost
 	}
-	return e.Commit.Epoch >= t.Retired.Epoch
+	// A database from an earlier epoch may have been put back and used since.
+	return e.Commit.Epoch >= t.Retired.Epoch || e.Commit.Time.After(t.Retired.Time)
 }
 
 func (t *Timeline) suspect(e Evidence, now Moment) {

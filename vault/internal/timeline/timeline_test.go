@@ -148,7 +148,8 @@ func TestEvidenceOnlyEscalatesAndKeepsTheEarliestTime(t *testing.T) {
 func TestARecoveryExplainsOnlyEarlierLosses(t *testing.T) {
 	line, _ := after(lagging, restored)
 	for commit, news := range map[LostCommit]bool{
-		{Epoch: 0}: false, {Epoch: 1}: true, {Time: at(1), ByTime: true}: false, {Time: at(1).Add(time.Second), ByTime: true}: true,
+		{Epoch: 0}: false, {Epoch: 1}: true, {Time: at(1)}: false, {Time: at(2)}: true,
+		{Time: at(1), ByTime: true}: false, {Time: at(1).Add(time.Second), ByTime: true}: true,
 	} {
 		if line.IsNews(Evidence{Kind: CommitsLost, Commit: &commit}) != news {
 			t.Errorf("%+v is judged wrongly", commit)
