@@ -43,7 +43,7 @@ func testAlarm(f *fixture) {
 	ctx := f.t.Context()
 	for _, why := range []string{"it repeats itself", ""} {
 		f.says(f.RaiseAlarm(ctx, Local(), why), ErrAlarm, why)
-		f.is(f.tryStock(1), ErrAlarm)
+		f.is(f.tryStock(), ErrAlarm)
 		for _, want := range []bool{true, false} {
 			lifted, err := f.Resume(ctx, Local())
 			f.must(err)

@@ -20,7 +20,7 @@ func testHold(f *fixture) {
 	f.refused(a, Request{ID: "2", Count: 1}, ErrHeld)
 	f.refused(a, Request{ID: "2", Count: 1, Source: "acme"}, ErrHeld)
 	f.is(errOf(f.Export(ctx, backend, "")), ErrHeld)
-	f.is(f.tryStock(1), ErrHeld)
+	f.is(f.tryStock(), ErrHeld)
 	for _, d := range []Delivery{{}, {InUse: true}, {DryRun: true}} {
 		d.Source, d.Keys = "acme", f.soundKeys(1)
 		f.is(errOf(f.tryImport(d)), ErrHeld)

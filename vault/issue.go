@@ -69,7 +69,7 @@ func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, er
 				return Batch{}, err
 			}
 		} else if !v.pools.Refill.Await(ctx, err, stocked, deadline) {
-			return b, err
+			return b, v.pools.Refill.Explain(err)
 		}
 	}
 }

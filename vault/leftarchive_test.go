@@ -111,7 +111,7 @@ func TestOneAdminCanLeaveAnArchiveWhoseDiskIsFull(t *testing.T) {
 	alice, _, _ := a.admins()
 	a.fillDisk()
 	defer mishap.Set(nil)
-	a.is(a.tryStock(1), ErrArchive)
+	a.is(a.tryStock(), ErrArchive)
 	a.must(a.SetArchive(t.Context(), alice, ""))
 	a.stock(1)
 
@@ -143,7 +143,7 @@ func TestABackupFromBeforeARekeyRestoresWithTheArchive(t *testing.T) {
 func TestAVaultIsNotReadyWhileItsArchiveIsAway(t *testing.T) {
 	a := withArchive(t)
 	mount := a.unmount()
-	a.is(a.tryStock(1), ErrArchive)
+	a.is(a.tryStock(), ErrArchive)
 	a.is(a.Ready(t.Context()), ErrArchive)
 	mount()
 	a.must(a.Ready(t.Context()))

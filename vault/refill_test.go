@@ -2,11 +2,13 @@ package vault
 
 import (
 	"strings"
+	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage/mishap"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
@@ -111,5 +113,24 @@ func TestARequestWaitsOnlyForARefillThatCanMeetIt(t *testing.T) {
 		wantEqual(f, "the wait for more than the target", time.Since(began), 0)
 		f.pull(a, "1", 10)
 		f.refused(a, Request{ID: "2", Count: 1}, ErrPoolShort)
+	})
+}
+
+// It sets the process's hook, so it runs alone.
+func TestNoRequestWaitsForARefillOnAFullDisk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := inBolt(t)
+		a := f.station("a")
+		f.must(f.BeginRefill(t.Context(), Refill{Target: 10}))
+		mishap.Set(func(string, mishap.Moment) error { return syscall.ENOSPC })
+		defer mishap.Set(nil)
+		f.is(f.tryStock(), ErrUnavailable)
+		mishap.Set(nil)
+		began := time.Now()
+		f.refused(a, Request{ID: "1", Count: 1}, syscall.ENOSPC)
+		wantEqual(f, "the wait", time.Since(began), 0)
+		f.refused(a, Request{ID: "1", Count: 11}, ErrPoolShort)
+		f.refillWith(1)
+		f.refused(a, Request{ID: "1", Count: 2}, ErrPoolShort)
 	})
 }

@@ -38,10 +38,10 @@ const openHours records.Collection[time.Time] = "open_hour"
 
 var newYear = time.Date(2032, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// countAtRandom counts by a clock that mostly goes forwards, by hours or by months,
-// and returns the times.
-func (f *fixture) countAtRandom(random *rand.Rand, from time.Time, n int) (times []time.Time) {
-	for at := from; len(times) < n; times = append(times, at) {
+// countAtRandom counts by a clock that mostly goes forwards, by hours or by months.
+func (f *fixture) countAtRandom(random *rand.Rand, from time.Time, n int) {
+	at := from
+	for range n {
 		reach := []int{1, 3, 3, 30, 30, 1500}[random.IntN(6)]
 		at = at.Add(time.Duration(random.IntN(4*60*reach)-60*reach) * time.Minute)
 		tally := vetting.Tally{Accepted: random.IntN(1 << 30), Rejected: random.IntN(100)}
@@ -51,7 +51,6 @@ func (f *fixture) countAtRandom(random *rand.Rand, from time.Time, n int) (times
 		}
 		CountAt(f.t, f.Vault, at, []string{Generated, "acme"}[random.IntN(2)], lenient(17+random.IntN(2)), tally)
 	}
-	return times
 }
 
 func (f *fixture) hourlyCounters() (hours []Counter) {

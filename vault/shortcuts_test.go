@@ -46,9 +46,9 @@ func (f *fixture) tryImport(d Delivery) (Imported, error) {
 	return f.Import(f.t.Context(), Local(), d, vetting.Options{})
 }
 
-func (f *fixture) tryStock(n int) error {
+func (f *fixture) tryStock() error {
 	f.seed++
-	return errOf(f.Stock(f.t.Context(), Local(), testbed.Screened(f.t, f.seed, n), 0))
+	return errOf(f.Stock(f.t.Context(), Local(), testbed.Screened(f.t, f.seed, 1), 0))
 }
 
 // pullAcme draws from the pool of the supplier that the tests call acme.

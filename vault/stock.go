@@ -38,6 +38,7 @@ func (v *Vault) Stock(ctx context.Context, by Caller, s *vetting.Screening, ceil
 		t.Audit("generate", "%d keys stored of %d candidates, policy %s, horizon %d", stored, d.tally.Candidates(), d.policy.Name, d.policy.Horizon)
 		return t.addDrawn(d, pool.Lot{Rest: pool.Available, Refilled: t.Actor == permissions.Refill})
 	})
+	v.pools.Refill.NoteOutcome(err)
 	if err != nil {
 		return 0, err
 	}

@@ -82,6 +82,7 @@ func (w *world) watch(p *process) {
 	} else if status.AuditEntries != w.past.auditEntries && status.Hold != nil && status.Archive.Problem == "" {
 		w.past.unseen = time.Time{}
 	}
+	idle := w.past.shown == status.AuditEntries
 	if w.past.shown = status.AuditEntries; w.past.unseen.IsZero() {
 		w.past.auditEntries = status.AuditEntries
 	}
@@ -89,7 +90,7 @@ func (w *world) watch(p *process) {
 	if i := slices.IndexFunc(w.mounts, func(m *mount) bool { return m.archive == status.Archive.Dir }); i >= 0 {
 		present = w.mounts[i].showing()
 		vacant, _ := archive.Vacant(present.path())
-		if old := w.past.archive; old != nil && old.mount == present.mount && (status.Archive.Problem != "" || vacant) {
+		if old := w.past.archive; old != nil && old.mount == present.mount && (status.Archive.Problem != "" || vacant || idle && old != present) {
 			return
 		}
 	}
@@ -106,7 +107,7 @@ func (w *world) watch(p *process) {
 				continue
 			}
 			v.stale = true
-			v.told = v.told || slices.Contains(w.past.gaveUp, v) && m.showing() == v && !w.disks.isFull(m.point)
+			v.told = v.told || !v.rolledBack && slices.Contains(w.past.gaveUp, v) && m.showing() == v && !w.disks.isFull(m.point)
 		}
 	}
 }

@@ -18,7 +18,7 @@ func (j *Journal) bindings() ([]Binding, error) {
 			return nil, err
 		}
 		former, err := replaced.First(r, records.All, math.MaxInt)
-		all := append(present, former...)
+		all := slices.Concat(present, former)
 		slices.SortFunc(all, func(a, b Binding) int { return cmp.Compare(a.Receipt, b.Receipt) })
 		return all, err
 	})

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 )
 
@@ -27,6 +28,8 @@ type Refill struct {
 	Target atomic.Int64
 	// Stale is set until the keys of earlier refills are gone. No change runs meanwhile.
 	Stale atomic.Bool
+	// failure is set while the database refuses drawn keys.
+	failure atomic.Pointer[error]
 	// An archive keeps every refill, even a dropped one. So a server with an archive
 	// that restarts often refills only as much as stations ask for, until it has been up
 	// for a while. RestlessUntil is that time, in Unix seconds.
@@ -93,7 +96,7 @@ func (r *Refill) Announce() {
 // for keys. It waits only briefly, since another replica may store them.
 func (r *Refill) Await(ctx context.Context, refused error, stocked <-chan struct{}, deadline time.Time) bool {
 	short, is := errors.AsType[*shortage](refused)
-	if !is || int64(short.keys) > r.Target.Load() || time.Now().After(deadline) {
+	if !is || int64(short.keys) > r.Target.Load() || r.failure.Load() != nil || time.Now().After(deadline) {
 		return false
 	}
 	select {
@@ -159,4 +162,22 @@ func (p Pools) dropRest(l Lot) error {
 	file, err := p.Keyring.SealLot(keys[:l.Count])
 	LotFiles.Put(p, l.Number, file)
 	return err
+}
+
+// NoteOutcome takes the result of storing drawn keys.
+func (r *Refill) NoteOutcome(err error) {
+	if errors.Is(err, storage.ErrUnavailable) {
+		r.failure.Store(&err)
+	} else {
+		r.failure.Store(nil)
+	}
+}
+
+// Explain returns a request's error, or the refill's if that is why the pool is short.
+func (r *Refill) Explain(refused error) error {
+	short, is := errors.AsType[*shortage](refused)
+	if failure := r.failure.Load(); is && failure != nil && int64(short.keys) <= r.Target.Load() {
+		return *failure
+	}
+	return refused
 }

@@ -116,7 +116,7 @@ func TestAMissingMarkShowsOnlyACopy(t *testing.T) {
 func TestAnotherReplicasRecoveryAccountsForALoss(t *testing.T) {
 	for shared, want := range map[bool]doubt{true: {}, false: lost} {
 		s := newStack(t)
-		s.Head.Commit, s.Head.Timeline.Retired.Epoch = 1<<32, 1
+		s.Head.Commit, s.Head.Timeline.Retired = 1<<32, timeline.Moment{Time: s.Now, Epoch: 1}
 		setMark(s, highwater.Position{Commit: 15, Entry: 9, EntryHash: "lost"}, shared)
 		roomtest.WantEqual(t, "noticed", notice(s, storage.Lineage{}), !shared)
 		wantDoubt(s, want)
