@@ -206,6 +206,9 @@ func (w *world) intrude(as credential, profile string) {
 	switch as.party.role {
 	case vault.Station:
 		_, _, err = c.Draw(w.ctx, vault.Request{ID: w.name("intrusion"), Count: 1, Profile: profile})
+		if err == nil {
+			w.intruderDrew()
+		}
 	case vault.Backend:
 		_, err = c.Read(w.ctx, client.Send(http.MethodPost, "/v1/exports", vault.ExportRequest{Profile: profile}))
 	default:

@@ -186,6 +186,14 @@ func (w *world) journalGoesBack(l *line, to time.Time) {
 	}
 }
 
+// intruderDrew notes a batch that the simulation can't open. A blind vault may have put
+// a lost batch's key in it, and revokes both once it learns of that.
+func (w *world) intruderDrew() {
+	for _, b := range w.goods.issued {
+		b.repeated = b.repeated || w.past.isBlind() && b.known.IsZero()
+	}
+}
+
 func (w *world) identityIsGone(l *line) {
 	for _, b := range w.goods.issued {
 		b.orphaned = b.orphaned || b.Station == l.name
