@@ -2,7 +2,7 @@
 # Mutation testing: changes one operator at a time, and says which changes no test
 # notices. Run it from the repository's root. Results go to bin/mutation/.
 #
-#   scripts/mutation.sh [PACKAGE...]      default: vault batch httpapi
+#   scripts/mutation.sh [PACKAGE...]      default: vault, its rooms, batch and httpapi
 #
 # WORKERS is how many mutants gremlins tries at once (default 1).
 set -eu
@@ -10,7 +10,7 @@ set -eu
 version=v0.6.0
 gremlins=$PWD/bin/gremlins-$version/gremlins
 reports=$PWD/bin/mutation
-[ $# -gt 0 ] || set -- vault batch httpapi
+[ $# -gt 0 ] || set -- vault $(ls -d vault/internal/*/ | sed '/test\/$/d; s|/$||') internal/storage/records batch httpapi
 [ -x "$gremlins" ] || GOBIN=${gremlins%/*} go install "github.com/go-gremlins/gremlins/cmd/gremlins@$version"
 mkdir -p "$reports"
 

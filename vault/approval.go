@@ -65,8 +65,8 @@ func (v *Vault) Approvals(ctx context.Context, by Caller) (Approvals, error) {
 
 // RequireApprovals sets how many admins must agree to whatever could give someone
 // keys: granting or widening access, a token for another caller, importing keys for
-// issue or tags, replacing the signer, reconciling, and lowering this number. The methods
-// for those then return a [*Waiting], and [Vault.Approve] carries them out. Taking
+// issue or tags, replacing the signer, changing the archive, reconciling, and lowering this
+// number. The methods for those then return a [*Waiting], and [Vault.Approve] carries them out. Taking
 // access away stays immediate, and so does raising the number. With 1, the default,
 // nothing waits.
 func (v *Vault) RequireApprovals(ctx context.Context, by Caller, admins int) error {

@@ -137,7 +137,7 @@ func (v *Vault) Yields(ctx context.Context, by Caller) ([]Yield, error) {
 	}))
 }
 
-// NameIssued looks up the ids of issued keys, and returns them in order of index.
+// nameIssued looks up the ids of issued keys, and returns them in order of index.
 // It adds the imported tags that hold one of suspects. It reads every batch, so call
 // it after the commit, where it holds no lock.
 func (v *Vault) nameIssued(ctx context.Context, issued, suspects []pool.StoredKey) (named []IssuedKey, err error) {

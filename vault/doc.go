@@ -22,7 +22,7 @@
 // A profile ([Vault.AddProfile]) gives a tag several keys. A row of a batch then has
 // a key for each of the profile's slots, and changes its state as one. A shared
 // slot has the same key in every row, which comes from no pool. Tags that a
-// supplier programmed can be imported with their keys ([Delivery.Tags]), and
+// supplier programmed can be imported with their keys (the Tags of a [Delivery]), and
 // [Vault.Tag] gives any tag's history.
 //
 // A database can go back in time, through a restore, a snapshot or a failover, and
@@ -33,7 +33,7 @@
 //
 // The database is bbolt or PostgreSQL. Changes run one at a time, even across
 // replicas, but those of stations and backends can share a commit (group.go). A Vault
-// is safe for concurrent use. Its parts are the packages in internal, which parts.go
+// is safe for concurrent use. Its rooms are the packages in internal, which parts.go
 // hands out.
 //
 // # The four promises
@@ -61,7 +61,7 @@
 //
 // # Who may call what
 //
-// A method that acts for a [Caller] checks it in Roll.authorise (authorise.go), in
+// A method that acts for a [Caller] checks it in access.Roll.Authorise, in
 // the same transaction as the work. The check uses the caller's stored record, so
 // it refuses a token that was revoked while the request waited. A station sees
 // only its own batches, and Roll.AuthoriseProfile keeps a station or a backend to

@@ -19,7 +19,7 @@ import (
 )
 
 // head holds the vault's state and its totals. It is the one record that every
-// transaction reads and every change writes. Each part owns the fields that it embeds here.
+// transaction reads and every change writes. Each room owns the fields that it embeds here.
 type head struct {
 	recovery.History
 

@@ -15,7 +15,7 @@ import (
 	"provisioner/vault/internal/tally"
 )
 
-// The public types that a part defines. `go doc` on the right-hand name shows their fields.
+// The public types that a room defines. `go doc` on the right-hand name shows their fields.
 type (
 	// Holders are those who can open a vault and its backups.
 	Holders = keyring.Holders

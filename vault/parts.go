@@ -18,8 +18,8 @@ import (
 	"provisioner/vault/internal/tally"
 )
 
-// A transaction hands out the vault's parts. Each gets the transaction's scope, its own
-// fields of the head, and the other parts that it may touch.
+// A transaction hands out the vault's rooms. Each gets the transaction's scope, the
+// fields of the head that it needs, and the other rooms that it may touch.
 
 func (t *txn) tally() tally.Book { return tally.Book{Scope: t.Scope} }
 
@@ -81,7 +81,7 @@ func (t *txn) imports() intake.Dock {
 }
 
 // allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
-// copies. A value is JSON, unless its part says otherwise or it is a file, and a MAC follows it.
+// copies. A value is JSON, unless its room says otherwise or it is a file, and a MAC follows it.
 var allCollections = slices.Concat(
 	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
 	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections,

@@ -63,10 +63,6 @@ func (v *Vault) Profile(ctx context.Context, by Caller, name string) (ProfileSta
 	}))
 }
 
-// A profile's shared keys are a lot of their own, which counts as in use and so
-// is in no pool. Being a lot, they are in the fingerprint index, in backups and in
-// rekeys like every other key.
-
 // drawShared has draw make n keys, once it knows that the caller may add them.
 func (v *Vault) drawShared(ctx context.Context, by Caller, n int, draw func(keys int) (*vetting.Screening, error)) (*drawn, error) {
 	if err := v.view(ctx, func(t *txn) error { return t.callers().Authorise(by, permissions.Administer) }); err != nil {
@@ -84,7 +80,9 @@ func (v *Vault) drawShared(ctx context.Context, by Caller, n int, draw func(keys
 	return v.sealDrawn(s)
 }
 
-// storeShared stores the shared keys of a new profile, if it has any.
+// storeShared stores the shared keys of a new profile, if it has any. They are a lot of
+// their own, which counts as in use and so is in no pool. Being a lot, they are in the
+// fingerprint index, in backups and in rekeys like every other key.
 func (t *txn) storeShared(p *profile.Record, d *drawn) error {
 	if d == nil {
 		return nil

@@ -11,10 +11,8 @@ import (
 	"provisioner/vault/internal/timeline"
 )
 
-// The first signer is in the keyring. Each later one is a record, sealed to the
-// lot identity like a lot. So replacing the signer is an ordinary commit, which
-// needs no operator's identity, and every replica signs with the new key from its
-// next transaction on.
+// Replacing the signer is an ordinary commit, which needs no operator's identity. Every
+// replica signs with the new key from its next transaction on.
 
 // Signer returns the key that verifies the vault's manifests and checkpoints. If
 // another replica replaces the signer, this one learns of it when it next signs,
