@@ -18,9 +18,8 @@ func TestAStationMakesUpForARestore(t *testing.T) {
 	s.run("access set readers --profile door")
 	s.run("generate --count 10 --horizon 17")
 	srv := s.serve("--pool 40 --horizon 17")
-	program := func(count string) {
-		s.run("station run --simulate --profile door --journal journal --stock 6 --count " + count + srv.holding("line"))
-	}
+	const station = "station run --simulate --profile door --journal journal --stock 6 --count "
+	program := func(count string) { s.run(station + count + srv.holding("line")) }
 	export := func() []string {
 		rows := strings.Fields(s.run("export --profile door --out -" + srv.holding("readers")))
 		slices.Sort(rows)
@@ -35,8 +34,13 @@ func TestAStationMakesUpForARestore(t *testing.T) {
 	s.env = append(s.env, "PROVISIONER_DATA=restored", "PROVISIONER_IDENTITY=vault/identity.txt")
 	s.run("restore early.backup")
 	srv = s.serve("--pool 40 --horizon 17")
-	program("1")
+	// The station hands back in any case. It has a row for one more tag only if its last
+	// order arrived before it stopped.
+	_, withheld := s.try(station + "1" + srv.holding("line"))
 	s.run("reconcile --confirm")
+	if withheld != nil {
+		program("1")
+	}
 	after := export()
 	lost := slices.DeleteFunc(slices.Clone(before), func(row string) bool { return slices.Contains(after, row) })
 	if len(before) != 1+22 || len(after) != 1+23 || len(lost) > 0 {
