@@ -29,3 +29,12 @@ func TestKeysThatAnArchiveTookWithItAreDrawnAgainAsARefills(t *testing.T) {
 		t.Errorf("a snapshot could issue %d keys twice", got.Available)
 	}
 }
+
+func TestAServerIsNotReadyWithoutItsArchive(t *testing.T) {
+	f, dir := newFixture(t, Options{}), filepath.Join(t.TempDir(), "archive")
+	f.admin("PUT /v1/archive", `{"dir":"`+dir+`"}`, http.StatusOK, dir)
+	f.want(f.call("", "GET /readyz", ""), http.StatusOK, "ready")
+	testbed.Must(t, os.Rename(dir, dir+".away"))
+	f.want(f.call("", "GET /readyz", ""), http.StatusServiceUnavailable, "archive")
+	testbed.Must(t, os.Rename(dir+".away", dir))
+}

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"bytes"
+	"encoding/json"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -93,4 +94,27 @@ func (f *fixture) auditEntries() int {
 	status, err := f.vault.Status(f.t.Context())
 	testbed.Must(f.t, err)
 	return status.AuditEntries
+}
+
+// admin makes a request as the admin, which must have this status and text. It returns the body.
+func (f *fixture) admin(request, body string, status int, text string) string {
+	f.t.Helper()
+	return f.want(f.call(f.tokens[vault.Admin], request, body), status, text).Body.String()
+}
+
+func decoded[T any](t *testing.T, text string) (value T) {
+	t.Helper()
+	testbed.Must(t, json.Unmarshal([]byte(text), &value))
+	return value
+}
+
+const doorProfile = `{"name":"door","slots":[{"name":"own"},{"name":"fleet","shared":true}]}`
+
+// withDoors makes every key quick to vet, and lets the station draw tags with a shared key.
+func (f *fixture) withDoors() *fixture {
+	f.t.Helper()
+	testbed.Must(f.t, f.vault.Require(testbed.QuickPolicy()))
+	f.admin("POST /v1/profiles", doorProfile, http.StatusCreated, "door")
+	f.admin("PATCH /v1/access/station", `{"profiles":["door"]}`, http.StatusOK, "door")
+	return f
 }
