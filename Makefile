@@ -85,7 +85,7 @@ FAULTS ?= 10000
 
 simulation:
 	$(GO) test -c -o bin/simulation.test ./internal/simulation
-	printf '%s\n' bbolt PostgreSQL | xargs -P 2 -I STORE bin/simulation.test -test.run TestSimulation/STORE -test.v -faults $(FAULTS)
+	printf '%s\n' bbolt PostgreSQL | xargs -P 2 -I STORE bin/simulation.test -test.run 'TestAccidents/STORE|TestSimulation/STORE' -test.v -tellings 40 -faults $(FAULTS)
 
 # The last release of format 1.
 FORMAT_1 = 5509806
