@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test quick lint compat compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -23,9 +23,16 @@ build:
 run: build
 	@sh scripts/demo.sh
 
+# The race detector makes these up to ten times slower. They mostly compute or parse, and
+# what they do at once, the tests of vetting, httpapi and e2e run under it.
+PLAIN_PACKAGES = /(perm|predict|safetext|experiments|keyfile|spreadsheet)$$
+PLAIN_TESTS    = ^Test(NoRouteTakesMuchMoreMemoryThanItsBody|AKeyFileHasLimitedRoom)$$
+
 test:
 	@sh scripts/optional-tools.sh
-	$(GO) test $(RACE) -count 1 -timeout 14m ./...
+	$(GO) test -count 1 $$($(GO) list ./... | grep -E '$(PLAIN_PACKAGES)')
+	$(GO) test -count 1 -run '$(PLAIN_TESTS)' ./httpapi
+	$(GO) test $(RACE) -count 1 -timeout 14m -skip '$(PLAIN_TESTS)' $$($(GO) list ./... | grep -Ev '$(PLAIN_PACKAGES)')
 
 # Every package, without the race detector, PostgreSQL and the slowest tests.
 quick:
@@ -43,9 +50,12 @@ $(LINT):
 # names, commands, flags, routes and JSON fields.
 COMPAT_TESTS = $(GO) test ./cmd/provisioner ./httpapi ./vault -run TestCompatibleWithRelease -count 1
 
-compat: $(APIDIFF)
-	sh scripts/apidiff.sh $(APIDIFF) check
+compat: compat-names
 	$(COMPAT_TESTS)
+
+# The part of compat that `make test` leaves out.
+compat-names: $(APIDIFF)
+	sh scripts/apidiff.sh $(APIDIFF) check
 
 compat-baseline: $(APIDIFF)
 	sh scripts/apidiff.sh $(APIDIFF) record
