@@ -85,6 +85,7 @@ linters:
             - provisioner/internal/advice
             - provisioner/internal/binomial
             - provisioner/internal/chipspec
+            - provisioner/internal/delivery
             - provisioner/internal/files
             - provisioner/internal/ndef
             - provisioner/internal/permissions
@@ -180,10 +181,15 @@ linters:
           files: ["${config-path}/vault/internal/recovery/**", "!$test"]
           allow: [provisioner/vault/internal/archiving, provisioner/vault/internal/highwater, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/signing, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-register:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/register/**", "!$test"]
+          allow: [provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-intake:
           list-mode: lax
           files: ["${config-path}/vault/internal/intake/**", "!$test"]
-          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-handback:
           list-mode: lax
@@ -198,6 +204,7 @@ linters:
             - provisioner/perm
             - provisioner/vetting
             - provisioner/internal/advice
+            - provisioner/internal/delivery
             - provisioner/internal/safetext
             - provisioner/internal/sealing/envelope
           deny:

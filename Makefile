@@ -25,7 +25,7 @@ run: build
 
 # The race detector makes these up to ten times slower. They mostly compute or parse, and
 # what they do at once, the tests of vetting, httpapi and e2e run under it.
-PLAIN_PACKAGES = /(perm|predict|safetext|experiments|keyfile|spreadsheet)$$
+PLAIN_PACKAGES = /(perm|predict|delivery|safetext|experiments|keyfile|spreadsheet)$$
 PLAIN_TESTS    = ^Test(NoRouteTakesMuchMoreMemoryThanItsBody|AKeyFileHasLimitedRoom)$$
 
 test:
@@ -76,8 +76,19 @@ portability:
 	@tail -n +2 perm/kernel_amd64.s >bin/kernel_committed.s
 	@tail -n +2 bin/kernel_amd64.s | cmp -s - bin/kernel_committed.s || { echo 'perm/kernel_amd64.s is stale: run go generate ./perm'; exit 1; }
 
+# The last release, which some benchmarks compare with. They say so if the git history lacks it.
+LAST_RELEASE = 227b301
+
+bin/release-%/provisioner:
+	mkdir -p $(@D) && git archive $* | tar -x -C $(@D)
+	$(GO) -C $(@D) build -buildvcs=false -o provisioner ./cmd/provisioner
+
+BENCH ?= .
+
 bench:
-	$(GO) test -p 1 ./e2e ./vault -run '^$$' -bench . -benchtime 1x -timeout 60m
+	-$(MAKE) bin/release-$(LAST_RELEASE)/provisioner
+	$(GO) test ./e2e -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m -last-release "$$(ls '$(CURDIR)/bin/release-$(LAST_RELEASE)/provisioner' 2>/dev/null)"
+	$(GO) test ./vault -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 60m
 
 # Needs about 20 GB in TMPDIR.
 bench-large:
@@ -108,6 +119,7 @@ upgrade-test:
 
 false-alarms:
 	$(GO) test ./vetting -run TestSoundDeliveries -count 1 -v -timeout 60m -deliveries 2000
+	$(GO) test ./internal/delivery -run TestSoundDeliveries -count 1 -v -timeout 60m -deliveries 1000
 
 suppliers: build
 	sh scripts/suppliers.sh

@@ -47,7 +47,7 @@ type Manifest struct {
 	Count                    int       `json:"count" doc:"The number of rows, one for each tag."`
 	Source                   string    `json:"source"`
 	Policy                   string    `json:"policy" doc:"The policy that the keys passed. Several are joined by +."`
-	Horizon                  int       `json:"horizon" doc:"No key repeats a session key within this many steps."`
+	Horizon                  int       `json:"horizon" doc:"No key repeats a session key within this many steps. It is 0 if some key had no cycle test."`
 	CertifiedAuthentications int       `json:"certified_authentications"`
 	KeysSHA256               string    `json:"keys_sha256" doc:"Of the age file, in hex."`
 	Profile                  *Profile  `json:"profile,omitempty" doc:"Which keys a row has. Without it, one."`

@@ -57,12 +57,12 @@ var loneCommands = []string{
 	"access list", "approvals list", "signer show", "signer list", "archive off", "archive show", "archive prune",
 	"generate --count 1 --horizon 100", "blocklist add zero.txt", "blocklist list", "revoke --station bob", "correct --key KEYID --tag T2",
 	"profile add other --slots fleet:shared", "profile list", "profile show door", "tag show T2",
-	"check", "resume", "reconcile --confirm", "batches", "stats", "audit list", "audit verify", "audit checkpoint --out checkpoint",
+	"check", "resume", "reconcile --confirm", "batches", "stats", "deliveries list", "audit list", "audit verify", "audit checkpoint --out checkpoint",
 }
 
 // otherCommands are tried one by one below, or don't act on a vault as an admin.
 var otherCommands = []string{
-	"approvals approve", "approvals deny", "approvals unlock", "access revoke", "recover", "restore", "rekey", "migrate", "serve", "init",
+	"deliveries show", "approvals approve", "approvals deny", "approvals unlock", "access revoke", "recover", "restore", "rekey", "migrate", "serve", "init",
 	"pull", "export", "report", "hand back", "station", "tag verify", "vet", "policy", "keygen", "trace", "study", "version", "completion",
 }
 

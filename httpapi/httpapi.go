@@ -79,6 +79,7 @@ func New(v *vault.Vault, opts Options) *Server {
 	s.addApprovalRoutes()
 	s.addSignerRoutes()
 	s.addKeyRoutes()
+	deliveryDesk{s}.addRoutes()
 	s.addProfileRoutes()
 	s.addCustodyRoutes()
 	s.addBlocklistRoutes()

@@ -39,6 +39,8 @@ var access = map[string]string{
 	"GET /v1/hand-backs/recipient": "station", "POST /v1/hand-backs": "station",
 	"GET /healthz": "anyone", "GET /readyz": "anyone", "GET /openapi.json": "anyone",
 	"GET /": "anyone", "GET /tag": "anyone", "GET /style.css": "anyone", "POST /sign-out": "anyone",
+	"GET /v1/deliveries": "auditor admin", "GET /v1/deliveries/{id}": "auditor admin", "GET /v1/deliveries/{id}/report": "auditor admin",
+	"GET /deliveries": "anyone", "GET /deliveries/{id}": "anyone",
 	"GET /tables/{name}": "session", "POST /sign-in": "form",
 }
 

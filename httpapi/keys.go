@@ -17,7 +17,6 @@ import (
 
 	"provisioner/internal/api/schema"
 	"provisioner/internal/files/keyfile"
-	"provisioner/internal/files/rawkeys"
 	"provisioner/internal/keypool"
 	"provisioner/internal/output/verdicts"
 	"provisioner/internal/safetext"
@@ -29,7 +28,7 @@ import (
 const jsonLines = "application/x-ndjson"
 
 type vetInput struct {
-	Policy    string      `query:"policy" doc:"default, strict or cycle-only."`
+	Policy    string      `query:"policy" doc:"default, strict, aes or cycle-only."`
 	Horizon   int         `query:"horizon"`
 	Column    string      `query:"column" doc:"A column to read. It may be given again for each further one. Without it, every column of keys is read."`
 	Shared    []string    `query:"shared_column,explode" doc:"A column with the same key in every row, which is vetted once; may be repeated."`
@@ -63,7 +62,6 @@ func (in *vetInput) Resolve(c huma.Context) []error {
 func (s *Server) addKeyRoutes() {
 	events := jsonAs[schema.Event](s, jsonLines)
 	handle(s, route{id: "generate", pattern: "POST /v1/generate", summary: "Add generated keys to the pool", rule: adminTasks, answer: events}, s.generate)
-	handle(s, route{id: "import", pattern: "POST /v1/imports", summary: "Vet and store someone else's keys", rule: adminTasks, body: importBounds, mayWait: true, answer: events}, s.importKeys)
 	handle(s, route{
 		id: "vet", pattern: "POST /v1/vet", summary: "Vet a key file, and store nothing", rule: adminTasks, body: keyFileBounds,
 		answer: jsonAs[verdicts.Result](s, jsonLines),
@@ -107,47 +105,6 @@ func (s *Server) generate(_ context.Context, by vault.Caller, in *body[schema.Ge
 		return keypool.Filler{Vault: s.vault, By: by, Policy: policy}.Generate(ctx, in.Body.Count, func(p keypool.Progress) {
 			send(schema.Event{Generated: new(schema.Progress(p))})
 		})
-	}), nil
-}
-
-func (s *Server) importKeys(_ context.Context, by vault.Caller, in *body[schema.ImportRequest]) (*huma.StreamResponse, error) {
-	policy, err := policyOf(in.Body.PolicyChoice)
-	if err != nil {
-		return nil, badRequest(err)
-	}
-	keys, whole := rawkeys.Parse(in.Body.Keys)
-	blocklist, wholeList := rawkeys.Parse(in.Body.Blocklist)
-	if !whole || !wholeList {
-		return nil, badRequest(errors.New("keys and blocklist must have 16 bytes for each key"))
-	}
-	in.Body.Keys, in.Body.Blocklist = nil, nil // vetting needs the memory
-	public, err := schema.UnpackPublic(len(keys), in.Body.Public)
-	if err := cmp.Or(err, vetting.CheckFiles(in.Body.Files, len(keys))); err != nil {
-		return nil, badRequest(err)
-	}
-	delivery := vault.Delivery{Source: in.Body.Source, Policy: policy, Keys: keys, InUse: in.Body.InUse, DryRun: in.Body.DryRun, Profile: in.Body.Profile}
-	for _, tag := range in.Body.Tags {
-		delivery.Tags = append(delivery.Tags, vault.DeliveredTag(tag))
-	}
-	return s.stream(func(ctx context.Context, send func(schema.Event)) error {
-		imported, err := s.vault.Import(ctx, by, delivery, vetting.Options{
-			Blocklist: blocklist, Files: in.Body.Files, Public: public, Deep: in.Body.Deep,
-			Progress:     func(n int) { send(schema.Event{Vetted: n}) },
-			DeepProgress: func(share float64) { send(schema.Event{Searched: share}) },
-		})
-		if err != nil {
-			return err
-		}
-		for verdict := range verdicts.Index(imported.Verdicts, true) {
-			send(schema.Event{Rejected: &verdict})
-		}
-		tally := verdicts.Tally(imported.Verdicts)
-		send(schema.Event{Imported: &schema.ImportOutcome{
-			Accepted: tally.Accepted, Rejected: tally.Rejected, Reasons: tally.Reasons, Findings: verdicts.Findings(imported.Verdicts, in.Body.Files),
-			Stored: imported.Stored, Withdrawn: imported.Withdrawn, Issued: issuedKeys(imported.Issued), Stopped: imported.Stopped,
-			Tags: imported.Tags.Issued, Batch: imported.Tags.ID,
-		}})
-		return nil
 	}), nil
 }
 
@@ -203,7 +160,7 @@ func (s *Server) vetFile(ctx context.Context, by vault.Caller, in *vetInput) (*h
 func policyOf(c schema.PolicyChoice) (vetting.Policy, error) {
 	p, ok := vetting.Builtin(cmp.Or(c.Policy, "default"), perm.Bits128)
 	if !ok || c.Rules != nil && c.Policy != "" {
-		return p, errors.New("policy must be default, strict or cycle-only, or be left out in favour of rules")
+		return p, errors.New("policy must be default, strict, aes or cycle-only, or be left out in favour of rules")
 	}
 	if c.Rules != nil {
 		p = c.Rules.Resolve()

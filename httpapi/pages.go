@@ -26,6 +26,8 @@ func (s *Server) addPageRoutes(d *dashboard.Dashboard) {
 	a := &auditorPages{server: s, dashboard: d}
 	s.handlePlain("GET /", anyone, a.showPage)
 	s.handlePlain("GET /tag", anyone, a.showTag)
+	s.handlePlain("GET /deliveries", anyone, a.showDeliveries)
+	s.handlePlain("GET /deliveries/{id}", anyone, a.showDelivery)
 	s.handlePlain("GET /style.css", anyone, dashboard.ServeStyle)
 	s.handlePlain("GET /tables/{name}", anyone, a.downloadTable)
 	s.handlePlain("POST /sign-in", anyone, a.sameOrigin(a.signIn))
@@ -66,6 +68,18 @@ func (a *auditorPages) showPage(w http.ResponseWriter, r *http.Request) {
 func (a *auditorPages) showTag(w http.ResponseWriter, r *http.Request) {
 	a.signedIn(w, r, func(caller vault.Caller) error {
 		return a.dashboard.ShowTag(r.Context(), w, caller, r.URL.Query().Get("id"))
+	})
+}
+
+func (a *auditorPages) showDeliveries(w http.ResponseWriter, r *http.Request) {
+	a.signedIn(w, r, func(caller vault.Caller) error {
+		return a.dashboard.ShowDeliveries(r.Context(), w, caller, r.URL.Query())
+	})
+}
+
+func (a *auditorPages) showDelivery(w http.ResponseWriter, r *http.Request) {
+	a.signedIn(w, r, func(caller vault.Caller) error {
+		return a.dashboard.ShowDelivery(r.Context(), w, caller, chi.URLParam(r, "id"))
 	})
 }
 

@@ -79,7 +79,8 @@ func testRefusedTags(f *fixture) {
 	pool := f.stock(3)
 	b, _ := f.pullDoors(line, "1", 1)
 	f.must(f.report(line, b, programmed(b, 1, "T1")))
-	before := f.storedPosition()
+	before, err := f.Status(f.t.Context())
+	f.must(err)
 	for _, c := range []struct {
 		kind  error
 		want  string
@@ -106,7 +107,22 @@ func testRefusedTags(f *fixture) {
 		c.spoil(&d)
 		f.says(errOf(f.Import(f.t.Context(), Local(), d, vetting.Options{})), c.kind, c.want)
 	}
-	wantEqual(f, "the position", f.storedPosition(), before)
+	after, err := f.Status(f.t.Context())
+	f.must(err)
+	wantEqual(f, "the keys", after.Keys, before.Keys)
+	wantEqual(f, "the batches", after.Batches, before.Batches)
+	// All but the one for an unknown profile are on record.
+	recorded, err := f.Inquire(Local()).Deliveries(f.t.Context(), DeliveryFilter{}, 100)
+	f.must(err)
+	wantEqual(f, "the deliveries", len(recorded), 15)
+	for _, d := range recorded {
+		if d.Outcome != "turned_down" || d.Verdict == "no_fault_found" || d.Because == "" {
+			f.t.Errorf("got %+v", d)
+		}
+	}
+	f.says(errOf(f.Inquire(line).Deliveries(f.t.Context(), DeliveryFilter{}, 1)), ErrForbidden, "may not")
+	f.says(errOf(f.Inquire(Local()).SignPage(f.t.Context(), b.Manifest, "")), ErrInvalid, "only a report")
+	f.check()
 }
 
 func testTagHistory(f *fixture) {

@@ -85,7 +85,7 @@ func TestLimitsOfAnImport(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)
 	keys := make([]perm.Key, MaxImport+1)
-	f.must(checkDelivery(Delivery{Source: "acme", Policy: lenient(1), Keys: keys[:MaxImport]}))
+	f.must(checkDelivery(Delivery{Source: "acme", Policy: lenient(1), Keys: keys[:MaxImport]}, vetting.Options{}))
 	for _, d := range []Delivery{
 		{Source: "acme", Keys: keys}, {Source: "acme"}, {Source: Generated, Keys: keys[:1]}, {Keys: keys[:1]},
 		{Source: "acme", Keys: keys[:1], Policy: vetting.CycleOnly(perm.Bits48)},

@@ -1,6 +1,7 @@
 package vault
 
 import (
+	"provisioner/internal/delivery"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/intake"
@@ -10,6 +11,7 @@ import (
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
+	"provisioner/vault/internal/register"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
@@ -81,6 +83,16 @@ type (
 	DeliveredTag = intake.DeliveredTag
 	// Imported is the outcome of an import.
 	Imported = intake.Imported
+	// DeliveryPapers describes the files that a delivery's keys came in.
+	DeliveryPapers = delivery.Papers
+	// DeliverySummary is a delivery on record, as a list shows it.
+	DeliverySummary = delivery.Summary
+	// DeliveryReport is a delivery's verdict, with its findings. It holds no key.
+	DeliveryReport = delivery.Report
+	// DeliveryFilter selects deliveries.
+	DeliveryFilter = register.Filter
+	// SourceStanding sums up a source's deliveries.
+	SourceStanding = register.Standing
 )
 
 // The roles.

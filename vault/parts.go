@@ -13,6 +13,7 @@ import (
 	"provisioner/vault/internal/quorum"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/recovery"
+	"provisioner/vault/internal/register"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/signing"
 	"provisioner/vault/internal/tally"
@@ -77,13 +78,18 @@ func (t *txn) handBacks() handback.Desk {
 }
 
 func (t *txn) imports() intake.Dock {
-	return intake.Dock{Scope: t.Scope, Timeline: &t.head.Timeline, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(), Batches: t.batches()}
+	return intake.Dock{
+		Scope: t.Scope, Timeline: &t.head.Timeline, Pools: t.pools(), Blocklists: t.blocklists(), Profiles: t.profiles(),
+		Batches: t.batches(), Register: t.register(),
+	}
 }
+
+func (t *txn) register() register.Book { return register.Book{Scope: t.Scope} }
 
 // allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
 // copies. A value is JSON, unless its room says otherwise or it is a file, and a MAC follows it.
 var allCollections = slices.Concat(
 	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
-	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections,
+	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections, register.Collections,
 	[]string{receipts.Pages, string(format1Receipts), string(format1Tags), string(heads)},
 )

@@ -28,7 +28,7 @@ func testWithdraw(f *fixture) {
 	withdraws("on the import's blocklist", Delivery{Source: "acme", Keys: good}, vetting.Options{Blocklist: good[3:4]}, 1)
 	second := Delivery{Source: "other", Keys: []perm.Key{good[1], generated[0]}}
 	withdraws("from a second supplier", second, vetting.Options{}, 2)
-	f.wantLogged("(local) import: source other: 2 keys read, 2 rejected, 0 stored as available, 2 withdrawn, 0 issued already, policy default, horizon 34")
+	f.wantLogged("(local) import: source other: 2 keys read, 2 rejected, 0 stored as available, 2 withdrawn, 0 issued already, policy default, horizon 34, verdict refuse")
 	f.wantKeys(KeyCounts{Available: 5, Revoked: 4})
 	f.check()
 

@@ -31,8 +31,8 @@ func CheckFiles(files []File, n int) error {
 
 // column is the keys of one column of a file, or if it is joined, of all its columns.
 type column struct {
-	keys   []int32
-	joined bool
+	keys                 []int32
+	joined, oneOfSeveral bool
 }
 
 func (r *run) columns() (columns []column) {
@@ -53,10 +53,10 @@ func (r *run) columns() (columns []column) {
 		joined := false
 		for _, keys := range byNumber {
 			if len(keys) > 0 && len(keys) < len(all) {
-				columns, joined = append(columns, column{keys: keys}), true
+				columns, joined = append(columns, column{keys: keys, oneOfSeveral: true}), true
 			}
 		}
-		columns = append(columns, column{all, joined})
+		columns = append(columns, column{keys: all, joined: joined})
 	}
 	return columns
 }

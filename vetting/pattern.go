@@ -11,7 +11,7 @@ import (
 // with a chance of about 2^-32 at most. There are fewer than 1,700, so together they
 // reject under 4 random keys in ten million.
 func hasPattern(b [16]byte) bool {
-	return hasEcho(b) || hasProgression(b) || hasTwins(b) || hasLikeHalves(b)
+	return hasEcho(b) || progressionBits(b) >= 32 || hasTwins(b) || hasLikeHalves(b)
 }
 
 // hasLikeHalves looks for halves that differ in 8 bits at most, or agree in 8 at
@@ -52,23 +52,19 @@ func hasEcho(b [16]byte) bool {
 	return false
 }
 
-// hasProgression looks for values that go up or down by a fixed stride: nibbles,
-// every other nibble, bytes, and words of 2 or 4 bytes, aligned or not, in either
-// byte order.
-func hasProgression(b [16]byte) bool {
+// progressionBits measures the longest run of values that go up or down by a fixed
+// stride: nibbles, every other nibble, bytes, and words of 2 or 4 bytes, aligned or
+// not, in either byte order.
+func progressionBits(b [16]byte) int {
 	var values [32]uint32
 	for i, x := range b {
 		values[2*i], values[2*i+1] = uint32(x>>4), uint32(x&15)
 	}
-	if progresses(values[:], 4, 1) || progresses(values[:], 4, 2) {
-		return true
-	}
+	most := max(progression(values[:], 4, 1), progression(values[:], 4, 2))
 	for i, x := range b {
 		values[i] = uint32(x)
 	}
-	if progresses(values[:len(b)], 8, 1) {
-		return true
-	}
+	most = max(most, progression(values[:len(b)], 8, 1))
 	for _, size := range []int{2, 4} {
 		for start := range size {
 			var big, little [8]uint32
@@ -78,28 +74,24 @@ func hasProgression(b [16]byte) bool {
 				big[word] = big[word]<<8 | uint32(x)
 				little[word] |= uint32(x) << (8 * place)
 			}
-			if progresses(big[:words], 8*size, 1) || progresses(little[:words], 8*size, 1) {
-				return true
-			}
+			most = max(most, progression(big[:words], 8*size, 1), progression(little[:words], 8*size, 1))
 		}
 	}
-	return false
+	return most
 }
 
-// progresses reports whether 32 bits' worth of neighbouring values each continue
+// progression returns the most bits' worth of neighbouring values that each continue
 // the stride of the two values that stand gap and twice gap places before.
-func progresses(values []uint32, width, gap int) bool {
+func progression(values []uint32, width, gap int) (most int) {
 	predicted := 0
 	for i := 2 * gap; i < len(values); i++ {
 		predicted += width
 		if (values[i]-2*values[i-gap]+values[i-2*gap])<<(32-width) != 0 {
 			predicted = 0
 		}
-		if predicted >= 32 {
-			return true
-		}
+		most = max(most, predicted)
 	}
-	return false
+	return most
 }
 
 // hasTwins looks for a key in which every nibble, byte or pair of bytes is

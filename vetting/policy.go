@@ -8,13 +8,14 @@ import (
 	"provisioner/perm"
 )
 
-// Policy says which keys to reject. Start from [Default], [Strict] or
-// [CycleOnly]: the zero Policy is not valid.
+// Policy says which keys to reject. Start from [Default], [Strict], [AES]
+// or [CycleOnly]: the zero Policy is not valid.
 type Policy struct {
 	// Name stands in manifests and statistics.
 	Name string     `json:"name"`
 	Bits perm.Width `json:"bits"`
-	// Horizon is H in the cycle test: k(0)…k(H) must all be different.
+	// Horizon is H in the cycle test: k(0)…k(H) must all be different. It is 0
+	// with ForAES.
 	Horizon int `json:"horizon"`
 
 	// The bias rules. Zero turns a rule off.
@@ -31,6 +32,11 @@ type Policy struct {
 	Related     bool `json:"related"`
 	Predictable bool `json:"predictable"`
 	Derived     bool `json:"derived"`
+
+	// ForAES says that the keys are for AES chips, and not for the paper's protocol.
+	// There is then no cycle test, and a pattern or a text must be so plain that under
+	// one random key in two billion has it.
+	ForAES bool `json:"for_aes,omitempty"`
 }
 
 // Default returns the policy that rejects about one random key in twelve.
@@ -49,15 +55,24 @@ func Strict() Policy {
 	return p
 }
 
+// AES returns the policy for AES chips. It rejects what makes a key guessable, and
+// under one random key in 10^9. It certifies no authentications.
+func AES() Policy {
+	p := Default()
+	p.Name, p.ForAES = "aes", true
+	p.Horizon, p.MaxCount, p.MinDistinct, p.MinStateBits = 0, 0, 0, 0
+	return p
+}
+
 // CycleOnly returns the policy that runs the paper's cycle test alone.
 func CycleOnly(bits perm.Width) Policy {
 	return Policy{Name: "cycle-only", Bits: bits, Horizon: 10_000}
 }
 
-// Builtin returns the policy called "default", "strict" or "cycle-only". Only
-// the last comes in other widths than 128 bits.
+// Builtin returns the policy called "default", "strict", "aes" or "cycle-only".
+// Only the last comes in other widths than 128 bits.
 func Builtin(name string, bits perm.Width) (p Policy, ok bool) {
-	for _, p := range []Policy{Default(), Strict(), CycleOnly(bits)} {
+	for _, p := range []Policy{Default(), Strict(), AES(), CycleOnly(bits)} {
 		if p.Name == name {
 			return p, true
 		}
@@ -96,7 +111,9 @@ func (p Policy) Validate() error {
 	switch {
 	case p.Bits.Symbols() == 0:
 		return fmt.Errorf("there are no %d-bit keys: use 128, 48 or 16", p.Bits)
-	case horizonErr != nil:
+	case p.ForAES && (p.Horizon != 0 || p.Bits != perm.Bits128):
+		return fmt.Errorf("policy %s is for the 128-bit keys of AES chips, and has no cycle test: leave the horizon out, or use policy default", p.Name)
+	case !p.ForAES && horizonErr != nil:
 		return horizonErr
 	case p.MaxCount < 0 || p.MinDistinct < 0 || !(p.MinStateBits >= 0):
 		return errors.New("max_count, min_distinct and min_state_bits can't be negative: 0 turns a rule off")

@@ -16,7 +16,7 @@ import (
 
 // ParsePolicy reads a policy file: a JSON object with the fields of [Policy].
 // The name defaults to "custom". Other fields that are left out are those of
-// [Default], or of [CycleOnly] at 48 and 16 bits.
+// [Default], of [AES] with for_aes, or of [CycleOnly] at 48 and 16 bits.
 func ParsePolicy(data []byte) (Policy, error) {
 	// The width and the name pick the defaults, so the file is read twice.
 	first := Policy{Name: "custom", Bits: perm.Bits128}
@@ -26,6 +26,8 @@ func ParsePolicy(data []byte) (Policy, error) {
 	p := Default()
 	if first.Bits != p.Bits {
 		p = CycleOnly(first.Bits)
+	} else if first.ForAES {
+		p = AES()
 	}
 	if builtin, ok := Builtin(first.Name, first.Bits); ok {
 		p.Predictable, p.Derived = builtin.Predictable, builtin.Derived
@@ -74,7 +76,7 @@ func decodeStrictly(data []byte, p *Policy) error {
 		return errNoObject
 	}
 	return fmt.Errorf("%s: the fields are name, bits, horizon, max_count, min_distinct, min_state_bits, "+
-		"known_key, pattern, text, duplicate, related, predictable and derived", safetext.Printable(err.Error()))
+		"known_key, pattern, text, duplicate, related, predictable, derived and for_aes", safetext.Printable(err.Error()))
 }
 
 // checkFields refuses a field that is null, or that is given twice. It leaves

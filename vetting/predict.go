@@ -26,7 +26,7 @@ func (r *run) findPredictable(ctx context.Context) error {
 	for _, c := range columns {
 		keys := r.without(c.keys, func(i int32, v Verdict) bool { return v.reasons&knownKey != 0 || v.copyOf > 0 && v.copyOf <= i })
 		plain := r.without(keys, func(_ int32, v Verdict) bool { return v.standsOut() })
-		examined.Columns = append(examined.Columns, predict.Column{Keys: keys, Plain: plain, Joined: c.joined})
+		examined.Columns = append(examined.Columns, predict.Column{Keys: keys, Plain: plain, Joined: c.joined, OneOfSeveral: c.oneOfSeveral})
 	}
 	findings, err := examined.Examine(ctx)
 	for _, f := range findings {
@@ -41,11 +41,11 @@ func (r *run) findPredictable(ctx context.Context) error {
 	return err
 }
 
-// standsOut reports whether a key was rejected for something so rare in random keys
-// that a few such keys would make their sound neighbours look regular.
+// standsOut reports whether a key has something so rare in random keys that a few
+// such keys would make their sound neighbours look regular.
 func (v Verdict) standsOut() bool {
 	const fewDigits = 7 // under one random key in 10^7 has so few
-	return v.reasons&(pattern|text|related) != 0 || v.reasons != 0 && v.Distinct() <= fewDigits
+	return v.rarity > 0 || v.reasons&related != 0 || v.Distinct() <= fewDigits
 }
 
 // record keeps the first finding, which is the most precise.

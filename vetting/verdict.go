@@ -17,6 +17,7 @@ type Verdict struct {
 	reasons            reasonSet
 	finding, note      predict.Cause
 	maxCount, distinct uint8
+	rarity             uint8
 	vetted             bool
 }
 
@@ -43,6 +44,10 @@ func (v Verdict) MaxCount() int { return int(v.maxCount) }
 
 // Distinct returns the number of different symbols in the key.
 func (v Verdict) Distinct() int { return int(v.distinct) }
+
+// Rarity is above zero for a key that has a pattern or is text, even if it is too
+// faint to be rejected for. A random key reaches a rarity r with a chance below 2^-r.
+func (v Verdict) Rarity() int { return int(v.rarity) }
 
 // Repeat returns the tail and cycle behind a [ShortCycle].
 func (v Verdict) Repeat() perm.Repeat { return perm.Repeat{Tail: int(v.tail), Cycle: int(v.cycle)} }

@@ -88,10 +88,11 @@ func (p Policy) inspect(ctx context.Context, keys []perm.Key, opts Options) (*ru
 				return fmt.Errorf("key %d has %d bits, and policy %s is for %d", i+1, k.Width(), p.Name, p.Bits)
 			}
 			of, b := profileOf(k.Counts()), k.RevealBytes()
-			r.verdicts[i] = Verdict{logStates: of.logStates, maxCount: of.maxCount, distinct: of.distinct, vetted: true, reasons: p.bias(of) |
-				knownKey.when(blocked.has(k) || p.KnownKey && known().has(b)) |
-				pattern.when(p.Pattern && hasPattern(b)) |
-				text.when(p.Text && isText(b))}
+			odd, rarity := p.oddities(b)
+			r.verdicts[i] = Verdict{
+				logStates: of.logStates, maxCount: of.maxCount, distinct: of.distinct, rarity: rarity, vetted: true,
+				reasons: p.bias(of) | odd | knownKey.when(blocked.has(k) || p.KnownKey && known().has(b)),
+			}
 		}
 		return nil
 	})
@@ -102,6 +103,12 @@ const chunk = 512
 
 // testCycles tests keys, of which the i-th has its verdict at place(i).
 func (r *run) testCycles(ctx context.Context, keys []perm.Key, place func(i int) int) error {
+	if r.policy.ForAES {
+		if r.opts.Progress != nil {
+			r.opts.Progress(len(keys))
+		}
+		return nil
+	}
 	size := chunk
 	if r.policy.Bits != perm.Bits128 {
 		size = 16 // tested one by one

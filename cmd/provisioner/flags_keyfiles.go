@@ -28,7 +28,9 @@ type input struct {
 	identityFiles []string
 	passphrase    passphrase
 	transport     transportFlags
-	identities    func() ([]age.Identity, error)
+	// summed is set if a verdict will sum the problems up. Only a few are then printed as they are met, unless allRows is set.
+	summed, allRows bool
+	identities      func() ([]age.Identity, error)
 }
 
 const opensFilesOrVault = "an age identity `file` that opens encrypted files or the vault; may be repeated"
@@ -77,6 +79,9 @@ func (in *input) read(ctx context.Context, width perm.Width, paths []string) (se
 		Width: width, Purpose: in.purpose, Format: in.format.value, Columns: withoutEmpty(in.columns), Encoding: in.encoding,
 		Shared: in.shared, TagColumn: in.tagColumn, IgnoreCheckValues: in.ignoreKCV, Transport: transport, Identities: in.identities,
 	})
+	if in.summed && !in.allRows {
+		set.OnProblem = sayFirstProblems()
+	}
 	var before func(path string)
 	if in.purpose == keyfile.ToVet {
 		before = func(path string) { in.useManifest(set, path) }
@@ -89,13 +94,35 @@ func withoutEmpty(columns []string) []string {
 	return slices.DeleteFunc(slices.Clone(columns), func(name string) bool { return name == "" })
 }
 
+func sayProblem(p keyfile.Problem) {
+	if p.Note {
+		p.Text = "note: " + p.Text
+	}
+	if p.File != "" {
+		p.Text = fmt.Sprintf("%s: %s", p.Place, p.Text)
+	}
+	say("%s", p.Text)
+}
+
+// sayFirstProblems returns a sayProblem that keeps to a part of one screen.
+func sayFirstProblems() func(keyfile.Problem) {
+	const most, mostAlike = 10, 3
+	said, alike, cut := 0, map[string]int{}, false
+	return func(p keyfile.Problem) {
+		if said < most && alike[p.Text] < mostAlike {
+			said, alike[p.Text] = said+1, alike[p.Text]+1
+			sayProblem(p)
+		} else if !cut {
+			cut = true
+			say("(Further lines like these are summed up below. --all-rows lists each.)")
+		}
+	}
+}
+
 // readKeys reads files into a set. It calls before, unless that is nil, ahead of each.
 func readKeys(ctx context.Context, set *keyfile.Set, paths []string, before func(path string)) error {
-	set.OnProblem = func(p keyfile.Problem) {
-		if p.Note {
-			p.Text = "note: " + p.Text
-		}
-		say("%s: %s", p.Place, p.Text)
+	if set.OnProblem == nil {
+		set.OnProblem = sayProblem
 	}
 	var size int64
 	for _, path := range paths {
@@ -112,8 +139,7 @@ func readKeys(ctx context.Context, set *keyfile.Set, paths []string, before func
 		for _, path := range paths {
 			f, err := openInput(path)
 			if err != nil {
-				set.Problems++
-				say("%v", err)
+				set.Unopened(path, err)
 				continue
 			}
 			if before != nil {

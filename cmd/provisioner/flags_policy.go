@@ -20,9 +20,9 @@ type policyFlags struct {
 
 func (p *policyFlags) addFlags(cmd *cobra.Command) {
 	p.cmd, p.bits = cmd, int(perm.Bits128)
-	cmd.Flags().StringVar(&p.name, "policy", "", "default, strict, cycle-only, or a policy `file`")
+	cmd.Flags().StringVar(&p.name, "policy", "", "default, strict, aes (for AES chips), cycle-only, or a policy `file`")
 	cmd.Flags().IntVar(&p.horizon, "horizon", 0, "the `steps` within which no session key may repeat (default 10000, or the policy file's)")
-	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions([]string{"default", "strict", "cycle-only"}, cobra.ShellCompDirectiveDefault))
+	_ = cmd.RegisterFlagCompletionFunc("policy", cobra.FixedCompletions([]string{"default", "strict", "aes", "cycle-only"}, cobra.ShellCompDirectiveDefault))
 }
 
 // addBits is for the commands that need no vault.
@@ -30,8 +30,8 @@ func (p *policyFlags) addBits() {
 	p.cmd.Flags().IntVar(&p.bits, "bits", p.bits, "the keys' `width`: 128, 48 or 16; the last two default to policy cycle-only")
 }
 
-func deepFlag(cmd *cobra.Command) *bool {
-	return cmd.Flags().Bool("deep", false, "also search whole 32-bit seed spaces and hashed timestamps, which takes minutes")
+func deepFlag(cmd *cobra.Command, deep *bool) {
+	cmd.Flags().BoolVar(deep, "deep", false, "also search whole 32-bit seed spaces and hashed timestamps, which takes minutes")
 }
 
 // given reports whether a flag or a variable chose the policy.
@@ -47,7 +47,7 @@ func (p *policyFlags) policy() (vetting.Policy, error) {
 	policy, builtin := vetting.Builtin(name, bits)
 	if !builtin {
 		if _, err := os.Stat(name); err != nil {
-			return policy, fmt.Errorf("there is no policy %s: use default, strict, cycle-only, or the path of a policy file", name)
+			return policy, fmt.Errorf("there is no policy %s: use default, strict, aes, cycle-only, or the path of a policy file", name)
 		}
 		data, err := readUnicode(name)
 		if err != nil {

@@ -46,11 +46,11 @@ func (in *input) useManifest(set *keyfile.Set, path string) {
 }
 
 // useProfile sets the input up to read tags with the slots of one of the vault's
-// profiles.
-func (in *input) useProfile(ctx context.Context, c *client.Client, name string) error {
+// profiles, and returns that profile's chip.
+func (in *input) useProfile(ctx context.Context, c *client.Client, name string) (chip string, err error) {
 	p, err := fetchProfile(ctx, c, name)
 	if err != nil {
-		return err
+		return "", err
 	}
 	in.purpose, in.columns = keyfile.ToImportTags, withoutEmpty(in.columns)
 	if len(in.columns) == 0 {
@@ -58,14 +58,14 @@ func (in *input) useProfile(ctx context.Context, c *client.Client, name string) 
 			in.columns = append(in.columns, slot.Name)
 		}
 	} else if len(in.columns) != len(p.Slots) {
-		return fmt.Errorf("profile %s has the slots %s: give --column for each, in that order", p.Name, statstext.Slots(p.Slots))
+		return "", fmt.Errorf("profile %s has the slots %s: give --column for each, in that order", p.Name, statstext.Slots(p.Slots))
 	}
 	for i, slot := range p.Slots {
 		if slot.Shared {
 			in.shared = append(in.shared, in.columns[i])
 		}
 	}
-	return nil
+	return p.Chip, nil
 }
 
 // checkTagFlags refuses import's flags for tags where they make no sense.

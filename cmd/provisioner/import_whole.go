@@ -2,20 +2,22 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"os"
+	"strings"
 
+	"provisioner/internal/delivery"
 	"provisioner/internal/files/keyfile"
+	"provisioner/internal/safetext"
 	"provisioner/perm"
 	"provisioner/vetting"
 )
 
-// refuseWeakAsAWhole looks at the columns that an import leaves out. A generator
+// weakAsAWhole looks at the columns that an import leaves out. A generator
 // that ran through five keys of each row may show in none of them alone, and the
 // vault sees only the chosen ones.
-func (in *input) refuseWeakAsAWhole(ctx context.Context, p vetting.Policy, chosen *keyfile.Set, paths []string) error {
+func (in *input) weakAsAWhole(ctx context.Context, p vetting.Policy, chosen *keyfile.Set, paths []string) (*delivery.Fault, error) {
 	if len(chosen.Columns) == 0 || !p.Predictable {
-		return nil
+		return nil, nil
 	}
 	whole := keyfile.NewSet(keyfile.Options{
 		Width: chosen.Width, Format: chosen.Format, Encoding: chosen.Encoding, IgnoreCheckValues: true,
@@ -28,29 +30,30 @@ func (in *input) refuseWeakAsAWhole(ctx context.Context, p vetting.Policy, chose
 		}
 		f, err := openInput(path)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		whole.Read(path, f)
 		_ = f.Close()
 	}
 	if len(whole.Keys) <= len(chosen.Keys) {
-		return nil
+		return nil, nil
 	}
-	p.Horizon = 1 // the vault runs the cycle test
+	p.Horizon = min(p.Horizon, 1) // the vault runs the cycle test
 	together, err := predictableIn(ctx, p, whole)
 	if err != nil || len(together) == 0 {
-		return err
+		return nil, err
 	}
 	alone, err := predictableIn(ctx, p, chosen)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for i, k := range chosen.Keys {
 		if together[k] != "" && alone[k] == "" {
-			return failure{fmt.Errorf("%s: nothing was imported, because of what the file's other keys show: %s", chosen.Place(i), together[k])}
+			cause, remedy, _ := strings.Cut(together[k], "; ")
+			return &delivery.Fault{Kind: delivery.Predictable, Weight: delivery.Refuses, File: safetext.Printable(chosen.Place(i).File), Cause: cause, Remedy: remedy}, nil
 		}
 	}
-	return nil
+	return nil, nil
 }
 
 // predictableIn returns the finding for each key of a set that has one.

@@ -26,6 +26,9 @@ type failure struct{ error }
 // errRejected is a failure whose details the command has printed already.
 var errRejected = failure{errors.New("keys were rejected")}
 
+// errNotDone is any other error whose details the command has printed already.
+var errNotDone = errors.New("not done")
+
 // run executes the command line, and returns the exit status.
 func run() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -41,6 +44,7 @@ func run() int {
 		return 0
 	case errors.Is(err, errRejected):
 		return 1
+	case errors.Is(err, errNotDone):
 	case ctx.Err() != nil && !errors.Is(err, errPartial):
 		say("provisioner: interrupted")
 	default:
@@ -90,7 +94,7 @@ Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.
 		approvalsCommand(), revokeCommand(), correctCommand(), backupCommand(), archiveCommand(), restoreCommand(), checkCommand(), recoverCommand(),
 		reconcileCommand(), resumeCommand(), signerCommand(), rekeyCommand(), migrateCommand())
 	group("For stations and readers", stationCommand(), pullCommand(), reportCommand(), handBackCommand(), batchesCommand(), exportCommand())
-	group("For auditors", statsCommand(), tagCommand(), auditCommand())
+	group("For auditors", statsCommand(), deliveriesCommand(), tagCommand(), auditCommand())
 	root.AddCommand(versionCommand(), manualCommand())
 
 	root.InitDefaultCompletionCmd()

@@ -15,7 +15,7 @@ import (
 func policyCommand() *cobra.Command {
 	var policy policyFlags
 	cmd := &cobra.Command{
-		Use:   "policy [default|strict|cycle-only|FILE]",
+		Use:   "policy [default|strict|aes|cycle-only|FILE]",
 		Short: "Explain a policy's rules and their effect",
 		Example: `  provisioner policy strict
   provisioner policy --horizon 50000 --format json`,
@@ -62,10 +62,15 @@ func explain(p vetting.Policy, e vetting.Expectation) string {
 	rule(p.MaxCount > 0, vetting.FrequentSymbol, fmt.Sprintf("with a symbol more than %d times", p.MaxCount), exact(e.Reasons[vetting.FrequentSymbol]))
 	rule(p.MinDistinct > 0, vetting.FewSymbols, fmt.Sprintf("with fewer than %d different symbols", p.MinDistinct), exact(e.Reasons[vetting.FewSymbols]))
 	rule(p.MinStateBits > 0, vetting.SmallStateSpace, fmt.Sprintf("with state bits below %g", p.MinStateBits), exact(e.Reasons[vetting.SmallStateSpace]))
-	rule(true, vetting.ShortCycle, "with a repeat within "+safetext.Plural(p.Horizon, "step"), cycles)
+	rule(!p.ForAES, vetting.ShortCycle, "with a repeat within "+safetext.Plural(p.Horizon, "step"), cycles)
 	rule(p.KnownKey, vetting.KnownKey, "that is published or blocklisted, or nearly so", "under 1 in 10^27")
-	rule(p.Pattern, vetting.Pattern, "with a progression or an echo", "under 4 in 10^7")
-	rule(p.Text, vetting.Text, "that is readable text", "1.4 in 10^7")
+	if p.ForAES {
+		rule(p.Pattern, vetting.Pattern, "with a long progression or echo", "under 3 in 10^10")
+		rule(p.Text, vetting.Text, "that reads like a password", "under 3 in 10^10")
+	} else {
+		rule(p.Pattern, vetting.Pattern, "with a progression or an echo", "under 4 in 10^7")
+		rule(p.Text, vetting.Text, "that is readable text", "1.4 in 10^7")
+	}
 	rule(p.Duplicate, vetting.Duplicate, "that occurs twice", "under 1 in 10^30")
 	rule(p.Related, vetting.Related, "that is near to, or follows from, another", "under 1 in 10^11")
 	rule(p.Predictable, vetting.Predictable, "whose column comes from a generator or a rule", "under 1 file in 10^9")
@@ -73,8 +78,18 @@ func explain(p vetting.Policy, e vetting.Expectation) string {
 
 	var b strings.Builder
 	fmt.Fprintf(&b, "Policy %s, for %d-bit keys\n\n%s\n", p.Name, p.Bits, t)
+	if p.ForAES {
+		b.WriteString("It is for AES chips. It has no cycle test, so it certifies no authentications of the paper's protocol.\n")
+		if e.Rejected == 0 {
+			b.WriteString("It has no bias rule for single keys. Biased symbols still count against a delivery as a whole.")
+			return b.String()
+		}
+	}
 	fmt.Fprintf(&b, "The bias rules together reject exactly %s of random keys.\n", exact(e.Rejected))
 	fmt.Fprintf(&b, "The keys that pass them keep %.2f bits of entropy.\n", e.EntropyBits)
+	if p.ForAES {
+		return strings.TrimSpace(b.String())
+	}
 	fmt.Fprintf(&b, "Proved for each accepted key: k(0) to k(%d) are all different, which certifies %s.\n",
 		p.Horizon, safetext.Plural(p.CertifiedAuthentications(), "mutual authentication"))
 	b.WriteString("No policy makes the paper's protocol safe against an eavesdropper.")

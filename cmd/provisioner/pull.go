@@ -85,6 +85,9 @@ func describeRows(m batch.Manifest) string {
 	if m.Profile != nil {
 		return fmt.Sprintf("%s of profile %s, with %s each", safetext.Plural(m.Count, "tag"), m.Profile.Name, safetext.Plural(len(m.Slots()), "key"))
 	}
+	if m.Horizon == 0 {
+		return fmt.Sprintf("%s for AES chips, which had no cycle test: don't use them with the paper's protocol", safetext.Plural(m.Count, "key"))
+	}
 	return fmt.Sprintf("%s, each certified for %s", safetext.Plural(m.Count, "key"), safetext.Plural(m.CertifiedAuthentications, "authentication"))
 }
 

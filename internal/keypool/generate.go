@@ -125,7 +125,7 @@ func (f Filler) run(ctx context.Context, o order) error {
 // what keeps the vector kernels full.
 func (f Filler) screeningSize() int {
 	const lanes = 1024
-	return lanes * min(max(640_000/f.Policy.Horizon, 1), 64)
+	return lanes * min(max(640_000/max(f.Policy.Horizon, 1), 1), 64)
 }
 
 const (

@@ -60,6 +60,9 @@ const (
 	secretMaster = "make them again with a secure random generator, or diversify them under a secret master key"
 )
 
+// UUIDNote is the one note whose cause is known, and harmless.
+const UUIDNote = "these keys are version 4 UUIDs, in which 6 bits never change; 16 random bytes would make better keys"
+
 // sentences are written for the supplier: the cause, a semicolon, and the remedy.
 var sentences = [...]string{
 	microsoftRand:   "these keys come from Microsoft C's rand(); make them again with BCryptGenRandom",
@@ -103,7 +106,7 @@ var sentences = [...]string{
 	cmacOfField:    "these keys are the AES-CMAC of a public field of their own row, under a published or blocklisted key; " + secretMaster,
 	an10922OfField: "these keys are diversified by NXP's AN10922 under a published or blocklisted master key; " + secretMaster,
 
-	uuid4:       "these keys are version 4 UUIDs, in which 6 bits never change; 16 random bytes would make better keys",
+	uuid4:       UUIDNote,
 	missingByte: "the byte 00 or FF never occurs, so a script scaled some generator's output and may have used a weak one; ask which",
 	fewBitsLost: "a few bits of these keys are fixed or biased, though fewer than 16; 16 random bytes would make better keys",
 }

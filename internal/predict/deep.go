@@ -55,7 +55,7 @@ func (r *Run) searchDeep(ctx context.Context, searches []search, findings []Find
 			d.open[i] = &column{run: r, ctx: ctx, keys: of.Plain}
 		}
 	}
-	t := targetsOf(slices.Collect(maps.Values(d.open))...)
+	t := targetsOf(max(maxTargets/max(len(d.open), 1), 8), slices.Collect(maps.Values(d.open))...)
 	var total float64
 	for _, s := range searches {
 		total += s.cost * float64(s.to-s.from)

@@ -23,7 +23,7 @@ func findDiversified(c *column) (r result) {
 		}
 		return rows[key]
 	}
-	probes := min(max(4096/max(len(c.run.Masters), 1), 2), 16)
+	probes := min(max(2048/max(len(c.run.Masters), 1), 2), 16)
 	for _, k := range c.run.Masters {
 		m := newMaster(k.RevealBytes())
 		found := c.probe(max((c.len()-1)/(probes-1), 1), func(key int) Cause { return m.explains(rowOf(key).want, rowOf(key).forms) })

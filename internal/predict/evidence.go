@@ -85,8 +85,14 @@ func (c *column) proves(r relation) bool {
 }
 
 // step is the distance between the keys that a test looks at, for about
-// that many probes. A large column gets a probe every 1,024 keys.
-func (c *column) step(probes int) int { return min(max(c.len()/probes, 1), 1024) }
+// that many probes. A large column gets a probe every 1,024 keys, and one of several
+// in a file half as many.
+func (c *column) step(probes int) int {
+	if c.oneOfSeveral {
+		probes /= 2
+	}
+	return min(max(c.len()/probes, 1), 1024)
+}
 
 // learningStarts returns the places at which a general test tries to learn a relation,
 // from that many consecutive keys. They are the column's start, its end, and evenly
@@ -101,4 +107,14 @@ func (c *column) learningStarts(keys int) []int {
 		places[i] = room * i / (len(places) - 1)
 	}
 	return places
+}
+
+// slowStarts is learningStarts for the slowest tests. The columns of one file share the
+// places out, since one script nearly always made them all, and the joined column gets each.
+func (c *column) slowStarts(keys int) []int {
+	places := c.learningStarts(keys)
+	if !c.oneOfSeveral {
+		return places
+	}
+	return places[c.number%len(places):][:1]
 }

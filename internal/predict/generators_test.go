@@ -186,10 +186,10 @@ func TestSeedingFromTheClockForEachKey(t *testing.T) {
 	for _, s := range []sieve{glibcSieve, goSieve, twisterSieve, pythonSieve, timestampSieve} {
 		// The third idiom is a plain one in each family.
 		keys := series(100, func(i int, _ func() block) block { return slices.Collect(s.families[0].keys(start+uint32(i), 1))[2] })
-		expect(t, "by the second", findClockSeeds(s)(columnOf(t, keys)), s.families[0].cause)
+		expect(t, "by the second", findClockSeeds(s)([]*column{columnOf(t, keys)})[0], s.families[0].cause)
 	}
 	nanoseconds := series(3000, func(i int, _ func() block) block { return keysOf(goReadFamily, uint32(7919*i+1), 1)[0] })
-	expect(t, "by the nanosecond", findGoNanoseconds(columnOf(t, nanoseconds)), goRand)
+	expect(t, "by the nanosecond", findGoNanoseconds([]*column{columnOf(t, nanoseconds)})[0], goRand)
 }
 
 func TestDeepSearch(t *testing.T) {
@@ -245,7 +245,7 @@ func TestAnInterruptedSearchIsAnError(t *testing.T) {
 }
 
 func BenchmarkSieves(b *testing.B) {
-	t := targetsOf(&column{run: runOf(sound(1)), keys: []int32{0}})
+	t := targetsOf(1, &column{run: runOf(sound(1)), keys: []int32{0}})
 	for name, s := range map[string]sieve{"glibc": glibcSieve, "go": goSieve, "twister": twisterSieve, "python": pythonSieve, "decimals": timestampSieve} {
 		b.Run(name, func(b *testing.B) { s.run(t, seedRange{1 << 30, 1, uint32(b.N)}, func(Cause, block) {}) })
 	}

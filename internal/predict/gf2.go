@@ -11,31 +11,30 @@ import (
 func shortestRegister(n int, bit func(i int) uint64) (lags []int, length int) {
 	words := n/64 + 3
 	// The sequence is stored newest first, so that it lines up with the lags.
-	history := make([]uint64, 2*words)
+	history := make([]uint64, words+1)
 	for i := range n {
 		history[(n-1-i)/64] |= bit(i) & 1 << ((n - 1 - i) % 64)
+	}
+	// It is kept at every shift too, which takes that work out of the inner loop.
+	var shifted [64][]uint64
+	for shift := range shifted {
+		shifted[shift] = make([]uint64, words)
+		for w := range words {
+			shifted[shift][w] = history[w]>>shift | history[w+1]<<1<<(63-shift)
+		}
 	}
 	current, previous, spare := make([]uint64, words), make([]uint64, words), make([]uint64, words)
 	current[0], previous[0] = 1, 1
 	previousLength, changedAt := 0, -1
 	for i := range n {
-		var sum uint64
-		window, shift := history[(n-1-i)/64:], uint(n-1-i)%64
-		for w, c := range current[:length/64+1] {
-			sum ^= c & (window[w]>>shift | window[w+1]<<1<<(63-shift))
-		}
-		if bits.OnesCount64(sum)%2 == 0 {
+		if !oddProduct(current[:length/64+1], shifted[(n-1-i)%64][(n-1-i)/64:]) {
 			continue
 		}
 		grows := 2*length <= i
 		if grows {
 			copy(spare, current[:length/64+1])
 		}
-		to, shift := current[(i-changedAt)/64:], uint(i-changedAt)%64
-		for w, p := range previous[:previousLength/64+1] {
-			to[w] ^= p << shift
-			to[w+1] ^= p >> 1 >> (63 - shift)
-		}
+		addShifted(current[(i-changedAt)/64:], previous[:previousLength/64+1], (i-changedAt)%64)
 		if grows {
 			previous, spare = spare, previous
 			previousLength, length, changedAt = length, i+1-length, i
@@ -47,6 +46,30 @@ func shortestRegister(n int, bit func(i int) uint64) (lags []int, length int) {
 		}
 	}
 	return lags, length
+}
+
+// oddProduct reports whether a and the start of b have an odd number of bits in common.
+func oddProduct(a, b []uint64) bool {
+	var sum uint64
+	for ; len(a) >= 4 && len(b) >= 4; a, b = a[4:], b[4:] {
+		sum ^= a[0]&b[0] ^ a[1]&b[1] ^ (a[2]&b[2] ^ a[3]&b[3])
+	}
+	for w, x := range a {
+		sum ^= x & b[w]
+	}
+	return bits.OnesCount64(sum)%2 != 0
+}
+
+// addShifted XORs the words of from, moved up by under 64 bits, into to.
+func addShifted(to, from []uint64, shift int) {
+	var carry uint64
+	factor, head := uint64(1)<<shift, to[:len(from)]
+	for w, x := range from {
+		high, low := bits.Mul64(x, factor) // quicker than two shifts by a variable
+		head[w] ^= low | carry
+		carry = high
+	}
+	to[len(from)] ^= carry
 }
 
 // xorRelation returns the relation that the units at some lags XOR to zero.

@@ -112,7 +112,7 @@ func findAnyLagged(c *column) Cause {
 	for _, p := range packings {
 		s := stream{column: c, packing: p}
 		earlier := min(s.keysFor(longestLag), c.len()/2)
-		for _, from := range c.learningStarts(2 * earlier) {
+		for _, from := range c.slowStarts(2 * earlier) {
 			if s.provesLagged(from, earlier) {
 				return unknownLagged
 			}
@@ -127,18 +127,29 @@ func (s stream) provesLagged(from, earlier int) bool {
 	// The earlier units go by their top bits, so that a second lag is looked up.
 	shift := max(bits-8, 0)
 	buckets := uint64(1) << (bits - shift)
-	var lagsOf [256][]int
-	for lag := 1; lag <= n; lag++ {
+	// Each list has the longest lag first, with the unit after it, which rules most out.
+	type earlierUnit struct {
+		lag  int
+		next int64
+	}
+	var lagsOf [256][]earlierUnit
+	for lag := n; lag >= 1; lag-- {
 		top := units[n-lag] >> shift % buckets
-		lagsOf[top] = append(lagsOf[top], lag)
+		lagsOf[top] = append(lagsOf[top], earlierUnit{lag, int64(units[min(n+1, len(units)-1)-lag])})
 	}
 	for short := 1; short < n; short++ {
 		for _, signs := range [][2]int64{{1, 1}, {1, -1}, {-1, 1}} {
 			rest := func(i int) int64 { return signs[1] * (int64(units[i]) - signs[0]*int64(units[i-short])) }
+			top, next := uint64(rest(n))>>shift, rest(min(n+1, len(units)-1))
 			for step := range uint64(3) {
-				for _, long := range lagsOf[(uint64(rest(n))>>shift+step-1)%buckets] {
-					i := n
-					for long > short && i < len(units) && near(rest(i)-int64(units[i-long]), bits, 1) {
+				for _, e := range lagsOf[(top+step-1)&(buckets-1)] {
+					if e.lag <= short {
+						break
+					} else if !near(next-e.next, bits, 1) {
+						continue
+					}
+					i, long := n, e.lag
+					for i < len(units) && near(rest(i)-int64(units[i-long]), bits, 1) {
 						i++
 					}
 					if i == len(units) && s.provesLearnt(from, earlier+1, lagged(short, long, signs[0], signs[1]).on(s, 1)) {

@@ -9,15 +9,22 @@ type lattice struct {
 	// norm[j] is that vector's squared length.
 	mu   [][]float64
 	norm []float64
+	// known[i] counts the first entries of mu[i] that no change of the basis has
+	// outdated, and drift[i] the roundings that they have gathered since they were computed.
+	known []int
+	drift []float64
 }
+
+// maxDrift bounds the multiples that are taken out of a vector before its figures are computed anew.
+const maxDrift = 64
 
 // reduce turns a basis into one of short, nearly orthogonal vectors, by the LLL
 // algorithm in Schnorr and Euchner's form: exact vectors, and floating-point
-// figures that are computed anew after each change. Should rounding keep it from
+// figures that are computed anew once they have drifted. Should rounding keep it from
 // ending, it stops early. The basis is then a poorer one of the same lattice.
 func reduce(basis [][]int64) *lattice {
 	n := len(basis)
-	l := &lattice{basis: basis, mu: make([][]float64, n), norm: make([]float64, n)}
+	l := &lattice{basis: basis, mu: make([][]float64, n), norm: make([]float64, n), known: make([]int, n), drift: make([]float64, n)}
 	for i := range l.mu {
 		l.mu[i] = make([]float64, n)
 	}
@@ -25,8 +32,12 @@ func reduce(basis [][]int64) *lattice {
 	scratch := make([]float64, n)
 	for k, rounds := 0, 0; k < n && rounds < 200*n*n; rounds++ {
 		before := l.orthogonalise(k, scratch)
-		if l.shorten(k) && dot(basis[k], basis[k]) < before/(1<<16) {
-			continue // the figures were those of a far longer vector, and are too coarse
+		l.shorten(k)
+		if l.drift[k] > maxDrift {
+			l.known[k], l.drift[k] = 0, 0
+			if dot(basis[k], basis[k]) < before/(1<<16) {
+				continue // the figures were those of a far longer vector, and are too coarse
+			}
 		}
 		// The vector moves down past every vector that it would shorten.
 		to := k
@@ -35,9 +46,9 @@ func reduce(basis [][]int64) *lattice {
 			if length >= delta*l.norm[to-1] {
 				break
 			}
-			basis[to], basis[to-1] = basis[to-1], basis[to]
 		}
 		if to < k {
+			l.moveDown(k, to)
 			l.orthogonalise(to, scratch)
 		}
 		k = to + 1
@@ -45,31 +56,49 @@ func reduce(basis [][]int64) *lattice {
 	return l
 }
 
-// orthogonalise computes the figures of vector k, and returns its squared length.
+// moveDown puts vector k in an earlier place, which changes the orthogonal vectors from there on.
+func (l *lattice) moveDown(k, to int) {
+	for i := k; i > to; i-- {
+		l.basis[i], l.basis[i-1] = l.basis[i-1], l.basis[i]
+		l.mu[i], l.mu[i-1] = l.mu[i-1], l.mu[i]
+		l.known[i], l.known[i-1] = l.known[i-1], l.known[i]
+		l.drift[i], l.drift[i-1] = l.drift[i-1], l.drift[i]
+	}
+	for i := to; i < len(l.known); i++ {
+		l.known[i] = min(l.known[i], to)
+	}
+}
+
+// orthogonalise brings the figures of vector k up to date, and returns its squared length.
 func (l *lattice) orthogonalise(k int, dots []float64) (length float64) {
 	b, mu := l.basis[k], l.mu[k]
 	length = dot(b, b)
-	l.norm[k] = length
+	norm := length
 	for j := range k {
-		d := dot(b, l.basis[j])
-		for i, m := range l.mu[j][:j] {
-			d -= m * dots[i]
+		if j < l.known[k] {
+			dots[j] = mu[j] * l.norm[j]
+		} else {
+			d := dot(b, l.basis[j])
+			for i, m := range l.mu[j][:j] {
+				d -= m * dots[i]
+			}
+			dots[j], mu[j] = d, d/l.norm[j]
 		}
-		dots[j], mu[j] = d, d/l.norm[j]
-		l.norm[k] -= mu[j] * d
+		norm -= mu[j] * dots[j]
 	}
+	l.norm[k], l.known[k] = norm, k
 	return length
 }
 
 // shorten takes whole multiples of the earlier vectors out of vector k.
-func (l *lattice) shorten(k int) (changed bool) {
+func (l *lattice) shorten(k int) {
 	b, mu := l.basis[k], l.mu[k]
 	for j := k - 1; j >= 0; j-- {
 		if math.Abs(mu[j]) <= 0.51 {
 			continue
 		}
 		q := math.RoundToEven(mu[j])
-		changed = true
+		l.drift[k] += math.Abs(q)
 		for i, x := range l.basis[j] {
 			b[i] -= int64(q) * x
 		}
@@ -78,7 +107,6 @@ func (l *lattice) shorten(k int) (changed bool) {
 		}
 		mu[j] -= q
 	}
-	return changed
 }
 
 func dot(a, b []int64) (sum float64) {
@@ -106,6 +134,7 @@ const maxDecoded = 32
 func newDecoder(basis [][]int64) decoder {
 	d := decoder{lattice: reduce(basis)}
 	for j, b := range d.basis {
+		d.known[j] = 0
 		d.orthogonalise(j, make([]float64, j))
 		plane := make([]float64, len(b))
 		for i, x := range b {

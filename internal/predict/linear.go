@@ -112,8 +112,6 @@ func findLinearSuccessor(c *column) Cause {
 // of one middle bit pays no price, and can do with one bit of evidence from a key.
 const firstMiddleBit, middleBits = 44, 40
 
-var middle = block{1<<(64-firstMiddleBit) - 1, ^uint64(1<<(128-firstMiddleBit-middleBits) - 1)}
-
 // findLinearBit looks for one bit that follows a recurrence from key to key. The
 // lowest bit does so in generators that end with a sum or a product, such as
 // xorshift128+ and xorshift64*, whatever else the script draws between two keys.

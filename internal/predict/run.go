@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"provisioner/perm"
 )
 
@@ -40,6 +38,8 @@ type Column struct {
 	// Joined says that this is all the columns of a file, row by row. It is only
 	// tested for a generator that ran through them.
 	Joined bool
+	// OneOfSeveral says that its file has a joined column too.
+	OneOfSeveral bool
 }
 
 // Finding is what is wrong with a column.
@@ -54,8 +54,11 @@ type Finding struct {
 type column struct {
 	run       *Run
 	ctx       context.Context
+	number    int // its index in Run.Columns
 	keys      []int32
 	backwards bool
+	// oneOfSeveral is set if its keys are in a joined column too.
+	oneOfSeveral bool
 }
 
 func (c *column) len() int { return len(c.keys) }
@@ -95,6 +98,8 @@ func (r *result) rejectsColumn() bool { return len(r.hits) > 1 }
 
 type test struct {
 	run func(*column) result
+	// together takes the place of run in a test that is as cheap for several columns as for one.
+	together func([]*column) []Cause
 	// readsFields marks the tests that read public fields. They see [Column.Keys], and
 	// the others see [Column.Plain].
 	readsFields bool
@@ -139,9 +144,9 @@ var (
 		alsoJoined(findTwister),
 		alsoJoined(findLongRegister),
 		wholeColumn(findUnordered),
-		wholeColumn(findClockSeeds(pythonSieve)),
-		wholeColumn(findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)),
-		wholeColumn(findGoNanoseconds),
+		{together: findClockSeeds(pythonSieve)},
+		{together: findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)},
+		{together: findGoNanoseconds},
 		wholeColumn(findLowRank),
 		wholeColumn(findSharedField),
 		wholeColumn(findShuffledDigits),
@@ -163,73 +168,7 @@ func (r *Run) Examine(ctx context.Context) ([]Finding, error) {
 	return findings, err
 }
 
-func (r *Run) runTests(ctx context.Context) ([]Finding, error) {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(r.Workers)
-	var lists []*testList
-	for i, c := range r.Columns {
-		if r.Derived && !c.Joined {
-			lists = append(lists, r.startTests(ctx, group, i, derivedTests))
-		}
-		if r.Predictable {
-			lists = append(lists, r.startTests(ctx, group, i, predictableTests))
-		}
-	}
-	if err := group.Wait(); err != nil {
-		return nil, err
-	}
-	var findings []Finding
-	for _, q := range lists {
-		for _, f := range q.findings {
-			if f.Cause != none {
-				findings = append(findings, f)
-			}
-			if f.rejectsColumn() {
-				break
-			}
-		}
-	}
-	return findings, nil
-}
-
 func (f Finding) rejectsColumn() bool { return f.Cause != none && !f.Cause.IsNote() && f.Only == nil }
-
-// testList is one list of tests on one column. It has a finding for each test.
-type testList struct {
-	mu       sync.Mutex
-	findings []Finding
-}
-
-// rejectedBefore reports whether an earlier test has rejected the column.
-func (q *testList) rejectedBefore(test int) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return slices.ContainsFunc(q.findings[:test], Finding.rejectsColumn)
-}
-
-func (r *Run) startTests(ctx context.Context, group *errgroup.Group, number int, tests []test) *testList {
-	q, of := &testList{findings: make([]Finding, len(tests))}, r.Columns[number]
-	for i, t := range tests {
-		c := &column{run: r, ctx: ctx, keys: of.Plain}
-		if t.readsFields {
-			c.keys = of.Keys
-		}
-		if c.len() == 0 || t.readsFields && r.Public == nil || of.Joined && !t.alsoJoined {
-			continue
-		}
-		group.Go(func() error {
-			if ctx.Err() == nil && !q.rejectedBefore(i) {
-				f := c.findingOf(t.run(c))
-				f.Column = number
-				q.mu.Lock()
-				defer q.mu.Unlock()
-				q.findings[i] = f
-			}
-			return ctx.Err() // a cancelled test must not count as a pass
-		})
-	}
-	return q
-}
 
 // findingOf decides whether a result is about the column, or about one stray key. If
 // a generator explains the first key, its script made the rest too.

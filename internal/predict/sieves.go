@@ -61,7 +61,7 @@ func siftGo(t targets, p seedRange, maybe func(uint32)) {
 		// Intn takes the bits from the 32nd up. Read and Uint64 take all, in some order.
 		if t.hasDigits(out, 32, 1) || t.hasBytes(out, 32, 1) || t.hasBytes(out, 55, 1) || t.hasStart(out[0]>>39) ||
 			t.hasStart(out[0]>>32<<8|out[1]>>40&0xFF) ||
-			t.hasStart(out[0]>>40) || t.mayHave(block{hi: bits.ReverseBytes64(out[0])}) {
+			t.hasStart(out[0]>>40) || t.hasStart(bits.ReverseBytes64(out[0])>>40) {
 			maybe(p.at(i))
 		}
 	}

@@ -20,7 +20,7 @@ func findAnyLCG(c *column) Cause {
 		if c.len() < max(2*keys, 24) || !p.isCommon() {
 			continue
 		}
-		for _, from := range c.learningStarts(2*keys + 24) {
+		for _, from := range c.slowStarts(2*keys + 24) {
 			r := s.shortestRecurrence(from, taps, sums)
 			if len(r) > 1 && c.provesLearnt(from, keys, r.on(s, s.slackOf(r))) {
 				return unknownLCG

@@ -2,24 +2,24 @@ package predict
 
 // targets are the keys that a search for seeds looks for, by their first 24 bits.
 // A sieve makes only a few outputs for each seed, and few seeds get past these.
-type targets struct{ starts Filter }
+type targets struct{ starts, wholes Filter }
 
 // maxTargets keeps the share of seeds that get past a sieve at about 1 %.
 const maxTargets = 4096
 
 var targetOrders = []order{asWritten, littleEndian32, littleEndian64, littleEndian128, littleEndian128 ^ littleEndian32}
 
-// targetsOf takes the first keys of each column. The very first is the one that a
+// targetsOf takes so many of the first keys of each column. The very first is the one that a
 // seed gives if the script was seeded only once.
-func targetsOf(columns ...*column) targets {
-	each := max(maxTargets/max(len(columns), 1), 8)
+func targetsOf(each int, columns ...*column) targets {
 	keys := 0
 	for _, c := range columns {
 		keys += min(each, c.len())
 	}
-	t := targets{NewFilter(2*keys*len(targetOrders) + 1024)}
+	t := targets{NewFilter(2*keys*len(targetOrders) + 1024), NewFilter(keys + 1024)}
 	for _, c := range columns {
 		for i := range min(each, c.len()) {
+			t.wholes.Add(uint64(hashOfBytes(c.key(i))))
 			for _, o := range targetOrders {
 				t.starts.Add(c.key(i).in(o).hi >> 40)
 			}
@@ -31,7 +31,9 @@ func targetsOf(columns ...*column) targets {
 // hasStart reports whether a target may start with the low 24 bits of x.
 func (t targets) hasStart(x uint64) bool { return t.starts.MayHave(x & 0xFFFFFF) }
 
-func (t targets) mayHave(key block) bool { return t.hasStart(key.hi >> 40) }
+func (t targets) mayHave(key block) bool {
+	return t.hasStart(key.hi>>40) && t.wholes.MayHave(uint64(hashOfBytes(key)))
+}
 
 // hasBytes takes a byte from bit shift up, from one output of each group.
 func (t targets) hasBytes(out []uint64, shift uint, group int) bool {

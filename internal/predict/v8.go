@@ -1,6 +1,9 @@
 package predict
 
-import "sync"
+import (
+	"slices"
+	"sync"
+)
 
 // V8's Math.random returns one half of the state of xorshift128+, which is linear
 // over GF(2). But it makes 64 values at a time and hands them out last first, so
@@ -37,15 +40,26 @@ var v8Forms = sync.OnceValue(func() []block {
 })
 
 // findV8 solves for a state, for each number of calls and each place in a batch.
-// It solves for all the middle bits of the keys at once, and one of them must fit.
+// It solves for all the middle bits of the keys at once, and one of them must fit. A
+// block has room for the middle bits from three places in the column.
 func findV8(c *column) Cause {
 	if c.len() < v8Keys {
 		return none
 	}
-	for _, from := range c.learningStarts(v8Keys) {
+	for starts := range slices.Chunk(c.learningStarts(v8Keys), 128/middleBits) {
+		var seen [v8Keys]block
+		var varies block
+		for i := range seen {
+			for _, from := range starts {
+				key := c.key(from + i)
+				seen[i] = seen[i].push((key.hi<<firstMiddleBit|key.lo>>(64-firstMiddleBit))>>(64-middleBits), middleBits)
+			}
+			varies = varies.or(seen[i])
+		}
 		for _, calls := range v8Calls {
 			for first := range v8Batch {
-				if c.fitsV8(from, calls, first) {
+				// A bit that is always zero fits the state zero, which the generator never has.
+				if fitsV8(&seen, varies, calls, first) {
 					return mathRandom
 				}
 			}
@@ -54,19 +68,17 @@ func findV8(c *column) Cause {
 	return none
 }
 
-func (c *column) fitsV8(from, calls, first int) bool {
+// fitsV8 reports whether some state gives one of the candidate bits, in every key.
+func fitsV8(seen *[v8Keys]block, candidates block, calls, first int) bool {
 	var equations span
-	var varies block
-	fitting := middle
-	for i := 0; i < v8Keys && fitting != (block{}); i++ {
-		varies = varies.or(c.key(from + i))
-		form, misfit := equations.eliminate(v8Forms()[first+i*calls], c.key(from+i))
+	forms := v8Forms()
+	for i := 0; i < v8Keys && candidates != (block{}); i++ {
+		form, misfit := equations.eliminate(forms[first+i*calls], seen[i])
 		if form == (block{}) {
-			fitting = fitting.without(misfit)
+			candidates = candidates.without(misfit)
 		} else {
 			equations.add(form, misfit)
 		}
 	}
-	// A bit that is always zero fits the state zero, which the generator never has.
-	return fitting.without(varies) != fitting
+	return candidates != block{}
 }

@@ -33,6 +33,7 @@ type admin struct {
 	stolen      []string
 	profiles    []batch.Profile
 	deliveries  []*delivery
+	recorded    []*recorded
 	blocked     map[perm.Key]time.Time
 	revocations []*revocation
 	approvals
@@ -156,7 +157,7 @@ func (w *world) give(c command) (*request, error) {
 	asker := w.admin.asker(w)
 	err := w.asAdmin(c.what, func(api *client.Client) error {
 		if c.streams {
-			return api.Follow(w.ctx, c.request, func(schema.Event) {})
+			return api.Follow(w.ctx, c.request, w.noteRecorded)
 		}
 		text, err := api.Read(w.ctx, c.request)
 		if err != nil {

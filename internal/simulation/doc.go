@@ -15,7 +15,8 @@
 //
 // Liveness is judged when the faults stop. The admin may then only start what is
 // stopped, and do what the product's messages say (advice_test.go). That must get
-// every line running, and leave the reader with just the live tags (reader_test.go).
+// every line running, and leave the reader with just the live tags (reader_test.go). The
+// deliveries on record must be as they were acknowledged (deliveries_test.go).
 //
 // limits_test.go has all that the product is excused from.
 //

@@ -123,6 +123,11 @@ func (w *world) goBack(to moment) {
 			b.known = time.Time{}
 		}
 	}
+	for _, d := range w.admin.recorded {
+		if d.known.After(to.taken) {
+			d.known = time.Time{}
+		}
+	}
 	for _, r := range w.goods.written {
 		if r.heard.After(to.taken) {
 			r.heard = time.Time{}

@@ -66,6 +66,7 @@ var actions = []*action{
 	{(*world).addSomeProfile, 3, ofProfiles, either},
 	{(*world).generate, 2, ofSuppliers | ofArchives, either},
 	{(*world).importSomeDelivery, 4, ofSuppliers | ofApprovals, either},
+	{(*world).offerSomeDelivery, 2, ofSuppliers | ofApprovals, either},
 	{(*world).blockSomeKey, 3, ofProfiles | ofSuppliers, either},
 	{(*world).revokeSomeKeys, 4, ofTags, either},
 	{(*world).correctSomeTag, 3, ofTags, either},

@@ -33,6 +33,7 @@ func (w *world) settle() {
 			w.tryOldTokens()
 			_, _ = w.listSigners() // for the excuses
 			w.judgeReader()
+			w.judgeDeliveries()
 			w.checkVault()
 			return
 		}

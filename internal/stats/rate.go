@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 
 	"provisioner/internal/binomial"
+	"provisioner/internal/safetext"
 	"provisioner/vetting"
 )
 
@@ -18,6 +20,9 @@ const FalseAlarmRate = 1e-4
 // other than the bias rules. It is added to the expected rate for an interval's
 // upper end.
 const otherChecks = 1e-6
+
+// neverFair has the reasons of which one key is too many.
+var neverFair = [...]vetting.Reason{vetting.KnownKey, vetting.Duplicate, vetting.Related, vetting.Predictable, vetting.Derived}
 
 // Verdict compares a rate with a fair random source's.
 type Verdict string
@@ -48,6 +53,7 @@ type Rate struct {
 	Expected   float64  `json:"expected_rejection_rate" doc:"Exact, for a fair random source under the policies that were used."`
 	Interval   Interval `json:"interval" doc:"A fair source's rate is outside it with at most the false-alarm rate."`
 	Verdict    Verdict  `json:"verdict" enum:"as expected,too many,suspiciously few,too little data"`
+	Cause      string   `json:"cause,omitempty" doc:"The rejections that a fair source never has. They give too many at any rate."`
 }
 
 // Percent formats a share.
@@ -56,6 +62,9 @@ func Percent(share float64) string { return fmt.Sprintf("%.3f %%", 100*share) }
 func (i Interval) String() string { return fmt.Sprintf("%.3f to %s", 100*i.Low, Percent(i.High)) }
 
 func (r Rate) String() string {
+	if r.Cause != "" {
+		return fmt.Sprintf("%s rejected, some for reasons that a fair source never gives (%s): %s", Percent(r.Observed), r.Cause, r.Verdict)
+	}
 	return fmt.Sprintf("%s rejected; a fair random source gives %s (%s): %s", Percent(r.Observed), Percent(r.Expected), r.Interval, r.Verdict)
 }
 
@@ -63,6 +72,8 @@ func (r Rate) String() string {
 // each set of bias rules.
 type sample struct {
 	candidates, rejected int
+	// faults counts the rejections for each of neverFair.
+	faults [len(neverFair)]int
 	// parts is sorted, so that the result doesn't depend on the order of the counters.
 	parts []part
 }
@@ -86,6 +97,9 @@ func (s *sample) add(p vetting.Policy, tally *vetting.Tally) {
 	s.parts[i].candidates += tally.Candidates()
 	s.candidates += tally.Candidates()
 	s.rejected += tally.Rejected
+	for i, r := range neverFair {
+		s.faults[i] += tally.Reasons[r]
+	}
 }
 
 // Judge compares the share of keys that one policy rejected with a fair source's.
@@ -96,11 +110,23 @@ func Judge(p vetting.Policy, tally *vetting.Tally) Rate {
 }
 
 func (s *sample) overall() Rate {
-	return s.rate(s.rejected, func(e *vetting.Expectation) float64 { return e.Rejected })
+	rate := s.rate(s.rejected, func(e *vetting.Expectation) float64 { return e.Rejected })
+	var causes []string
+	for i, n := range s.faults {
+		if n > 0 {
+			causes, rate.Verdict = append(causes, fmt.Sprint(neverFair[i], " ", safetext.Count(n))), TooMany
+		}
+	}
+	rate.Cause = strings.Join(causes, ", ")
+	return rate
 }
 
 func (s *sample) ofReason(r vetting.Reason, rejected int) Rate {
-	return s.rate(rejected, func(e *vetting.Expectation) float64 { return e.Reasons[r] })
+	rate := s.rate(rejected, func(e *vetting.Expectation) float64 { return e.Reasons[r] })
+	if rejected > 0 && slices.Contains(neverFair[:], r) {
+		rate.Verdict = TooMany
+	}
+	return rate
 }
 
 // rate compares a number of rejections with a fair source's. The function share

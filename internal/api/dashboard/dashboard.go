@@ -13,21 +13,28 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
+	"provisioner/internal/output/report"
 	"provisioner/internal/output/table"
 	"provisioner/internal/safetext"
 	"provisioner/internal/stats"
 	"provisioner/vault"
 )
 
-//go:embed *.html style.css
+//go:embed *.html
 var files embed.FS
+
+//go:embed style.css
+var style string
 
 var templates = template.Must(template.New("").Funcs(template.FuncMap{"count": safetext.Count, "percent": stats.Percent}).ParseFS(files, "*.html"))
 
 // ServeStyle serves the style sheet.
-func ServeStyle(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, files, "style.css") }
+func ServeStyle(w http.ResponseWriter, r *http.Request) {
+	http.ServeContent(w, r, "style.css", time.Time{}, strings.NewReader(style+report.Style))
+}
 
 // render executes a template into a buffer first, so that an error never sends
 // half a page.
@@ -64,6 +71,7 @@ type page struct {
 	Caller  string
 	Now     string
 	Cards   []card
+	Worries []worry
 	Filter  stats.Filter
 	Problem string // what is wrong with the filter, if anything
 
@@ -128,6 +136,10 @@ func (d *Dashboard) Show(ctx context.Context, w http.ResponseWriter, caller vaul
 		}
 	}
 	p.Cards, err = d.cards(ctx, status, all.BySource)
+	if err != nil {
+		return err
+	}
+	p.Worries, err = worries(ctx, d.vault.Inquire(caller), all.BySource)
 	if err != nil {
 		return err
 	}

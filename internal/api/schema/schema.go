@@ -9,6 +9,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/advice"
+	"provisioner/internal/delivery"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/vetting"
 )
@@ -21,7 +22,8 @@ type Problem struct {
 	Detail string `json:"detail" doc:"The cause and the remedy, for people."`
 	Code   string `json:"code" doc:"The kind of problem, for programs."`
 	// Advice has the remedies that Detail spells out.
-	Advice []advice.Step `json:"advice,omitempty" doc:"The ways on, the best first, for programs."`
+	Advice   []advice.Step `json:"advice,omitempty" doc:"The ways on, the best first, for programs."`
+	Delivery string        `json:"delivery,omitempty" doc:"The id under which an import that was turned down is on record."`
 }
 
 // Steps lets [advice.Of] find a server's advice.
@@ -134,6 +136,12 @@ type SignedCheckpoint struct {
 	Signature  string `json:"signature" doc:"A minisign signature."`
 }
 
+// SignedReport is a report with the vault's signature.
+type SignedReport struct {
+	Report    string `json:"report" doc:"HTML, byte for byte as signed."`
+	Signature string `json:"signature" doc:"A minisign signature."`
+}
+
 // Export is the three files of an export.
 type Export struct {
 	Manifest  string `json:"manifest" doc:"JSON, byte for byte as signed."`
@@ -143,7 +151,7 @@ type Export struct {
 
 // PolicyChoice names a built-in policy, or spells one out.
 type PolicyChoice struct {
-	Policy  string `json:"policy,omitempty" doc:"default, strict or cycle-only."`
+	Policy  string `json:"policy,omitempty" doc:"default, strict, aes or cycle-only."`
 	Horizon int    `json:"horizon,omitempty" doc:"Replaces the policy's horizon."`
 	Rules   *Rules `json:"rules,omitempty" doc:"A whole policy, in place of a built-in one."`
 }
@@ -174,16 +182,18 @@ type GenerateRequest struct {
 
 // ImportRequest delivers keys.
 type ImportRequest struct {
-	Source    string         `json:"source"`
-	Keys      []byte         `json:"keys" doc:"16 bytes for each key."`
-	Blocklist []byte         `json:"blocklist,omitempty" doc:"16 bytes for each key."`
-	Files     []vetting.File `json:"files,omitempty" doc:"Which keys came from which file. Without it they are one column."`
-	Public    []byte         `json:"public,omitempty" doc:"For each key, a line of the public fields in its row, with tabs between them."`
-	Deep      bool           `json:"deep,omitempty" doc:"Adds the searches that take minutes."`
-	InUse     bool           `json:"in_use,omitempty"`
-	DryRun    bool           `json:"dry_run,omitempty"`
-	Profile   string         `json:"profile,omitempty" doc:"With in_use and tags: the profile whose slots the tags have."`
-	Tags      []DeliveredTag `json:"tags,omitempty"`
+	Source     string          `json:"source"`
+	Keys       []byte          `json:"keys" doc:"16 bytes for each key."`
+	Blocklist  []byte          `json:"blocklist,omitempty" doc:"16 bytes for each key."`
+	Files      []vetting.File  `json:"files,omitempty" doc:"Which keys came from which file. Without it they are one column."`
+	Public     []byte          `json:"public,omitempty" doc:"For each key, a line of the public fields in its row, with tabs between them."`
+	Deep       bool            `json:"deep,omitempty" doc:"Adds the searches that take minutes."`
+	InUse      bool            `json:"in_use,omitempty"`
+	DryRun     bool            `json:"dry_run,omitempty"`
+	Profile    string          `json:"profile,omitempty" doc:"With in_use and tags: the profile whose slots the tags have."`
+	Tags       []DeliveredTag  `json:"tags,omitempty"`
+	Papers     delivery.Papers `json:"papers,omitzero" required:"false" doc:"The files that the keys came in, for the record."`
+	TurnedDown string          `json:"turned_down,omitempty" maxLength:"1000" doc:"Why the delivery is not to be stored. It is then only judged and put on record."`
 	PolicyChoice
 }
 
@@ -242,6 +252,7 @@ type ImportOutcome struct {
 	Issued    []IssuedKey            `json:"issued,omitempty" doc:"Keys that would have been withdrawn, had they not been issued."`
 	Tags      int                    `json:"tags,omitempty" doc:"The tags that were not on record before."`
 	Batch     string                 `json:"batch,omitempty" doc:"The batch of those tags."`
+	Delivery  *delivery.Report       `json:"delivery,omitempty" doc:"The delivery's verdict, as it is on record."`
 	Stopped   []string               `json:"stopped,omitempty" doc:"The profiles that have one of the keys as a shared key, and so issue no more tags."`
 }
 
@@ -252,6 +263,7 @@ type Waiting struct {
 	Description string `json:"description" doc:"Exactly what will be done."`
 	Detail      string `json:"detail" doc:"What to do next, for people."`
 	Token       string `json:"token,omitempty" doc:"The new token, if the change has one. It is shown once, and works after approval."`
+	Delivery    string `json:"delivery,omitempty" doc:"For an import, the id under which its verdict is on record."`
 }
 
 func (w *Waiting) Error() string { return w.Detail }

@@ -1,6 +1,10 @@
 package schema
 
-import "provisioner/vetting"
+import (
+	"errors"
+
+	"provisioner/vetting"
+)
 
 // Verdict is a [vetting.Verdict] as it is written down.
 type Verdict struct {
@@ -29,4 +33,14 @@ type Finding struct {
 	Note  bool   `json:"note,omitempty" doc:"The keys were not rejected for it."`
 	Keys  int    `json:"keys"`
 	First int    `json:"first" doc:"The index of the first of them."`
+}
+
+// DeliveryIn returns the id under which an import that failed with err is on record, or "".
+func DeliveryIn(err error) string {
+	if p, ok := errors.AsType[*Problem](err); ok {
+		return p.Delivery
+	} else if w, ok := errors.AsType[*Waiting](err); ok {
+		return w.Delivery
+	}
+	return ""
 }

@@ -131,11 +131,12 @@ func (c *checkColumn) settle(keys *keyColumn, r *report) {
 		c.settled, c.method = true, slices.Index(c.fits[:], slices.Max(c.fits[:]))
 	}
 	for _, row := range c.waiting {
-		var text string
+		text, about := "", wrongCheckValue
 		switch {
 		case row.fits&(1<<c.method) != 0:
 			continue
 		case row.damaged:
+			about = unreadable
 			text = "is not 2 to 16 bytes in hex: if a spreadsheet took it for a number, format the column as text and fill it again"
 		case c.fits[c.method] == 0:
 			text = "doesn't match the key"
@@ -143,7 +144,7 @@ func (c *checkColumn) settle(keys *keyColumn, r *report) {
 			text = "doesn't match the key by " + checkMethods[c.method].name + ", as other rows' do: " +
 				"the key or the value is damaged, or from another row, so ask the supplier"
 		}
-		r.problemIn(keys, int(row.line), fmt.Sprintf("the check value in %q %s", c.name, text))
+		r.problemOf(about, keys, int(row.line), fmt.Sprintf("the check value in %q %s", c.name, text))
 	}
 	c.waiting = c.waiting[:0]
 }
@@ -157,10 +158,10 @@ func (c *checkColumn) end(keys *keyColumn, r *report) {
 		for _, method := range checkMethods {
 			names = append(names, method.name)
 		}
-		r.problemIn(keys, 0, fmt.Sprintf("no check value in %q fits any method (%s): the rows may be out of step, or the keys reversed or under a transport key. "+
+		r.problemOf(wrongCheckValue, keys, 0, fmt.Sprintf("no check value in %q fits any method (%s): the rows may be out of step, or the keys reversed or under a transport key. "+
 			"Ask the supplier, and if they use another method give --ignore-kcv", c.name, strings.Join(names, ", ")))
 	}
 	if blank := keys.keys - c.verified; blank > 0 {
-		r.note(c.firstBlank, fmt.Sprintf("%q has no check value for %s", c.name, safetext.Plural(blank, "key")))
+		r.note(notVerified, c.firstBlank, fmt.Sprintf("%q has no check value for %s", c.name, safetext.Plural(blank, "key")))
 	}
 }

@@ -34,7 +34,7 @@ func (ch *chooser) pairChecks(line int, columns []column, keys []int) [][]int {
 	if !ch.opts.verifiesCheckValues() || checks == nil {
 		return paired
 	} else if len(checks) > 2*maxColumns {
-		ch.report.noteOnce(line, "the record has hundreds of check values, and they are not verified: put each in a record with its key")
+		ch.report.noteOnce(unpairedChecks, line, "the record has hundreds of check values, and they are not verified: put each in a record with its key")
 		return paired
 	}
 	checks = slices.DeleteFunc(checks, func(i int) bool { return slices.Contains(keys, i) })
@@ -71,7 +71,7 @@ func (ch *chooser) pairChecks(line int, columns []column, keys []int) [][]int {
 		if at := slices.Index(keys, owner); at >= 0 {
 			paired[at] = append(paired[at], check)
 		} else if owner < 0 && (len(keys) == 0 || columns[keys[0]].keyLike()) {
-			ch.report.noteOnce(line, fmt.Sprintf("the check values in %q are not verified, because it is unclear which keys they are for: "+
+			ch.report.noteOnce(unpairedChecks, line, fmt.Sprintf("the check values in %q are not verified, because it is unclear which keys they are for: "+
 				"put them beside their keys, under the keys' name with _kcv added", safeLabel(columns[check].path())))
 		}
 	}

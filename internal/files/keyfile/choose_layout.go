@@ -21,6 +21,7 @@ type layout struct {
 	keys     []int   // the columns that are read
 	checks   [][]int // for each of keys, its columns of check values
 	label    int
+	identity rowIdentity
 	secret   []bool // for each column
 	firstRow int    // in the sample; the rows before are titles and the header
 }
@@ -228,6 +229,7 @@ func (ch *chooser) chooseOthers(l *layout, line int) {
 	if ch.opts.Purpose == ToImportTags {
 		l.label = ch.tagIDColumn(line, l.columns, l.keys)
 	}
+	l.identity = identityOf(l.columns, l.keys)
 	l.checks = ch.pairChecks(line, l.columns, l.keys)
 	for i, c := range l.columns {
 		l.secret = append(l.secret, c.isSecret() || slices.Contains(l.keys, i))

@@ -20,8 +20,17 @@ const (
 	calledOther
 	notChosen
 	ofOtherLength
+	otherData
 	withoutKeys
 )
+
+// concern is a doubt, unless the column's own name says that it holds no keys.
+func (why whyUnread) concern() concern {
+	if why == calledOther || why == otherData {
+		return unlikelyToBeKeys
+	}
+	return mayHoldKeys
+}
 
 // explanations has a sentence for one column, and one for several. Each follows
 // the columns' names.
@@ -41,6 +50,10 @@ var explanations = map[whyUnread][2]string{
 	ofOtherLength: {
 		" is not read: its values don't have the length of a key",
 		" are not read: their values don't have the length of a key",
+	},
+	otherData: {
+		" is not read: its values don't have the length of a key, and by its name they are none",
+		" are not read: their values don't have the length of a key, and by their names they are none",
 	},
 	withoutKeys: {
 		" is named like a key and holds none, so it is not read: choose it with --column to learn why",
@@ -63,6 +76,8 @@ func (ch *chooser) leaveUnread(line int, name string, c column) {
 		u.why = withoutKeys
 	case c.says.wrapped:
 		u.why = underTransportKey
+	case c.look == otherLength && c.says.other:
+		u.why = otherData
 	case c.look == otherLength:
 		u.why = ofOtherLength
 	case c.says.other:
@@ -106,7 +121,7 @@ func (ch *chooser) reportUnread(keys int) {
 		if why <= calledOther && ch.report.foundNothing(keys) {
 			ch.report.problem(line, "%s", text)
 		} else {
-			ch.report.note(line, text)
+			ch.report.note(why.concern(), line, text)
 		}
 	}
 }

@@ -31,7 +31,7 @@ func (ch *chooser) noteIfWrapped(line int, columns []column, keys []int, checks 
 		_, isKey := slices.BinarySearch(keys, i)
 		if isKey && !hasMACKey && encName.MatchString(name(i)) ||
 			!isKey && wrappingField.MatchString(name(i)) && !negative.MatchString(spreadsheet.Name(value(i))) {
-			ch.report.noteOnce(line, fmt.Sprintf("%q suggests that the keys are encrypted under a transport key, and they are read as they stand: "+
+			ch.report.noteOnce(mayBeWrapped, line, fmt.Sprintf("%q suggests that the keys are encrypted under a transport key, and they are read as they stand: "+
 				"ask the supplier before you use them", safeLabel(c.name)))
 		}
 	}

@@ -109,6 +109,15 @@ func (c *collector) addKey(e entry, k perm.Key) error {
 	return nil
 }
 
+// identify records the id of a row that began when the set had so many keys.
+func (c *collector) identify(of rowIdentity, cell func(int) string, keysBefore int) {
+	if s := c.set; of.uid >= 0 && len(s.Keys) > keysBefore && s.Purpose != ToBlock {
+		// The last key is taken, since the first may be a shared one that only the first row adds.
+		last := len(s.Keys) - 1
+		s.ids.add(of, cell, c.file.columns[s.origins.columns[last]], last)
+	}
+}
+
 // dropKeys takes back the keys that the part has given.
 func (c *collector) dropKeys() {
 	c.set.Keys, c.tags.tags = c.set.Keys[:c.file.first], nil

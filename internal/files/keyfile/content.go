@@ -38,7 +38,7 @@ func (in *content) head() []byte { return in.start[:min(len(in.start), 8192)] }
 func (in *content) decodeText(o *Options, r *report) (err error) {
 	in.reader, err = spreadsheet.Text(in.reader, cmp.Or(o.Encoding, declaredEncoding(in.start)), func() {
 		in.notUTF8 = true
-		r.note(0, "the file is not UTF-8, and its labels are read as Windows-1252: if they look wrong, give --encoding")
+		r.note(remark, 0, "the file is not UTF-8, and its labels are read as Windows-1252: if they look wrong, give --encoding")
 	})
 	if err != nil {
 		return err

@@ -33,10 +33,10 @@ func readPSKC(in *content, r *intake) error {
 		return err
 	}
 	if container.Signed {
-		p.report.note(0, "the file's XML signature is not verified")
+		p.report.note(notVerified, 0, "the file's XML signature is not verified")
 	}
 	if !container.Encrypted && (p.opts.Transport.Key != nil || p.opts.Transport.Passphrase != "") {
-		p.report.note(0, "the file is not encrypted, so the transport key or passphrase vouches for nothing in it")
+		p.report.note(remark, 0, "the file is not encrypted, so the transport key or passphrase vouches for nothing in it")
 	}
 
 	slots, names := slotsOf(container.Secrets)

@@ -21,7 +21,7 @@ func readRaw(in *content, r *intake) error {
 		if err := refuseBinaryDump(in.start, p.opts.Purpose); err != nil {
 			return err
 		}
-		p.report.note(0, "the file is not text, and is read as raw 16-byte keys")
+		p.report.note(remark, 0, "the file is not text, and is read as raw 16-byte keys")
 	}
 	if p.opts.Width != perm.Bits128 {
 		return errors.New("raw records hold 128-bit keys: write narrower ones as digits")

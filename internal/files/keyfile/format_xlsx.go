@@ -24,7 +24,7 @@ func readWorkbook(in *content, r *intake) error {
 		p.end()
 		noteHidden(p, sheet)
 		if several && p.report.foundNothing(len(p.collector.keys())) {
-			p.report.note(0, "the sheet is passed over: its first rows hold nothing like a key")
+			p.report.note(remark, 0, "the sheet is passed over: its first rows hold nothing like a key")
 		}
 	}
 	return err
@@ -36,7 +36,7 @@ func noteHidden(p *part, sheet spreadsheet.Sheet) {
 	const remedy = "if they are no part of the delivery, delete them"
 	lines := p.collector.lines()
 	if sheet.Hidden && len(lines) > 0 {
-		p.report.note(0, fmt.Sprintf("the sheet is hidden, and its keys were read (%s in all): %s", safetext.Count(len(lines)), remedy))
+		p.report.note(remark, 0, fmt.Sprintf("the sheet is hidden, and its keys were read (%s in all): %s", safetext.Count(len(lines)), remedy))
 		return
 	}
 	hidden, first := 0, 0
@@ -49,6 +49,6 @@ func noteHidden(p *part, sheet spreadsheet.Sheet) {
 		}
 	}
 	if hidden > 0 {
-		p.report.note(first, fmt.Sprintf("hidden rows hold %s, from this one on, and they were read: %s", safetext.Plural(hidden, "key"), remedy))
+		p.report.note(remark, first, fmt.Sprintf("hidden rows hold %s, from this one on, and they were read: %s", safetext.Plural(hidden, "key"), remedy))
 	}
 }

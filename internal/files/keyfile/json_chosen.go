@@ -38,7 +38,7 @@ func (j *jsonReader) chosenFields(group *siblings, r record, columns []column) (
 		}
 	}
 	if missing != nil && keys != nil && r.slot == "" {
-		j.report.noteOnce(r.line, "not every record has "+listOf(missing)+", and this is the first without")
+		j.report.noteOnce(remark, r.line, "not every record has "+listOf(missing)+", and this is the first without")
 	}
 	slices.Sort(keys)
 	return slices.Compact(keys), byPath

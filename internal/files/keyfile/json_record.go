@@ -31,10 +31,11 @@ type siblings struct {
 
 // plan says which fields of a record hold what.
 type plan struct {
-	keys   []int
-	checks [][]int // for each of keys
-	label  int
-	public []int
+	keys     []int
+	checks   [][]int // for each of keys
+	label    int
+	identity rowIdentity
+	public   []int
 	// byPath is set if one --column matched several fields. Their paths are then
 	// the labels.
 	byPath bool
@@ -108,6 +109,7 @@ func (j *jsonReader) addRecord(group *siblings, r record) error {
 		j.file.several = true
 	}
 
+	defer j.collector.identify(p.identity, func(i int) string { return r.fields[i].value }, len(j.collector.set.Keys))
 	public := append(valuesOf(r.fields, p.public), r.outer...)
 	for n, i := range p.keys {
 		e := entry{column: j.collector.column(r.columnName(group, r.fields[i])), public: public}
@@ -160,6 +162,7 @@ func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p pl
 		p.keys = j.keyFields(group, r, columns)
 	}
 	p.label, p.checks = labelColumn(columns, p.keys), j.chooser.pairChecks(r.line, columns, p.keys)
+	p.identity = identityOf(columns, p.keys)
 	if j.opts.Purpose == ToImportTags {
 		p.label = j.chooser.tagIDColumn(r.line, columns, p.keys)
 	}
@@ -231,7 +234,7 @@ func (j *jsonReader) followKeyPaths(group *siblings, r record, columns []column,
 			delete(group.blank, path)
 		}
 		if !present[path] && len(all) > 0 {
-			j.report.noteOnce(r.line, fmt.Sprintf("not every record has the key %q, and this is the first without it", safeLabel(path)))
+			j.report.noteOnce(remark, r.line, fmt.Sprintf("not every record has the key %q, and this is the first without it", safeLabel(path)))
 		}
 	}
 	return all

@@ -95,6 +95,6 @@ func (m *misfits) end(keys int) {
 	case m.report.foundNothing(keys):
 		m.report.problem(o.firstLine, "the list holds %s, and no key of 16 bytes: leave it out, since it blocks nothing", o.firstKind)
 	default:
-		m.report.note(o.firstLine, fmt.Sprintf("passed over %s of other lengths than 16 bytes, from this line on", safetext.Plural(o.count, "key")))
+		m.report.note(remark, o.firstLine, fmt.Sprintf("passed over %s of other lengths than 16 bytes, from this line on", safetext.Plural(o.count, "key")))
 	}
 }

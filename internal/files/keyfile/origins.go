@@ -67,3 +67,8 @@ func (o *origins) truncate(n int) {
 	o.fields = o.fields[:o.fieldsStart(n)]
 	o.lines, o.columns, o.fieldEnds = o.lines[:n], o.columns[:n], o.fieldEnds[:n]
 }
+
+func (o *origins) hasLabel(i int) bool {
+	start := o.fieldsStart(i)
+	return start < o.fieldEnds[i] && o.fields[start] != separator[0]
+}

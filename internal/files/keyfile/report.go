@@ -2,6 +2,8 @@ package keyfile
 
 import (
 	"fmt"
+
+	"provisioner/internal/delivery"
 )
 
 // Problem is something that could not be read or, as a note, something that
@@ -10,7 +12,27 @@ type Problem struct {
 	Place
 	Text string
 	Note bool
+	concern
 }
+
+// concern says how a problem or a note counts in the delivery's verdict.
+type concern struct {
+	kind   delivery.Kind
+	weight delivery.Weight
+}
+
+// The concerns. The first two are those of problems, and the others those of notes.
+var (
+	unreadable      = concern{delivery.Unreadable, delivery.Doubts}
+	wrongCheckValue = concern{delivery.WrongCheckValue, delivery.Refuses}
+
+	mayHoldKeys      = concern{delivery.NotVetted, delivery.Doubts}
+	unlikelyToBeKeys = concern{delivery.NotVetted, delivery.Unchecked}
+	mayBeWrapped     = concern{delivery.NotVerified, delivery.Doubts}
+	unpairedChecks   = concern{delivery.NotVerified, delivery.Doubts}
+	notVerified      = concern{delivery.NotVerified, delivery.Unchecked}
+	remark           = concern{delivery.Remark, delivery.Noted}
+)
 
 // report takes the problems and notes of one part, and gives each its place.
 type report struct {
@@ -26,8 +48,12 @@ func (r *report) problem(line int, format string, args ...any) {
 
 // problemIn reports a problem in a column, or with nil in the whole line.
 func (r *report) problemIn(c *keyColumn, line int, text string) {
+	r.problemOf(unreadable, c, line, text)
+}
+
+func (r *report) problemOf(about concern, c *keyColumn, line int, text string) {
 	r.problems++
-	r.tell(Problem{Place: r.file.place(c, line), Text: text})
+	r.tell(Problem{Place: r.file.place(c, line), Text: text, concern: about})
 }
 
 // problemOnce reports a problem, unless the part has had the same one.
@@ -38,8 +64,8 @@ func (r *report) problemOnce(line int, text string) {
 	}
 }
 
-func (r *report) note(line int, text string) {
-	r.tell(Problem{Place: r.file.place(nil, line), Text: text, Note: true})
+func (r *report) note(about concern, line int, text string) {
+	r.tell(Problem{Place: r.file.place(nil, line), Text: text, Note: true, concern: about})
 }
 
 // maxNotes bounds the notes about a part's columns. JSON can have a new name in
@@ -47,10 +73,10 @@ func (r *report) note(line int, text string) {
 const maxNotes = 40
 
 // noteOnce gives a note, unless the part has had the same one.
-func (r *report) noteOnce(line int, text string) {
+func (r *report) noteOnce(about concern, line int, text string) {
 	if !r.said[text] && len(r.said) < maxNotes {
 		r.said[text] = true
-		r.note(line, text)
+		r.note(about, line, text)
 	}
 }
 

@@ -5,6 +5,8 @@ import (
 	"sort"
 	"strings"
 
+	"provisioner/internal/delivery"
+	"provisioner/internal/safetext"
 	"provisioner/perm"
 	"provisioner/vetting"
 )
@@ -21,6 +23,8 @@ type Set struct {
 	files   []*file
 	origins origins
 	shared  sharedKeys
+	ids     tagIDs
+	papers  paperwork
 }
 
 // NewSet returns a set without keys.
@@ -38,13 +42,21 @@ func (s *Set) Expect(bytes int64) {
 func (s *Set) Read(name string, source io.Reader) {
 	keys, problems := s.keysRead(), s.Problems
 	r := &intake{set: s, name: name, part: newPart(s, name)}
-	if err := r.run(source); err != nil {
+	digest := newDigester(source)
+	defer func() { s.papers.files = append(s.papers.files, digest.document(name)) }()
+	if err := r.run(digest); err != nil {
 		r.part.report.problem(0, "%v", err)
 	}
 	r.part.end()
 	if s.keysRead() == keys && s.Problems == problems {
 		r.part.report.problem(0, "the file holds no keys: expected %s, one a line or in a column", digitsOf(s.Width))
 	}
+}
+
+// Unopened records a file that could not be opened, as a problem.
+func (s *Set) Unopened(name string, err error) {
+	s.papers.files = append(s.papers.files, delivery.Document{Name: safetext.Printable(name)})
+	s.tell(Problem{Text: err.Error(), concern: unreadable})
 }
 
 func (s *Set) keysRead() int { return len(s.Keys) + s.shared.repeats }
@@ -54,6 +66,7 @@ func (s *Set) tell(p Problem) {
 	if !p.Note {
 		s.Problems++
 	}
+	s.papers.enter(p)
 	s.OnProblem(p)
 }
 

@@ -42,7 +42,7 @@ func (s *sharedKeys) indexFor(c *keyColumn, k perm.Key, keys []perm.Key, r *repo
 		return earlier
 	}
 	if c.keys > 0 {
-		r.noteOnce(0, "column "+c.name+" is shared, but has more than one key: each is vetted once")
+		r.noteOnce(remark, 0, "column "+c.name+" is shared, but has more than one key: each is vetted once")
 	}
 	if s.indexes == nil {
 		s.indexes = map[sharedKey]int{}

@@ -38,7 +38,7 @@ func readTable(p *part, rows spreadsheet.Rows, optional bool) (err error) {
 			defer p.report.problem(row.Line, "%v", rowErr)
 		case isComment(row):
 		case isLogMark(p.opts.Width, row):
-			p.report.note(row.Line, "the line marks the start or the end of a log, and is passed over")
+			p.report.note(remark, row.Line, "the line marks the start or the end of a log, and is passed over")
 		case t != nil:
 			if err := t.addRow(row); err != nil {
 				return err
@@ -97,7 +97,7 @@ func readSample(p *part, sample []spreadsheet.Row, optional bool) (*tableReader,
 		switch {
 		case l.certain && row.Line == l.header.Line:
 		case i < l.firstRow && (l.certain && !keyRemains.MatchString(row.Cell(l.keys[0])) || l.isTitle(row, firstKeys)):
-			p.report.note(row.Line, takenForTitle)
+			p.report.note(remark, row.Line, takenForTitle)
 			t.titles = append(t.titles, shapeOfRow(row))
 		default:
 			if err := t.addRow(row); err != nil {
@@ -118,7 +118,7 @@ func (t *tableReader) addRow(row spreadsheet.Row) error {
 	}
 	blank := !slices.ContainsFunc(t.keys, func(i int) bool { return row.Cell(i) != "" })
 	if blank && slices.Contains(t.titles, shapeOfRow(row)) && !hasKey(t.opts.Width, row) {
-		t.report.note(row.Line, takenForTitle)
+		t.report.note(remark, row.Line, takenForTitle)
 		return nil
 	}
 	if fault := t.faultOf(row); fault != "" {
@@ -135,6 +135,7 @@ func (t *tableReader) addRow(row spreadsheet.Row) error {
 			t.public = append(t.public, cell)
 		}
 	}
+	defer t.collector.identify(t.identity, row.Cell, len(t.collector.set.Keys))
 	for n, i := range t.keys {
 		e := entry{column: t.into[n], line: row.Line, value: row.Cell(i), label: row.Cell(t.label), public: t.public}
 		if slices.Contains(row.Numeric, i) {

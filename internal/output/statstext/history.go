@@ -2,10 +2,10 @@ package statstext
 
 import (
 	"cmp"
-	"fmt"
 	"strings"
 	"time"
 
+	"provisioner/internal/delivery"
 	"provisioner/internal/output/table"
 	"provisioner/vault"
 )
@@ -28,7 +28,7 @@ func Tag(h vault.TagHistory) Facts {
 	f.add("station", h.Station)
 	f.add("batch", h.Batch)
 	f.add("source", h.Source)
-	f.add("policy", fmt.Sprintf("%s, horizon %d", h.Policy, h.Horizon))
+	f.add("policy", delivery.PolicyText(h.Policy, h.Horizon))
 	f.add("vetting", vettingOf(h.TagKeys))
 	f.add("issued", timeOf(h.Issued))
 	f.add("reported", timeOf(h.Reported))

@@ -18,7 +18,9 @@ import (
 // Numeric aligns it to the right, and Warn highlights it on the page.
 type Cell struct {
 	Value, Display string
-	Numeric, Warn  bool
+	// Link is the address that the cell leads to on the page.
+	Link          string
+	Numeric, Warn bool
 }
 
 func (c Cell) String() string { return safetext.Escape(cmp.Or(c.Display, c.Value)) }

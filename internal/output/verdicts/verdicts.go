@@ -9,10 +9,12 @@ import (
 	"io"
 	"iter"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"provisioner/internal/api/schema"
+	"provisioner/internal/delivery"
 	"provisioner/internal/files/keyfile"
 	"provisioner/internal/safetext"
 	"provisioner/vetting"
@@ -128,4 +130,25 @@ func (r Result) inWords(p vetting.Policy) string {
 		text += fmt.Sprintf("  %-17s  %s\n", reason, r.explain(reason, p))
 	}
 	return text
+}
+
+// Few returns the rejected keys that are worth listing one by one: those that the report
+// counts, unless one finding covers their whole column. If there are more than most, it
+// returns none, and says so.
+func Few(rejected iter.Seq[Result], r delivery.Report, most int) (_ iter.Seq[Result], tooMany bool) {
+	var few []Result
+	for v := range rejected {
+		covers := func(f delivery.Fault) bool {
+			return f.Whole && f.Count > 3 && f.Weight == delivery.Refuses && f.File == safetext.Printable(v.File) &&
+				(len(f.Columns) == 0 || slices.Contains(f.Columns, safetext.Escape(v.Column)))
+		}
+		hadBefore := v.DuplicateOf == nil && r.Reasons[vetting.Duplicate] == 0 && slices.Equal(v.Reasons, []vetting.Reason{vetting.Duplicate})
+		if hadBefore || slices.ContainsFunc(r.Findings, covers) {
+			continue
+		} else if len(few) == most {
+			return slices.Values(few[:0]), true
+		}
+		few = append(few, v)
+	}
+	return slices.Values(few), false
 }

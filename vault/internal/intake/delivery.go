@@ -1,6 +1,7 @@
 package intake
 
 import (
+	"provisioner/internal/delivery"
 	"provisioner/perm"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vetting"
@@ -15,12 +16,17 @@ type Delivery struct {
 	// rejected ones too, count as duplicates from then on, and are never issued.
 	// A copy that is waiting in a pool is withdrawn.
 	InUse bool
-	// DryRun gives the same outcome and changes nothing.
+	// DryRun gives the same outcome, and changes nothing but the record of deliveries.
 	DryRun bool
 	// Profile and Tags say which tags hold the keys of an in-use import. Those are
 	// then exported to readers, and have a history with their verdicts.
 	Profile string
 	Tags    []DeliveredTag
+	// Papers describes the files that the keys came in, for the record.
+	Papers delivery.Papers
+	// TurnedDown says why the importer won't store the delivery, if so. It is then only
+	// judged and put on record, and need have no keys.
+	TurnedDown string
 }
 
 // DeliveredTag is a tag that came with its keys.
@@ -46,4 +52,7 @@ type Imported struct {
 	// Tags is the batch of the delivery's tags that were not on record before. It is
 	// the zero Batch if there are none.
 	Tags ledger.Batch
+	// Report is the delivery as it is on record. It is set even with an error, if the
+	// delivery was turned down or has to wait.
+	Report *delivery.Report
 }

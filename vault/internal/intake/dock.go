@@ -6,6 +6,7 @@ import (
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
+	"provisioner/vault/internal/register"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/timeline"
 )
@@ -27,12 +28,13 @@ type Dock struct {
 	Blocklists blocklist.Lists
 	Profiles   profile.Shelf
 	Batches    *ledger.Ledger
+	Register   register.Book
 }
 
 // MayImport refuses a delivery that the timeline withholds. An in-use import may run where
 // one for issue may not, since it is how an admin records keys that the vault has forgotten issuing.
 func (dock Dock) MayImport(d Delivery) error {
-	if d.InUse || d.DryRun {
+	if d.InUse || d.DryRun || d.TurnedDown != "" {
 		return dock.Timeline.Allows(timeline.AddKeys)
 	}
 	return dock.Timeline.Allows(timeline.ImportForIssue)

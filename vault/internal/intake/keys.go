@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"provisioner/internal/delivery"
 	"provisioner/internal/storage"
 	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
@@ -23,6 +24,9 @@ type Plan struct {
 	tags        *tagPlan
 	tally       vetting.Tally
 	digest      string
+	// firstEntry is the audit entry of an earlier import of these keys from this source, or 0.
+	firstEntry int
+	report     delivery.Report
 
 	// The plan is stale if the blocklists' stamp has changed, or if one of the
 	// fingerprints in absent has entered the vault.
@@ -36,9 +40,11 @@ type Plan struct {
 	suspects, issued []pool.StoredKey
 }
 
+func (p *Plan) name() string { return p.Source + "/" + p.digest }
+
 // Prepare checks vetted keys against the vault's blocklists and its own keys,
-// decides which to store and which to withdraw, and seals the new lots.
-func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
+// decides which to store and which to withdraw, seals the new lots, and judges the delivery.
+func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict, opts vetting.Options) (*Plan, error) {
 	p := &Plan{Delivery: d, verdicts: slices.Clone(vetted), digest: dock.Keyring.DigestOf(d.Keys), blocklistStamp: dock.Blocklists.Stamp()}
 	blocked, err := dock.Blocklists.Among(d.Keys)
 	if err != nil {
@@ -46,6 +52,10 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 	}
 	for _, i := range blocked {
 		p.verdicts[i] = p.verdicts[i].AsKnownKey()
+	}
+	p.firstEntry, _, err = deliveries.Get(dock, p.name())
+	if err != nil {
+		return nil, err
 	}
 	if d.Profile != "" {
 		p.ownVerdicts = slices.Clone(p.verdicts)
@@ -65,9 +75,9 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 		if known[r] || copies[r] > 1 {
 			p.verdicts[i] = p.verdicts[i].AsDuplicate()
 		}
-		// In an in-use import, keys that the vault already has don't count as
-		// the supplier's rejections.
-		if !d.InUse || !known[r] {
+		// In an in-use import or a repeated one, keys that the vault already has don't
+		// count as the supplier's rejections.
+		if !d.InUse && p.firstEntry == 0 || !known[r] {
 			p.tally.Count(p.verdicts[i])
 		}
 		if !known[r] && !keep[r] && (d.InUse || p.verdicts[i].Accepted()) {
@@ -91,7 +101,10 @@ func (dock Dock) Prepare(d Delivery, vetted []vetting.Verdict) (*Plan, error) {
 	if err == nil && d.Profile != "" {
 		err = dock.planTags(p)
 	}
-	return p, err
+	if err != nil {
+		return nil, err
+	}
+	return p, dock.judge(p, opts)
 }
 
 // locateAtOnce bounds memory: locating takes 200 bytes a key, and a repeated import needs to
@@ -121,7 +134,10 @@ func (dock Dock) Admit(p *Plan) (Imported, error) {
 	arrived, err := dock.Reader.Known(p.absent)
 	if err := cmp.Or(dock.MayImport(p.Delivery), err); err != nil {
 		return Imported{}, err
-	} else if p.blocklistStamp != dock.Blocklists.Stamp() || slices.Contains(arrived, true) {
+	}
+	if firstEntry, _, err := deliveries.Get(dock, p.name()); err != nil {
+		return Imported{}, err
+	} else if p.blocklistStamp != dock.Blocklists.Stamp() || slices.Contains(arrived, true) || firstEntry != p.firstEntry {
 		return Imported{}, refusal.ErrStale
 	}
 	outcome, storeAs, withdrawAs := Imported{Verdicts: p.verdicts, Stored: len(p.prints)}, pool.Available, pool.Revoked
@@ -142,18 +158,22 @@ func (dock Dock) Admit(p *Plan) (Imported, error) {
 			return Imported{}, err
 		}
 	}
-	dock.Audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, %d issued already, policy %s, horizon %d",
-		p.Source, len(p.Keys), p.tally.Rejected, outcome.Stored, storeAs, outcome.Withdrawn, len(p.issued), p.Policy.Name, p.Policy.Horizon)
+	dock.Audit("import", "source %s: %d keys read, %d rejected, %d stored as %s, %d withdrawn, %d issued already, policy %s, horizon %d, verdict %s",
+		p.Source, len(p.Keys), p.tally.Rejected, outcome.Stored, storeAs, outcome.Withdrawn, len(p.issued), p.Policy.Name, p.Policy.Horizon, p.report.Verdict)
 
-	name, entry := p.Source+"/"+p.digest, dock.Log.Entries
+	entry := dock.Log.Entries
+	outcome.Report, err = dock.enterImported(p, outcome.Stored)
+	if err != nil {
+		return Imported{}, err
+	}
 	outcome.Tags, err = dock.admitTags(p)
 	if err != nil {
 		return Imported{}, err
 	}
-	if _, repeated, err := deliveries.Get(dock, name); err != nil || repeated && outcome.Stored == 0 {
-		return outcome, err // a repeated delivery is in the statistics already
+	if p.firstEntry > 0 && outcome.Stored == 0 {
+		return outcome, nil // a repeated delivery is in the statistics already
 	}
-	deliveries.Put(dock, name, entry)
+	deliveries.Put(dock, p.name(), cmp.Or(p.firstEntry, entry))
 	dock.Prints = p.prints
 	if err := dock.Pools.AddLots(pool.Lot{Source: p.Source, Rest: storeAs}, p.Policy, p.sealed); err != nil {
 		return Imported{}, err

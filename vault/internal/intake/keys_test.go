@@ -9,6 +9,7 @@ import (
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/refusal"
+	"provisioner/vault/internal/register"
 	"provisioner/vault/internal/roomtest"
 	"provisioner/vault/internal/scope"
 	"provisioner/vault/internal/stacktest"
@@ -17,7 +18,7 @@ import (
 )
 
 func dock(s *stacktest.Stack, r stacktest.Rooms) intake.Dock {
-	return intake.Dock{Scope: r.Scope, Timeline: &s.Head.Timeline, Pools: r.Pools, Blocklists: r.Blocklists, Profiles: r.Profiles, Batches: r.Batches}
+	return intake.Dock{Scope: r.Scope, Timeline: &s.Head.Timeline, Pools: r.Pools, Blocklists: r.Blocklists, Profiles: r.Profiles, Batches: r.Batches, Register: register.Book{Scope: r.Scope}}
 }
 
 // prepare plans a delivery in which the keys at some indexes have failed vetting.
@@ -29,7 +30,9 @@ func prepare(s *stacktest.Stack, d intake.Delivery, failed ...int) *intake.Plan 
 	for _, i := range failed {
 		verdicts[i] = verdicts[i].AsKnownKey()
 	}
-	return stacktest.Get(s, func(r stacktest.Rooms) (*intake.Plan, error) { return dock(s, r).Prepare(d, verdicts) })
+	return stacktest.Get(s, func(r stacktest.Rooms) (*intake.Plan, error) {
+		return dock(s, r).Prepare(d, verdicts, vetting.Options{})
+	})
 }
 
 func admit(s *stacktest.Stack, p *intake.Plan) (intake.Imported, error) {
@@ -67,7 +70,7 @@ func TestOnlySoundKeysThatComeOnceEnterThePool(t *testing.T) {
 	d := intake.Delivery{Source: "acme", Keys: append(k, k[3])}
 	got := deliver(s, d, 1)
 	roomtest.WantEqual(t, "the rejections", reasons(got), map[int]string{1: "[known_key]", 2: "[known_key]", 3: "[duplicate]", 5: "[duplicate]"})
-	s.WantLog("import: source acme: 6 keys read, 4 rejected, 2 stored as available, 0 withdrawn, 0 issued already, policy quick, horizon 34")
+	s.WantLog("import: source acme: 6 keys read, 4 rejected, 2 stored as available, 0 withdrawn, 0 issued already, policy quick, horizon 34, verdict refuse")
 
 	again := deliver(s, d, 1)
 	roomtest.WantEqual(t, "stored and withdrawn by a repeat", []int{again.Stored, again.Withdrawn}, []int{0, 0})
@@ -91,7 +94,7 @@ func TestADeliveryWithdrawsTheKeysThatItShowsToBeBad(t *testing.T) {
 	roomtest.Must(t, err)
 	roomtest.WantEqual(t, "the stopped profiles", got.Stopped, []string{"door"})
 	s.WantLog("profile.stop: door: a shared key was in a delivery from source acme",
-		"import: source acme: 5 keys read, 5 rejected, 0 stored as available, 2 withdrawn, 1 issued already, policy quick, horizon 34")
+		"import: source acme: 5 keys read, 5 rejected, 0 stored as available, 2 withdrawn, 1 issued already, policy quick, horizon 34, verdict refuse")
 	s.WantKeys(pool.KeyCounts{Available: 1, Issued: 1, Revoked: 2, InUse: 1})
 	issued, suspects := plan.ToName()
 	roomtest.WantEqual(t, "to name", [][]int{indexes(issued), indexes(suspects)}, [][]int{{0}, {0, 1, 3, 4}})
@@ -114,7 +117,7 @@ func TestKeysInUseAreAllRecorded(t *testing.T) {
 
 	plan := prepare(s, intake.Delivery{Source: "acme", Keys: append(k, k[6]), InUse: true}, 1, 5)
 	roomtest.Must(t, roomtest.ErrorOf(admit(s, plan)))
-	s.WantLog("import: source acme: 8 keys read, 3 rejected, 3 stored as in_use, 1 withdrawn, 1 issued already, policy quick, horizon 34")
+	s.WantLog("import: source acme: 8 keys read, 3 rejected, 3 stored as in_use, 1 withdrawn, 1 issued already, policy quick, horizon 34, verdict refuse")
 	s.WantKeys(pool.KeyCounts{Issued: 2, InUse: 5})
 	wantTally(s, 1, 3)
 	roomtest.WantEqual(t, "why the profile is stopped", s.Profile("door").Stopped, "")

@@ -54,7 +54,7 @@ func meets(p, required vetting.Policy) bool {
 	return p.Horizon >= required.Horizon &&
 		(required.MaxCount == 0 || p.MaxCount != 0 && p.MaxCount <= required.MaxCount) &&
 		p.MinDistinct >= required.MinDistinct && p.MinStateBits >= required.MinStateBits &&
-		(p.KnownKey || !required.KnownKey) && (p.Pattern || !required.Pattern) && (p.Text || !required.Text)
+		(p.KnownKey || !required.KnownKey) && (p.Pattern || !required.Pattern) && (p.Text || !required.Text) && (required.ForAES || !p.ForAES)
 }
 
 // Public returns the source with only its issuable keys as available.
