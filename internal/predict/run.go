@@ -123,16 +123,7 @@ func wholeColumn(find func(*column) Cause) test {
 // a column names the cause. Stuck bits come before the general tests for
 // generators, which they would satisfy too.
 var (
-	derivedTests = []test{
-		{run: findHeldField, readsFields: true},
-		{run: findFieldDigest, readsFields: true},
-		{run: findDiversified, readsFields: true},
-	}
-	predictableTests = []test{
-		{run: findLCG},
-		{run: findSmallSeed},
-		{run: findCounterDigest},
-		{run: findChain},
+	predictableTests = slices.Concat([]test{{run: findLCG}}, guessingTests, []test{
 		{run: findSecretXORField, readsFields: true},
 		wholeColumn(findKeyOffset),
 		wholeColumn(findStuckBits),
@@ -144,9 +135,7 @@ var (
 		alsoJoined(findTwister),
 		alsoJoined(findLongRegister),
 		wholeColumn(findUnordered),
-		{together: findClockSeeds(pythonSieve)},
-		{together: findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)},
-		{together: findGoNanoseconds},
+	}, searchingTests, []test{
 		wholeColumn(findLowRank),
 		wholeColumn(findSharedField),
 		wholeColumn(findShuffledDigits),
@@ -154,7 +143,7 @@ var (
 		alsoJoined(findAnyLagged),
 		alsoJoined(findAnyLCG),
 		alsoJoined(findLinearBit),
-	}
+	})
 )
 
 // Examine tests every column. A column can have several findings: one that its

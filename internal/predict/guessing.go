@@ -1,0 +1,22 @@
+package predict
+
+// The tests that guess what a script started from, compute keys from that, and look
+// for them in the column. They need no order of the keys.
+var (
+	derivedTests = []test{
+		{run: findHeldField, readsFields: true},
+		{run: findFieldDigest, readsFields: true},
+		{run: findDiversified, readsFields: true},
+	}
+	guessingTests = []test{
+		{run: findSmallSeed},
+		{run: findCounterDigest},
+		{run: findChain},
+	}
+	// searchingTests are slow, so they come after the quick tests that weigh evidence.
+	searchingTests = []test{
+		{together: findClockSeeds(pythonSieve)},
+		{together: findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)},
+		{together: findGoNanoseconds},
+	}
+)
