@@ -93,6 +93,7 @@ linters:
             - provisioner/internal/safetext
             - provisioner/internal/sealing
             - provisioner/internal/storage
+            - provisioner/internal/tagid
             - provisioner/vault/internal
           deny:
             - {pkg: provisioner/, desc: "a folder of internal/ stands either below vault or above it, never both"}

@@ -131,6 +131,8 @@ fuzz:
 	$(GO) test ./internal/files/keyfile -run '^$$' -fuzz FuzzRead -fuzztime 60s
 	$(GO) test ./internal/files/pskc -run '^$$' -fuzz FuzzRead -fuzztime 30s
 	$(GO) test ./internal/files/receiptfile -run '^$$' -fuzz FuzzRead -fuzztime 20s
+	$(GO) test ./internal/chip/ntag424 -run '^$$' -fuzz FuzzVerify -fuzztime 20s
+	$(GO) test ./internal/tagid -run '^$$' -fuzz FuzzParse -fuzztime 10s
 
 install: build
 	sh scripts/install.sh bin/provisioner bin/provisioner '$(DESTDIR)$(PREFIX)'

@@ -8,6 +8,7 @@ type Profile struct {
 	Slots []Slot `json:"slots,omitempty" doc:"In the order of the columns."`
 	Chip  string `json:"chip,omitempty" doc:"The chip that the slots are for: ntag424, or none."`
 	URL   string `json:"url,omitempty" doc:"What the chip shows when it is tapped, with the placeholders {picc} and {mac}."`
+	IDs   string `json:"ids,omitempty" doc:"The form of the tags' ids, such as hex:4,7, hex:8:E0 or decimal:10. A chip implies its own."`
 }
 
 // ChipNTAG424 is the [Profile.Chip] of an NTAG 424 DNA. Its slots are the chip's
@@ -35,7 +36,7 @@ func (s Slot) String() string {
 
 // Equal reports whether two profiles say the same.
 func (p Profile) Equal(q Profile) bool {
-	return p.Name == q.Name && p.Chip == q.Chip && p.URL == q.URL && slices.Equal(p.Slots, q.Slots)
+	return p.Name == q.Name && p.Chip == q.Chip && p.URL == q.URL && p.IDs == q.IDs && slices.Equal(p.Slots, q.Slots)
 }
 
 // plainSlot names the one key of a tag without a profile.

@@ -78,6 +78,12 @@ type auditedError interface {
 	ForAudit() string
 }
 
+// itemError is a refusal of one entry of a request's list.
+type itemError interface {
+	error
+	Item() int
+}
+
 const internalText = "the server failed: its log has the cause"
 
 // problemOf is the one place where an error becomes a problem document. It also
@@ -100,6 +106,9 @@ func (s *Server) problemOf(ctx context.Context, err error) *schema.Problem {
 			}
 		}
 		p.Advice = advice.Of(err)
+		if at, ok := errors.AsType[itemError](err); ok {
+			p.Item = at.Item()
+		}
 		if p.Detail != "" {
 			v.failure = err
 		}

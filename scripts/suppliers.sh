@@ -11,7 +11,7 @@ weak=0 rejected=0 sound=0 accused=0
 for file in "$folder"/*.csv; do
 	summary=$(bin/provisioner vet --horizon 17 "$file" 2>&1 >/dev/null) || true
 	case $file:$summary in
-	*-sound-*' keys rejected: '* | *-note-*' keys rejected: '*)
+	*-sound-*'Verdict: refuse'* | *-note-*'  predictable  '* | *-note-*'  derived  '*)
 		accused=$((accused + 1))
 		echo "accused: ${file##*/}"
 		;;

@@ -118,7 +118,7 @@ func (i issuance) run() (Batch, error) {
 	// 4. They are encrypted to the station, and the manifest is signed. A crash drops the file,
 	// which nobody has seen.
 	d := draft{profile: layout, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
-	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, Batch: Batch{
+	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, ChecksIDs: true, Batch: Batch{
 		ID: ledger.NewBatchID(), Station: station.Name, Sequence: station.Batches + 1,
 		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: i.Count, Unreported: i.Count,
 	}}

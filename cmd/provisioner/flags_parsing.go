@@ -28,6 +28,23 @@ func readEnvironment(flags *pflag.FlagSet) (err error) {
 	return err
 }
 
+// refuseRepeats fails if a flag that takes one value is given two. The last would win
+// in silence, and the first may be the file with the revocations.
+func refuseRepeats(flags *pflag.FlagSet, args []string) (err error) {
+	again := pflag.NewFlagSet("", pflag.ContinueOnError)
+	again.AddFlagSet(flags)
+	given := map[string]string{}
+	_ = again.ParseAll(args, func(f *pflag.Flag, value string) error { // cobra has parsed them once already
+		_, addsUp := f.Value.(pflag.SliceValue)
+		if before, repeated := given[f.Name]; repeated && !addsUp && before != value {
+			err = fmt.Errorf("--%s is given twice, and takes one value: keep one", f.Name)
+		}
+		given[f.Name] = value
+		return nil
+	})
+	return err
+}
+
 // require marks flags that a command can't do without.
 func require(cmd *cobra.Command, flags ...string) {
 	for _, name := range flags {

@@ -114,6 +114,10 @@ func (i *importer) run(ctx context.Context, paths []string) error {
 	}
 
 	answer, err := i.send(ctx, len(set.Keys))
+	if p, ok := errors.AsType[*schema.Problem](err); ok && p.Item > 0 && p.Item <= len(set.Tags) {
+		row := set.Place(slices.Max(set.Tags[p.Item-1].Keys)) // a shared key has the place of the first row
+		err = fmt.Errorf("%s:%d: %w", row.File, row.Line, err)
+	}
 	switch {
 	case answer.Delivery == nil && turnedDown != nil:
 		say("warning: the delivery is not on record: %v", err)

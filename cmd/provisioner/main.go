@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -70,7 +71,7 @@ Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.
   provisioner init --data vault && provisioner serve --data vault`,
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			if err := readEnvironment(cmd.Flags()); err != nil {
+			if err := cmp.Or(refuseRepeats(cmd.Flags(), os.Args[1:]), readEnvironment(cmd.Flags())); err != nil {
 				return err
 			}
 			return perm.UseKernel(kernel)

@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/chipspec"
 	"provisioner/internal/output/statstext"
 	"provisioner/internal/safetext"
+	"provisioner/internal/tagid"
 	"provisioner/vault"
 )
 
@@ -71,6 +72,7 @@ own, unless it is marked:
 	cmd.Flags().StringSliceVar(&slots, "slots", nil, "the slots' `names` with commas between them, each with :shared, :private, both or neither")
 	cmd.Flags().StringVar(&request.Chip, "chip", "", "a `chip` whose slots are known: "+strings.Join(chipspec.Names(), ", "))
 	cmd.Flags().StringVar(&request.URL, "url", "", "the `URL` that the chip shows when it is tapped")
+	cmd.Flags().StringVar(&request.IDs, "ids", "", "the `form` of the tags' ids, so that a mangled one is refused: "+tagid.Syntax)
 	cmd.MarkFlagsOneRequired("slots", "chip")
 	cmd.MarkFlagsMutuallyExclusive("slots", "chip")
 	policy.addFlags(cmd)

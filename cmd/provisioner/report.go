@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,9 @@ programmed. Other columns are not sent. It is safe to report a file again.`,
 				}
 				var n int
 				batches[i], n, err = c.Report(cmd.Context(), g.Batch, receipts)
+				if p, ok := errors.AsType[*schema.Problem](err); ok && p.Item > 0 && n+p.Item <= len(g.Lines) {
+					err = fmt.Errorf("%s:%d: %w", args[0], g.Lines[n+p.Item-1], err)
+				}
 				sent += n
 				if err != nil && sent > 0 {
 					return fmt.Errorf("%w. The %s before that part are on record, and may be sent again", err, safetext.Plural(sent, "receipt"))

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 
@@ -18,47 +19,59 @@ type tapVerdict struct {
 	TagID     string `json:"tag_id,omitempty"`
 	KeyID     string `json:"key_id,omitempty"`
 	Counter   *int   `json:"counter,omitempty"`
+	Covered   string `json:"covered,omitempty"`
 	Reason    string `json:"reason,omitempty"`
+	Unchecked bool   `json:"unchecked,omitempty"`
 }
 
 func (v tapVerdict) String() string {
-	if !v.Authentic {
+	if v.Unchecked {
+		return "not checked: " + v.Reason
+	} else if !v.Authentic {
 		return "not authentic: " + v.Reason
 	}
 	return fmt.Sprintf("authentic: tag_id %s, counter %d", v.TagID, *v.Counter)
 }
 
 func tagVerify() *cobra.Command {
-	var keys string
+	var exports []string
+	var macKey string
 	cmd := &cobra.Command{
 		Use:   "verify --keys EXPORT.csv URL...",
 		Short: "Check that a tapped URL came from an NTAG 424 DNA of an export",
 		Long: `Verify needs no server. It prints a line for each URL, and exits 1 if one of them
-is not authentic. The tap of a revoked tag is not.
+is not authentic, or can't be checked. The tap of a revoked tag is not authentic.
+It knows the forms of NXP's AN12196: an encrypted or a plain UID and counter, and a
+MAC over nothing, over part of the URL, or over encrypted file data.
 
 A copy of a URL is as authentic as the original, and this command remembers
 nothing. To stop replays, accept only a counter above the last one that you saw
-for that key_id. The tag authenticates its id and its counter, and not the rest
-of the URL.`,
+for that key_id. The tag authenticates its id and its counter, and of the rest
+of the URL only what JSON gives as covered.`,
 		Example: "  provisioner tag verify --keys export.csv 'https://example.com/t?p=EF96...1E88&c=94EE...7086'",
 		Args:    takes("one or more URLs", 1, 0),
 	}
-	cmd.Flags().StringVar(&keys, "keys", "", "the `file` that provisioner export wrote for the tags' profile, or - for standard input")
+	cmd.Flags().StringArrayVar(&exports, "keys", nil, "a `file` that provisioner export wrote for the tags' profile, or - for standard input; may be repeated")
+	cmd.Flags().StringVar(&macKey, "mac-key", ntag424.MACSlot, "the `slot` whose key makes the MAC")
 	require(cmd, "keys")
 	format := choiceFlag(cmd, "format", "the output's format", "text", "json")
 	cmd.RunE = func(_ *cobra.Command, urls []string) error {
-		fleet, err := readFleet(keys, urls)
-		if err != nil {
-			return err
+		muster := ntag424.NewMuster(urls, macKey)
+		for _, path := range exports {
+			if err := addExport(muster, path); err != nil {
+				return err
+			}
 		}
+		fleet := muster.Fleet()
 		var result error
 		for _, url := range urls {
 			var verdict tapVerdict
 			tap, err := fleet.Verify(url)
 			if err == nil {
-				verdict = tapVerdict{Authentic: true, TagID: tap.TagID, KeyID: tap.KeyID, Counter: &tap.Counter}
+				verdict = tapVerdict{Authentic: true, TagID: tap.TagID, KeyID: tap.KeyID, Counter: &tap.Counter, Covered: tap.Covered}
 			} else {
 				verdict.Reason, result = err.Error(), errRejected
+				_, verdict.Unchecked = errors.AsType[ntag424.Unchecked](err)
 			}
 			if format.value == "json" {
 				err = json.NewEncoder(os.Stdout).Encode(verdict)
@@ -74,24 +87,23 @@ of the URL.`,
 	return cmd
 }
 
-// readFleet reads a whole export, and keeps the tags that the URLs may be from.
-func readFleet(path string, urls []string) (*ntag424.Fleet, error) {
+// addExport reads a whole export, and keeps the tags that the URLs may be from.
+func addExport(m *ntag424.Muster, path string) error {
 	f, err := openInput(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer f.Close()
 	text, err := spreadsheet.Text(spreadsheet.Buffer(f), "", nil)
 	if err != nil {
-		return nil, fmt.Errorf("can't read %s: %w", path, err)
+		return fmt.Errorf("can't read %s: %w", path, err)
 	}
 	slots, rows, err := batch.ScanExport(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if err == nil {
+		err = m.Add(slots, rows)
 	}
-	fleet, err := ntag424.NewFleet(slots, rows, urls)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", path, err)
 	}
-	return fleet, nil
+	return nil
 }

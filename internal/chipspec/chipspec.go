@@ -32,8 +32,8 @@ type URLForm struct {
 	Example      string
 }
 
-// IDForm describes the ids that a chip's maker gives it. Receipts and imports are
-// not checked against it.
+// IDForm describes the ids that a chip's maker gives it. Package tagid holds receipts
+// and imports to it.
 type IDForm struct {
 	Bytes  int
 	Prefix []byte

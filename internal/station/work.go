@@ -8,6 +8,7 @@ import (
 	"provisioner/internal/advice"
 	"provisioner/internal/station/encoder"
 	"provisioner/internal/station/journal"
+	"provisioner/internal/tagid"
 	"provisioner/vault"
 )
 
@@ -27,11 +28,16 @@ func (r *run) program(ctx context.Context, tag encoder.Tag, bound journal.Bindin
 		return untouched(err), nil
 	}
 	bound, err := r.bind(ctx, tag.ID())
-	if err != nil {
+	if misread, is := errors.AsType[wrongForm](err); is {
+		return refuse(tag, misread.Error()), nil
+	} else if err != nil {
 		return refuse(tag, "the station is stopping"), err
 	}
 	return r.write(tag, bound)
 }
+
+// wrongForm is an id with which the vault would refuse the tag's receipt.
+type wrongForm struct{ error }
 
 // bind gives a tag the next row of the stock, and waits for stock if need be.
 func (r *run) bind(ctx context.Context, tagID string) (journal.Binding, error) {
@@ -40,8 +46,10 @@ func (r *run) bind(ctx context.Context, tagID string) (journal.Binding, error) {
 		if err != nil {
 			return journal.Binding{}, err
 		}
-		if _, err := r.openFor(next); err != nil {
+		if b, err := r.openFor(next); err != nil {
 			return journal.Binding{}, err
+		} else if err := tagid.Of(b.manifest.Profile).Check(tagID); err != nil {
+			return journal.Binding{}, wrongForm{err}
 		}
 		bound, err := r.Journal.Bind(tagID, next)
 		if !errors.Is(err, journal.ErrNoStock) { // else it was revoked just now

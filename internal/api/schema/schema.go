@@ -23,6 +23,7 @@ type Problem struct {
 	Code   string `json:"code" doc:"The kind of problem, for programs."`
 	// Advice has the remedies that Detail spells out.
 	Advice   []advice.Step `json:"advice,omitempty" doc:"The ways on, the best first, for programs."`
+	Item     int           `json:"item,omitempty" doc:"The receipt or the imported tag that was refused, counted from 1."`
 	Delivery string        `json:"delivery,omitempty" doc:"The id under which an import that was turned down is on record."`
 }
 

@@ -24,6 +24,9 @@ type Tap struct {
 // counter follow.
 const bothMirrored = 0xC7
 
+// onlyUID says that the tag was set up to leave the counter out.
+const onlyUID = 0x87
+
 func (t Tap) bytes() []byte {
 	return append(t.UID[:], byte(t.Counter), byte(t.Counter>>8), byte(t.Counter>>16))
 }
@@ -34,10 +37,13 @@ func (t Tap) Seal(key perm.Key, filler [5]byte) [16]byte {
 	return [16]byte(Encrypt(key, slices.Concat([]byte{bothMirrored}, t.bytes(), filler[:])))
 }
 
-// OpenTap decrypts PICC data. That proves nothing, because one wrong key in 256
+// OpenTap decrypts PICC data. That proves nothing, because one wrong key in 128
 // also gives a true second result: check [Tap.MAC].
 func OpenTap(key perm.Key, picc [16]byte) (Tap, bool) {
 	plain := Decrypt(key, picc[:])
+	if plain[0] == onlyUID {
+		return Tap{UID: UID(plain[1:8])}, true // its MAC is made as for the counter 0
+	}
 	return Tap{UID(plain[1:8]), int(plain[8]) | int(plain[9])<<8 | int(plain[10])<<16}, plain[0] == bothMirrored
 }
 

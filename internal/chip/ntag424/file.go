@@ -72,8 +72,10 @@ func (t *Tag) tap(keys Keys, f ndef.Template) (url string, err error) {
 	wanted := bytes.Clone(f.File)
 	copy(wanted[f.PICCOffset:], picc)
 	copy(wanted[f.MACOffset:], mac)
-	tap, opened := openTap(keys[piccKey], string(picc))
-	if !bytes.Equal(read, wanted) || !opened || tap.UID != t.UID || !hasMAC(string(mac), tap, keys[macKey]) {
+	taps := newMessage(string(picc)).encrypted(keys[piccKey])
+	if !bytes.Equal(read, wanted) || len(taps) != 1 || taps[0].UID != t.UID {
+		return "", errWrongTap
+	} else if covered, found := newMessage(string(mac)).findMAC(taps[0], keys[macKey]); !found || covered != "" {
 		return "", errWrongTap
 	}
 	return urlIn(read), nil

@@ -108,15 +108,15 @@ func fleetOf(t *testing.T, rows ...batch.ExportRow) *Fleet {
 }
 
 func fleetFor(t *testing.T, url string, rows ...batch.ExportRow) *Fleet {
-	fleet, err := NewFleet([]string{"k1", "k2"}, func(yield func(batch.ExportRow, error) bool) {
+	m := NewMuster([]string{url}, MACSlot)
+	testbed.Must(t, m.Add([]string{"k1", "k2"}, func(yield func(batch.ExportRow, error) bool) {
 		for _, row := range rows {
 			if !yield(row, nil) {
 				return
 			}
 		}
-	}, []string{url})
-	testbed.Must(t, err)
-	return fleet
+	}))
+	return m.Fleet()
 }
 
 func TestAFleetKeepsOnlyTheTagsThatWereTapped(t *testing.T) {
@@ -134,7 +134,7 @@ func TestAFleetKeepsOnlyTheTagsThatWereTapped(t *testing.T) {
 func TestACutExportGivesNoFleet(t *testing.T) {
 	slots, rows, err := batch.ScanExport(strings.NewReader("key_id,tag_id,status,k1,k2\nb"))
 	testbed.Must(t, err)
-	if _, err := NewFleet(slots, rows, nil); err == nil {
+	if NewMuster(nil, MACSlot).Add(slots, rows) == nil {
 		t.Error("a later revocation would be missed")
 	}
 }
@@ -157,11 +157,11 @@ func TestVerifyFindsTheMessageAnywhere(t *testing.T) {
 	zero, other := ev2.FactoryKey(), testbed.Keys(1, 1)[0]
 	live := exported("b-1", v.UID, zero, zero)
 	fleet := fleetOf(t, exported("b-2", ev2.UID{4}, other, other), live)
-	otherTag := fleetOf(t, exported("b-1", ev2.UID{4}, zero, zero), exported("b-2", v.UID, other, zero))
+	otherTag := fleetOf(t, exported("b-1", ev2.UID{4}, zero, zero), exported("b-2", v.UID, other, other))
 	otherMAC := fleetOf(t, exported("b-1", v.UID, zero, other))
 	revoked := fleetOf(t, batch.ExportRow{KeyID: "b-1", Revoked: true}, live)
 	corrected := fleetOf(t, live, exported("b-1", ev2.UID{4}, zero, zero))
-	replaced := fleetOf(t, live, exported("b-2", v.UID, other, zero))
+	replaced := fleetOf(t, live, exported("b-2", v.UID, other, other))
 	for _, c := range []struct {
 		fleet *Fleet
 		url   string
@@ -176,10 +176,10 @@ func TestVerifyFindsTheMessageAnywhere(t *testing.T) {
 		{revoked, "https://example.com/t?p=%X&c=%X", errUnknownTag},
 		{corrected, "https://example.com/t?p=%X&c=%X", errUnknownTag},
 		{replaced, "https://example.com/t?p=%X&c=%X", errUnknownTag},
-		{otherMAC, "https://example.com/t?p=%X&c=%X", errWrongMAC},
+		{otherMAC, "https://example.com/t?p=%X&c=%X", Unchecked("the MAC is under the tag's k1, and not its k2: if the tags were set up so, give --mac-key k1")},
 	} {
 		tap, err := c.fleet.Verify(fmt.Sprintf(c.url, v.PICC, v.WantMAC))
-		if !errors.Is(err, c.want) || err == nil && tap != (Tap{live.TagID, live.KeyID, v.Counter}) {
+		if !errors.Is(err, c.want) || err == nil && tap != (Tap{live.TagID, live.KeyID, v.Counter, ""}) {
 			t.Errorf("%s: got %v, %v, want %v", c.url, tap, err, c.want)
 		}
 	}

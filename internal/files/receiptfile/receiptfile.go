@@ -23,6 +23,8 @@ const programmed, spoiled = "programmed", "spoiled"
 type Group struct {
 	Batch    string
 	Receipts []Receipt
+	// Lines has the line of each receipt.
+	Lines []int
 }
 
 // Problem is a line that can't be read for certain.
@@ -92,7 +94,7 @@ func (r *reader) read(rows spreadsheet.Rows) {
 		case err != nil:
 			r.problem(row.Line, err.Error())
 		case row.Column("keyid") >= 0:
-			id, status, tag = row.Column("keyid"), row.Column("status", "state", "result", "outcome"), row.Column("tagid", "tag", "uid", "taguid")
+			id, status, tag = row.Column("keyid"), bestColumn(row, "status", "state", "result", "outcome"), bestColumn(row, "tagid", "taguid", "uid", "tag")
 			if status < 0 && slices.ContainsFunc(row.Cells, func(name string) bool { return !expected.MatchString(spreadsheet.Name(name)) }) {
 				r.problem(row.Line, "no column is called status, and one of the others might be it: name it status, or add that column")
 			}
@@ -103,6 +105,16 @@ func (r *reader) read(rows spreadsheet.Rows) {
 			return
 		}
 	}
+}
+
+// bestColumn returns the column with the first of the names that a header has, or -1.
+func bestColumn(header spreadsheet.Row, names ...string) int {
+	for _, name := range names {
+		if i := header.Column(name); i >= 0 {
+			return i
+		}
+	}
+	return -1
 }
 
 // expected matches the headings that are known not to be a status. Without a status
@@ -135,7 +147,7 @@ func (r *reader) add(row spreadsheet.Row, id, status, tag int) {
 			i, r.index[m[1]] = len(r.groups), len(r.groups)
 			r.groups = append(r.groups, Group{Batch: m[1]})
 		}
-		r.groups[i].Receipts = append(r.groups[i].Receipts, receipt)
+		r.groups[i].Receipts, r.groups[i].Lines = append(r.groups[i].Receipts, receipt), append(r.groups[i].Lines, row.Line)
 	}
 }
 

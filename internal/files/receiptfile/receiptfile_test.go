@@ -3,6 +3,7 @@ package receiptfile
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -37,12 +38,16 @@ var files = map[string]string{
 	"tag_id,key_id,status\n04A20F1A2B3C80,ID-1,programmed\nA1B2C3D4,ID-2,programmed": "A1B2C3D4}]}] []",
 	"key_id,tag_id\nID-1,04A20F1A2B3C80":                                             "04A20F1A2B3C80}]}] []",
 
+	"key_id,Tag,uid,tag_id\nID-1,Gate,A1,B2\n": "[{ID-1 programmed B2}]",
 	"": "[] [{1 the file holds no receipts",
 }
 
+var withoutLines = regexp.MustCompile(` \[[\d ]+\]}`)
+
 func TestRead(t *testing.T) {
 	for content, want := range files {
-		got := fmt.Sprintln(Read(strings.NewReader(strings.ReplaceAll(content, "ID-", id+"-"))))
+		groups, problems := Read(strings.NewReader(strings.ReplaceAll(content, "ID-", id+"-")))
+		got := withoutLines.ReplaceAllString(fmt.Sprintln(groups, problems), "}")
 		if !strings.Contains(strings.ReplaceAll(got, id, "ID"), want) {
 			t.Errorf("%q: got %swant %s", content, got, want)
 		}

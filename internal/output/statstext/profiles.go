@@ -8,6 +8,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/output/table"
 	"provisioner/internal/safetext"
+	"provisioner/internal/tagid"
 	"provisioner/vault"
 )
 
@@ -41,6 +42,7 @@ func Profile(p vault.ProfileStatus) Facts {
 	f.add("slots", Slots(p.Slots))
 	f.add("chip", p.Chip)
 	f.add("URL", p.URL)
+	f.add("tag ids", tagid.Of(&p.Profile).String())
 	f.add("added", p.Added.Format(time.RFC3339)+" by "+p.By)
 	f.add("shared key passed", p.Policy)
 	f.add("shared key known to", strings.Join(p.KnownTo, ", "))

@@ -8,6 +8,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/safetext"
+	"provisioner/internal/tagid"
 	"provisioner/perm"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/profile"
@@ -38,13 +39,17 @@ func (dock Dock) CheckTags(d Delivery) error {
 	}
 	ids, first := make([]string, len(d.Tags)), map[string]int{}
 	for i, tag := range d.Tags {
+		var err error
 		switch {
 		case !safetext.IsTagID(tag.ID):
-			return refusal.New(refusal.ErrInvalid, "tag %d of the import: %s", i+1, safetext.TagIDRule)
+			err = refusal.New(refusal.ErrInvalid, "tag %d of the import: %s", i+1, safetext.TagIDRule)
 		case safetext.IsPlaceholder(tag.ID):
-			return refusal.New(refusal.ErrInvalid, "tag %d of the import: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or leave the row out", i+1)
+			err = refusal.New(refusal.ErrInvalid, "tag %d of the import: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or leave the row out", i+1)
 		case first[receipts.TagKey(tag.ID)] > 0:
-			return refusal.New(refusal.ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[receipts.TagKey(tag.ID)], i+1)
+			err = refusal.New(refusal.ErrInvalid, "tags %d and %d of the import have the same id: keep the row whose keys the tag holds", first[receipts.TagKey(tag.ID)], i+1)
+		}
+		if err != nil {
+			return refusal.AtItem(i+1, err)
 		}
 		ids[i], first[receipts.TagKey(tag.ID)] = tag.ID, i+1
 	}
@@ -118,6 +123,7 @@ func (dock Dock) planTags(p *Plan) error {
 	}
 	p.tags = &tagPlan{profile: layout}
 	var keys []perm.Key
+	form := tagid.Of(layout.Described())
 	for i, tag := range p.Tags {
 		for slot, index := range tag.Keys {
 			if recorded[i] != nil || layout.Slots[slot].Shared && mayShare[index] {
@@ -125,6 +131,9 @@ func (dock Dock) planTags(p *Plan) error {
 			}
 		}
 		if recorded[i] == nil {
+			if err := form.Check(tag.ID); err != nil {
+				return refusal.AtItem(i+1, refusal.New(refusal.ErrInvalid, "tag %d of the import: %v", i+1, err))
+			}
 			p.tags.fresh, keys = append(p.tags.fresh, freshTag{tag, i + 1, digests[i]}), append(keys, rows[i]...)
 		}
 	}
@@ -166,7 +175,7 @@ func (dock Dock) admitTags(p *Plan) (ledger.Batch, error) {
 	}
 	for i, tag := range fresh {
 		if err := dock.Batches.ClaimTag(tag.ID, keys[i], ""); err != nil {
-			return ledger.Batch{}, tag.explain(err, b.Batch)
+			return ledger.Batch{}, refusal.AtItem(tag.number, tag.explain(err, b.Batch))
 		}
 		r := receipts.Record{Outcome: receipts.Programmed, Tag: tag.ID, ReportedAt: dock.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
 		if err := dock.Batches.Receipts.Put(keys[i], r); err != nil {

@@ -62,8 +62,11 @@ type Record struct {
 	Batch
 	Spans []pool.Span `json:"spans"`
 	// OwnSlots is how many keys of the spans make a row, if the batch has a profile.
-	OwnSlots      int    `json:"own_slots,omitempty"`
-	Horizon       int    `json:"horizon"`
+	OwnSlots int `json:"own_slots,omitempty"`
+	Horizon  int `json:"horizon"`
+	// ChecksIDs holds its receipts' tag ids to their form. It is not set for a batch from an earlier
+	// release, or one that was handed back, whose keys may be in tags under other ids already.
+	ChecksIDs     bool   `json:"ids,omitempty"`
 	ManifestText  string `json:"manifest"`
 	SignatureText string `json:"signature"`
 	// AllRevoked marks every key as revoked, whatever its receipt says. Revoking a

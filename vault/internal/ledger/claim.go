@@ -5,6 +5,8 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
+	"provisioner/internal/tagid"
+	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/refusal"
 	"provisioner/vault/internal/scope"
@@ -55,6 +57,15 @@ func (l *Ledger) holderOf(key receipts.KeyRef) (keyHolder, error) {
 		l.holders[key.Batch] = h
 	}
 	return h, err
+}
+
+// IDForm returns the form of the ids of a profile's tags.
+func (l *Ledger) IDForm(name string) (tagid.Form, error) {
+	if name == "" {
+		return tagid.Form{}, nil
+	}
+	p, _, err := profile.Records.Get(l, name)
+	return tagid.Of(p.Described()), err
 }
 
 // ClaimTag checks that a key may become a tag's live one. Any earlier key of that tag

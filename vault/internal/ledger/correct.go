@@ -72,6 +72,10 @@ func (l *Ledger) dueCorrections(list []Correction) (due []dueCorrection, err err
 		if key.Place == 0 {
 			return nil, refusal.New(refusal.ErrNotFound, "correction %d: batch %s has no such key: its ids end in -1 to -%d", i+1, b.ID, b.Issued)
 		}
+		form, err := l.IDForm(b.Profile)
+		if err != nil {
+			return nil, err
+		}
 		record, err := l.Receipts.Get(key)
 		switch {
 		case err != nil:
@@ -88,6 +92,8 @@ func (l *Ledger) dueCorrections(list []Correction) (due []dueCorrection, err err
 			return nil, refusal.New(refusal.ErrInvalid, "correction of %s: %s", c.KeyID, safetext.TagIDRule)
 		case safetext.IsPlaceholder(c.TagID):
 			return nil, refusal.New(refusal.ErrInvalid, "correction of %s: tag_id is a placeholder: give the tag's own id, or revoke the key", c.KeyID)
+		case form.Check(c.TagID) != nil:
+			return nil, refusal.New(refusal.ErrInvalid, "correction of %s: %v", c.KeyID, form.Check(c.TagID))
 		default:
 			due, tagIDs = append(due, dueCorrection{c, key, record}), append(tagIDs, c.TagID)
 		}

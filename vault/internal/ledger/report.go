@@ -6,6 +6,7 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/safetext"
+	"provisioner/internal/tagid"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/refusal"
 )
@@ -49,7 +50,7 @@ func (l *Ledger) checkReceipts(b *Record, list []receipts.Receipt) (places []int
 		case !slices.Contains([]receipts.Outcome{receipts.Programmed, receipts.Spoiled, receipts.Begun, receipts.Reset}, r.Status):
 			return nil, refusal.New(refusal.ErrInvalid, "receipt for %s: status must be programmed or spoiled, or else begun or reset", r.KeyID)
 		case (r.Status != receipts.Spoiled || r.TagID != "") && !safetext.IsTagID(r.TagID):
-			return nil, refusal.New(refusal.ErrInvalid, "receipt for %s: %s", r.KeyID, safetext.TagIDRule)
+			return nil, refusal.AtItem(i+1, refusal.New(refusal.ErrInvalid, "receipt for %s: %s", r.KeyID, safetext.TagIDRule))
 		}
 	}
 	return places, l.RefuseSecrets("a tag_id", "check the order of the columns", tagIDs...)
@@ -68,11 +69,15 @@ func (l *Ledger) applyReceipts(b *Record, list []receipts.Receipt, places []int)
 	} else if err := l.Receipts.PrefetchTags(claimed...); err != nil {
 		return nil, err
 	}
+	form, err := l.IDForm(b.Profile)
+	if err != nil {
+		return nil, err
+	}
 	news := map[receipts.Outcome][]int{}
 	for i, r := range list {
-		changed, err := l.applyReceipt(b, receipts.KeyRef{Batch: b.Number, Place: places[i]}, r)
+		changed, err := l.applyReceipt(b, receipts.KeyRef{Batch: b.Number, Place: places[i]}, r, form)
 		if err != nil {
-			return nil, err
+			return nil, refusal.AtItem(i+1, err)
 		} else if changed {
 			news[r.Status] = append(news[r.Status], places[i])
 			b.LastReported = max(b.LastReported, places[i])
@@ -81,7 +86,7 @@ func (l *Ledger) applyReceipts(b *Record, list []receipts.Receipt, places []int)
 	return news, nil
 }
 
-func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt) (changed bool, err error) {
+func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt, form tagid.Form) (changed bool, err error) {
 	old, err := l.Receipts.Get(key)
 	record, consistent := old.After(r)
 	switch {
@@ -94,6 +99,8 @@ func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt
 		return false, nil
 	case (r.Status == receipts.Programmed || r.Status == receipts.Begun) && safetext.IsPlaceholder(r.TagID):
 		return false, refusal.New(refusal.ErrInvalid, "receipt for %s: tag_id is a placeholder, such as N/A or zeros: give the tag's own id, or report the key as spoiled", r.KeyID)
+	case (r.Status == receipts.Programmed || r.Status == receipts.Begun) && b.ChecksIDs && form.Check(r.TagID) != nil:
+		return false, refusal.New(refusal.ErrInvalid, "receipt for %s: %v. Nothing was recorded", r.KeyID, form.Check(r.TagID))
 	}
 	if record.Outcome != old.Outcome {
 		record.ReportedAt = l.Moment()

@@ -86,6 +86,9 @@ func (p Record) describe() string {
 	if p.Chip != "" {
 		text += "; chip " + p.Chip + ", URL " + p.URL
 	}
+	if p.IDs != "" {
+		text += "; ids " + p.IDs
+	}
 	if p.Policy != "" {
 		text += "; shared keys passed policy " + p.Policy
 	}
@@ -114,7 +117,7 @@ func (shelf Shelf) Add(p batch.Profile, storeShared func(*Record) error) (Record
 	case found && old.Equal(p):
 		return old, nil
 	case found:
-		return Record{}, refusal.New(refusal.ErrConflict, "profile %s exists with other slots or another URL, and a profile never changes: choose another name", p.Name)
+		return Record{}, refusal.New(refusal.ErrConflict, "profile %s exists with other slots, ids or URL, and a profile never changes: choose another name", p.Name)
 	}
 	names := []string{p.Name}
 	for _, s := range p.Slots {

@@ -8,6 +8,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/chipspec"
 	"provisioner/internal/safetext"
+	"provisioner/internal/tagid"
 	"provisioner/vault/internal/refusal"
 )
 
@@ -26,7 +27,11 @@ func Complete(p batch.Profile) (batch.Profile, error) {
 		return p, refusal.Invalid(err)
 	}
 	chip, known := chipspec.Named(p.Chip)
-	switch {
+	switch _, err := tagid.Parse(p.IDs); {
+	case err != nil:
+		return p, refusal.Invalid(err)
+	case p.Chip != "" && p.IDs != "":
+		return p, refusal.New(refusal.ErrInvalid, "a chip has its own form of ids: leave it out")
 	case p.Chip == "" && p.URL != "":
 		return p, refusal.New(refusal.ErrInvalid, "only a chip's profile has a URL: name the chip, or leave the URL out")
 	case p.Chip == "":

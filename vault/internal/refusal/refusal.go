@@ -58,3 +58,17 @@ func Invalid(err error) error {
 	}
 	return New(ErrInvalid, "%v", err)
 }
+
+// AtItem marks a refusal as being about one entry of a request's list, counted from 1,
+// so that a command can name the row of its file.
+func AtItem(n int, err error) error { return atItem{err, n} }
+
+type atItem struct {
+	error
+	n int
+}
+
+func (a atItem) Unwrap() error { return a.error }
+
+// Item returns the entry's number.
+func (a atItem) Item() int { return a.n }
