@@ -60,13 +60,20 @@ func (t *boundedTokens) Token() (xml.Token, error) {
 		return nil, errDoctype
 	case xml.EndElement:
 		t.depth--
+		respell(&token.Name)
+		return token, err
 	case xml.StartElement:
+		respell(&token.Name)
+		for i := range token.Attr {
+			respell(&token.Attr[i].Name)
+		}
 		t.depth++
 		if t.depth > maxDepth {
 			return nil, errDeep
 		} else if t.depth == 3 && token.Name.Local == "Key" {
 			t.keyLines = append(t.keyLines, line)
 		}
+		return token, err
 	}
 	return token, err
 }

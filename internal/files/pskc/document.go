@@ -15,6 +15,8 @@ type document struct {
 	encryptionKey encryptionKey
 	macMethod     macMethod
 	keys          []writtenKey
+	// cipher is the URI for the values that name none. Some vendors name it once, for the container.
+	cipher string
 
 	encrypted, signed bool
 }
@@ -34,7 +36,7 @@ type algorithm struct {
 // name returns the end of the algorithm's URI, such as aes128-cbc.
 func (a algorithm) name() string {
 	uri := strings.TrimSpace(cmp.Or(a.URI, a.Text))
-	return strings.ToLower(uri[strings.LastIndexAny(uri, "#/:")+1:])
+	return algorithmSpelling.Replace(strings.ToLower(uri[strings.LastIndexAny(uri, "#/:")+1:]))
 }
 
 type encryptionKey struct {
@@ -148,6 +150,13 @@ func (doc *document) readChild(d *xml.Decoder, start xml.StartElement, tokens *b
 		return d.DecodeElement(&doc.encryptionKey, &start)
 	case "MACMethod":
 		return d.DecodeElement(&doc.macMethod, &start)
+	case "MACAlgorithm": // as drafts of the RFC had it
+		return d.DecodeElement(&doc.macMethod.URI, &start)
+	case "EncryptionMethod":
+		var method algorithm
+		err := d.DecodeElement(&method, &start)
+		doc.cipher = method.URI
+		return err
 	case "KeyPackage":
 		var p keyPackage
 		tokens.keyLines = tokens.keyLines[:0]
@@ -184,6 +193,7 @@ func (doc *document) addPackage(p keyPackage, lines []int) error {
 			written.plain = trim(k.Plain[0])
 		case k.Encrypted != nil:
 			written.encrypted, doc.encrypted = &k.Encrypted[0], true
+			written.encrypted.Method.URI = cmp.Or(written.encrypted.Method.URI, doc.cipher)
 		}
 		if len(doc.keys) == maxSecrets {
 			return errTooLarge

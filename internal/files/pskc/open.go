@@ -82,8 +82,9 @@ func (k encryptionKey) derive(passphrase string, usualLength int) ([]byte, error
 	return pbkdf2.Key(hashes[prf], passphrase, salt, d.Iterations, length)
 }
 
-// open verifies a secret's MAC, and only then decrypts it. The MAC covers the IV
-// and the ciphertext (RFC 6030, section 6.1.1). A key wrap has a check of its own.
+// open returns a secret whose MAC is right. The MAC covers the IV and the ciphertext
+// (RFC 6030, section 6.1.1) or, as some vendors write it, the secret itself. Wrong padding
+// and a wrong MAC give the same error. A key wrap has a check of its own.
 func (o *opener) open(v encryptedValue, mac string) ([]byte, error) {
 	c, err := cipherOf(v)
 	if err != nil {
@@ -95,6 +96,9 @@ func (o *opener) open(v encryptedValue, mac string) ([]byte, error) {
 		return nil, err
 	case mac != "":
 		err = o.verify(ciphertext, mac)
+		if errors.Is(err, errAltered) && o.mac != nil {
+			return o.openThenVerify(c, ciphertext, mac)
+		}
 	case !c.authenticates:
 		err = errNoMAC
 	}
@@ -104,7 +108,15 @@ func (o *opener) open(v encryptedValue, mac string) ([]byte, error) {
 	return c.open(o.key, ciphertext)
 }
 
-func (o *opener) verify(ciphertext []byte, mac string) error {
+func (o *opener) openThenVerify(c valueCipher, ciphertext []byte, mac string) ([]byte, error) {
+	secret, err := c.open(o.key, ciphertext)
+	if err := cmp.Or(err, o.verify(secret, mac)); err != nil {
+		return nil, err
+	}
+	return secret, nil
+}
+
+func (o *opener) verify(covered []byte, mac string) error {
 	want, err := decode(mac)
 	if err == nil && o.mac == nil {
 		o.mac, err = o.newMAC()
@@ -113,7 +125,7 @@ func (o *opener) verify(ciphertext []byte, mac string) error {
 		return err
 	}
 	o.mac.Reset()
-	o.mac.Write(ciphertext)
+	o.mac.Write(covered)
 	if !hmac.Equal(o.mac.Sum(nil), want) {
 		return errAltered
 	}

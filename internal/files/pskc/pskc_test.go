@@ -78,6 +78,15 @@ func withMAC(key, ciphertext []byte) string {
 	return device(encrypted(base64.StdEncoding.EncodeToString(ciphertext), base64.StdEncoding.EncodeToString(mac.Sum(nil))))
 }
 
+var paddedSecret = underFigure6Key(rfcSecret + strings.Repeat("\x0c", 12))
+
+// withMACOf returns a package whose MAC covers a secret, and not the ciphertext.
+func withMACOf(ciphertext []byte, secret string) string {
+	mac := hmac.New(sha1.New, figure6Key)
+	mac.Write([]byte(secret))
+	return device(encrypted(base64.StdEncoding.EncodeToString(ciphertext), base64.StdEncoding.EncodeToString(mac.Sum(nil))))
+}
+
 // outcome gives the file's error, or each secret or its error.
 func outcome(content string, t Transport) string {
 	c, err := Read(strings.NewReader(content), t)
@@ -108,6 +117,12 @@ func samples() []struct{ name, content, want string } {
 		{"prefixes", change(change(container(inClear), "Key", "p:Key"), "xmlns=", "xmlns:p="), rfcSecret},
 		{"arbitrary padding", container(noMACKey, withMAC(figure6Key, underFigure6Key("1234567890123\xaa\xbb\x03"))), "1234567890123"},
 
+		{"lower case", strings.NewReplacer("Key", "key", "Cipher", "cipher", "Value", "value", "MAC", "mac", "Algorithm", "algorithm").Replace(figure6), rfcSecret},
+		{"a MAC of the secret", container(noMACKey, withMACOf(paddedSecret, rfcSecret)), rfcSecret},
+		{"a MAC of another secret", container(noMACKey, withMACOf(paddedSecret, rfcSecret), withMACOf(paddedSecret, "1234")), rfcSecret + "|the secret's MAC"},
+		{"a MAC of nothing, and wrong padding", container(noMACKey, withMACOf(underFigure6Key("123456789012345\x11"), "")), "file: no secret"},
+		{"a MACAlgorithm", container("<MACAlgorithm>HMAC-SHA-1</MACAlgorithm>", withMAC(figure6Key, paddedSecret)), rfcSecret},
+		{"one cipher for all", container(`<EncryptionMethod Algorithm="AES-128-CBC"/>`, noMACKey, change(withMAC(figure6Key, paddedSecret), "Algorithm", "x")), rfcSecret},
 		{"a changed IV", after(change(figure6Package, "AAECAw", "AQECAw")), rfcSecret + "|the secret's MAC"},
 		{"a cut MAC", after(change(figure6Package, figure6MAC, figure6MAC[:16])), rfcSecret + "|the secret's MAC"},
 		{"a changed MAC key", change(figure6, "ESIz", "FSIz"), "file: no secret in the PSKC file passes"},
