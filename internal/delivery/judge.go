@@ -136,6 +136,9 @@ func (j *judge) findInSheet(s *sheet) {
 		if t.Weight == "" {
 			continue // chance explains it
 		}
+		if t.Kind == RepeatedKey || t.Kind == RelatedKeys {
+			t.Remedy += j.hintsFor(s, t.inColumn)
+		}
 		t.File, t.Whole = s.name, true
 		for c, n := range t.inColumn {
 			t.Whole = t.Whole && n == c.Keys

@@ -29,7 +29,7 @@ var checkValueReadings = []reading{
 
 	{name: "by name", content: "k0,k1,kcv_k1,k0_kcv\n<A>,<B>,14D165,B2906E\n<C>,<A>,14D165,75F93C\n", keys: "A@2:k0 B@2:k1 C@3:k0 A@3:k1", said: `f:3:k1: the check value in "kcv_k1"`},
 	{name: "by stem", content: "app_key,nwk_key,nwk_kcv,app_kcv\n<A>,<B>,1818A5,B2906E\n", keys: "A@2:app_key B@2:nwk_key"},
-	{name: "by order", content: "enc_key,kcv,mac_key,kcv\n<A>,B2906E,<B>,1818A5\n<A>,B2906E,<C>,1818A5\n", keys: "A@2:enc_key B@2:mac_key A@3:enc_key C@3:mac_key", said: "f:3:mac_key: "},
+	{name: "by order", content: "enc_key,kcv,mac_key,kcv\n<A>,B2906E,<B>,1818A5\n<A>,B2906E,<C>,1818A5\n", keys: "A@2:enc_key B@2:mac_key A@3:enc_key C@3:mac_key", said: "f:3:mac_key: .*\nf: note: "},
 	{name: "counted from one", content: "k0,k1,kcv1,kcv2\n<A>,<B>,B2906E,1818A5\n", keys: "A@2:k0 B@2:k1"},
 	{name: "of an unread column", set: choosing("k0"), content: "k0,k1,k1_kcv\n<A>,<B>,1818A5\n", keys: "A@2:k0", said: `f:1: note: column "k1"`},
 	{name: "of an unknown column", content: "k0,k1,kcv\n<A>,<B>,1818A5\n", keys: "A@2:k0 B@2:k1", said: `f:1: note: the check values in "kcv" are not verified`},

@@ -59,7 +59,7 @@ func (ch *chooser) layOut(sample []spreadsheet.Row, optional bool) *layout {
 	if !l.certain && l.header.Cells != nil && !l.isTitle(l.header, sample[l.firstRow]) {
 		l.header = spreadsheet.Row{} // it is a row whose keys are damaged
 	}
-	ch.chooseOthers(l, line)
+	ch.chooseOthers(l, line, sample[l.firstRow:])
 	if l.firstRow < len(sample) {
 		ch.noteIfWrapped(line, l.columns, l.keys, l.checks, sample[l.firstRow].Cell)
 	}
@@ -94,12 +94,21 @@ func (ch *chooser) columnsOf(header spreadsheet.Row, rows []spreadsheet.Row, wid
 	named := make([]bool, len(columns))
 	for i := range columns {
 		columns[i] = ch.describe(header.Cell(i), "", unlike)
-		named[i] = columns[i].namesKey()
 	}
+	nameSIMKeys(columns)
+	for i, c := range columns {
+		named[i] = c.namesKey()
+	}
+	seeming := make([][bitmap + 1]int, len(columns))
 	counts := make([][keyLength + 1]int, len(columns))
 	for _, row := range ch.withoutShifted(rows, named) {
 		for i, cell := range row.Cells[:min(len(row.Cells), len(columns))] {
-			counts[i][lookOrRemains(ch.opts.Width, cell)]++
+			l := lookOrRemains(ch.opts.Width, cell)
+			counts[i][l]++
+			if l == keyLength {
+				seeming[i][lookalikeOf(ch.opts.Width, cell)]++
+			}
+			columns[i].filled = columns[i].filled || isFilled(cell)
 		}
 	}
 	for i, count := range counts {
@@ -112,8 +121,26 @@ func (ch *chooser) columnsOf(header spreadsheet.Row, rows []spreadsheet.Row, wid
 		if count[otherLength] > count[keyLength] && columns[i].name != "" && !named[i] {
 			columns[i].look = otherLength
 		}
+		for kind, n := range seeming[i] {
+			if 2*n > count[keyLength] {
+				columns[i].seems = lookalike(kind)
+			}
+		}
 	}
+	ch.setAsideLookalikes(columns)
 	return columns
+}
+
+// nameSIMKeys marks two of a SIM's keys whose headings mean something else in other company.
+func nameSIMKeys(columns []column) {
+	if !slices.ContainsFunc(columns, func(c column) bool { return slices.Contains([]string{"ki", "kic", "opc"}, roleOf(c)) }) {
+		return
+	}
+	for i, c := range columns {
+		if role := roleOf(c); role == "op" || role == "kid" {
+			columns[i].says = meaning{key: true, hint: true}
+		}
+	}
 }
 
 // withoutShifted leaves out the rows whose keys stand in other columns than
@@ -209,19 +236,26 @@ func (ch *chooser) chooseKeys(l *layout, line int) bool {
 	default:
 		l.keys = []int{0}
 	}
-	for i, c := range l.columns {
-		if c.look != unlike && !slices.Contains(l.keys, i) {
-			ch.leaveUnread(line, l.nameOf(i), c)
-		}
-	}
+	ch.leaveUnreadOf(l, line, func(c column) bool { return c.keyLike() || len(l.keys) == 0 })
 	return len(l.keys) > 0
 }
 
+// leaveUnreadOf records those of a table's unread columns that pass a test.
+func (ch *chooser) leaveUnreadOf(l *layout, line int, test func(column) bool) {
+	for i, c := range l.columns {
+		if test(c) && (c.look != unlike || c.name != "") && !slices.Contains(l.keys, i) {
+			ch.leaveUnread(line, l.nameOf(i), c)
+		}
+	}
+}
+
 // chooseOthers finds the label, the check values and the public columns.
-func (ch *chooser) chooseOthers(l *layout, line int) {
+func (ch *chooser) chooseOthers(l *layout, line int, rows []spreadsheet.Row) {
+	l.checks = ch.pairChecks(line, l.columns, l.keys)
+	ch.findChecksByValue(l.columns, l.keys, l.checks, rows)
 	l.label = labelColumn(l.columns, l.keys)
 	if !l.certain && (l.label < 0 || len(l.keys) == 1) {
-		l.label = slices.IndexFunc(l.columns, func(c column) bool { return !c.keyLike() && !c.says.check })
+		l.label = slices.IndexFunc(l.columns, func(c column) bool { return !c.keyLike() && !c.says.check && !c.says.password })
 	}
 	if slices.Contains(l.keys, l.label) {
 		l.label = -1
@@ -230,8 +264,14 @@ func (ch *chooser) chooseOthers(l *layout, line int) {
 		l.label = ch.tagIDColumn(line, l.columns, l.keys)
 	}
 	l.identity = identityOf(l.columns, l.keys)
-	l.checks = ch.pairChecks(line, l.columns, l.keys)
+	if l.identity.uid < 0 && l.label >= 0 && holdsUIDs(rows, l.label) {
+		l.identity = rowIdentity{l.label, slotColumns(l.columns, l.keys)}
+	}
+	ch.leaveUnreadOf(l, line, func(c column) bool { return !c.keyLike() })
 	for i, c := range l.columns {
+		if c.name == "" && c.filled && !c.keyLike() && !c.says.check && i != l.label && !slices.Contains(l.keys, i) && ch.opts.Purpose != ToBlock {
+			ch.leaveUnnamed(line, l.nameOf(i), i, rows)
+		}
 		l.secret = append(l.secret, c.isSecret() || slices.Contains(l.keys, i))
 	}
 }

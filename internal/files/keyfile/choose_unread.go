@@ -2,6 +2,7 @@ package keyfile
 
 import (
 	"cmp"
+	"regexp"
 	"slices"
 )
 
@@ -18,18 +19,35 @@ type whyUnread int
 const (
 	underTransportKey whyUnread = iota
 	calledOther
+	writtenAsIDs
 	notChosen
+	likeBitmaps
+	copyOfRead
 	ofOtherLength
 	otherData
 	withoutKeys
+	passwords
+	checksums
+	otherSums
+	unnamedShortHex
+	unnamedNumbers
+	reasonsUnread // their number
 )
 
-// concern is a doubt, unless the column's own name says that it holds no keys.
+// concern is a doubt, unless the column's name or its values say that it holds no secrets.
 func (why whyUnread) concern() concern {
-	if why == calledOther || why == otherData {
+	switch why {
+	case calledOther, writtenAsIDs, otherData, unnamedNumbers:
 		return unlikelyToBeKeys
+	case copyOfRead:
+		return remark
+	case checksums:
+		return unpairedChecks
+	case otherSums:
+		return notVerified
+	default:
+		return mayHoldKeys
 	}
-	return mayHoldKeys
 }
 
 // explanations has a sentence for one column, and one for several. Each follows
@@ -42,6 +60,32 @@ var explanations = map[whyUnread][2]string{
 	calledOther: {
 		" looks like a key, and by its name is none, so it is not read: if it does hold keys, choose it with --column",
 		" look like keys, and by their names are none, so they are not read: if they do hold keys, choose them with --column",
+	},
+	writtenAsIDs: {
+		" is written as UUIDs are, or as two ids that were joined, so it is not read: if it does hold keys, choose it with --column",
+		" are written as UUIDs are, or as two ids that were joined, so they are not read: if they do hold keys, choose them with --column",
+	},
+	likeBitmaps: {
+		" is not called a key and looks like a bit mask, so it is not read: if it does hold keys, choose it with --column",
+		" are not called keys and look like bit masks, so they are not read: if they do hold keys, choose them with --column",
+	},
+	copyOfRead: {" only repeats keys that are read, and is passed over", " only repeat keys that are read, and are passed over"},
+	passwords: {
+		" holds secrets by its name, and is not vetted, since they are no 128-bit keys: ask the supplier how they were made",
+		" hold secrets by their names, and are not vetted, since they are no 128-bit keys: ask the supplier how they were made",
+	},
+	checksums: {
+		" may hold check values, and is not verified, since it fits no key by a known method: ask the supplier what it is, and if it is another sum give --ignore-kcv",
+		" may hold check values, and are not verified, since they fit no key by a known method: ask the supplier what they are, and if they are other sums give --ignore-kcv",
+	},
+	otherSums: {" is not verified: by its name it is a CRC or a hash, and no key check value", " are not verified: by their names they are CRCs or hashes, and no key check values"},
+	unnamedShortHex: {
+		" has no heading and may hold passwords or check values, and is neither vetted nor verified: add a header that says what it is",
+		" have no headings and may hold passwords or check values, and are neither vetted nor verified: add a header that says what they are",
+	},
+	unnamedNumbers: {
+		" has no heading and is taken for ids, so it is neither vetted nor verified: if it holds secrets or check values, add a header",
+		" have no headings and are taken for ids, so they are neither vetted nor verified: if they hold secrets or check values, add a header",
 	},
 	notChosen: {
 		" looks like keys too, and is not read: add it with another --column",
@@ -68,12 +112,25 @@ const maxUnread = 1000
 func (ch *chooser) leaveUnread(line int, name string, c column) {
 	u := unreadColumn{line: line, name: name}
 	switch {
-	case c.look == unlike, c.says.check:
+	case c.says.check, !c.keyLike() && !c.filled && (c.look == unlike || excusedBy[roleOf(c)] != nil):
 		return
-	case c.look == remains && (!c.namesKey() || c.says.other):
-		return
-	case c.look == remains:
+	case c.look == remains && c.namesKey() && !c.says.other:
 		u.why = withoutKeys
+	case !c.keyLike() && (!c.filled || ch.opts.Purpose == ToBlock):
+		return
+	case !c.keyLike() && c.says.password:
+		u.why = passwords
+	case !c.keyLike() && c.says.checksum && ch.opts.verifiesCheckValues():
+		u.why = checksums
+		if otherSumNames.MatchString(c.name) {
+			u.why = otherSums
+		}
+	case !c.keyLike():
+		return
+	case c.seems == identifier:
+		u.why = writtenAsIDs
+	case c.seems == bitmap:
+		u.why = likeBitmaps
 	case c.says.wrapped:
 		u.why = underTransportKey
 	case c.look == otherLength && c.says.other:
@@ -85,7 +142,13 @@ func (ch *chooser) leaveUnread(line int, name string, c column) {
 	default:
 		u.why = notChosen
 	}
-	if len(ch.unread) < maxUnread && !slices.ContainsFunc(ch.unread, func(old unreadColumn) bool { return old.name == name }) {
+	ch.remember(u)
+}
+
+var otherSumNames = regexp.MustCompile(`(?i)crc|hash|digest|fingerprint`)
+
+func (ch *chooser) remember(u unreadColumn) {
+	if len(ch.unread) < maxUnread && !slices.ContainsFunc(ch.unread, func(old unreadColumn) bool { return old.name == u.name }) {
 		ch.unread = append(ch.unread, u)
 	}
 }
@@ -103,22 +166,22 @@ func (ch *chooser) unreadKeyColumns() (names []string) {
 // reportUnread gives a note for each reason why columns were not read. If the
 // part gave no keys and had no problem, the first is its problem.
 func (ch *chooser) reportUnread(keys int) {
-	for why := range withoutKeys + 1 {
+	for why := range reasonsUnread {
 		var names []string
 		line := 0
 		for _, u := range ch.unread {
 			if u.why == why {
-				names, line = append(names, u.name), cmp.Or(line, u.line)
+				names, line = append(names, cmp.Or(u.name, "1")), cmp.Or(line, u.line)
 			}
 		}
-		if names == nil {
+		if names == nil || why >= passwords && keys == 0 {
 			continue
 		}
 		text := "column " + listOf(names) + explanations[why][0]
 		if len(names) > 1 {
 			text = "columns " + listOf(names) + explanations[why][1]
 		}
-		if why <= calledOther && ch.report.foundNothing(keys) {
+		if why <= writtenAsIDs && ch.report.foundNothing(keys) {
 			ch.report.problem(line, "%s", text)
 		} else {
 			ch.report.note(why.concern(), line, text)

@@ -17,6 +17,7 @@ type collector struct {
 	byName  map[string]*keyColumn
 	misfits misfits
 	tags    tagRows
+	hasIDs  bool
 }
 
 func newCollector(s *Set, f *file, r *report) *collector {
@@ -111,11 +112,22 @@ func (c *collector) addKey(e entry, k perm.Key) error {
 
 // identify records the id of a row that began when the set had so many keys.
 func (c *collector) identify(of rowIdentity, cell func(int) string, keysBefore int) {
-	if s := c.set; of.uid >= 0 && len(s.Keys) > keysBefore && s.Purpose != ToBlock {
-		// The last key is taken, since the first may be a shared one that only the first row adds.
-		last := len(s.Keys) - 1
-		s.ids.add(of, cell, c.file.columns[s.origins.columns[last]], last)
+	s := c.set
+	if of.uid < 0 || len(s.Keys) == keysBefore || s.Purpose == ToBlock {
+		return
 	}
+	// The row goes by its first key of its own: only the first row adds a shared one, and later ones may be absent.
+	key := keysBefore
+	for key < len(s.Keys)-1 && c.file.columns[s.origins.columns[key]].shared {
+		key++
+	}
+	c.identifyKey(of, cell, c.file.columns[s.origins.columns[key]].name, key)
+}
+
+// identifyKey records the id of the row that has Keys[key] in a column.
+func (c *collector) identifyKey(of rowIdentity, cell func(int) string, column string, key int) {
+	c.set.ids.add(of, cell, column, key)
+	c.hasIDs = true
 }
 
 // dropKeys takes back the keys that the part has given.
@@ -140,4 +152,9 @@ func (c *collector) end() {
 		f.columns = []*keyColumn{{}}
 	}
 	f.end = len(s.Keys)
+	c.noteRepeats()
+	if c.hasIDs && s.Purpose == ToImport {
+		c.report.note(remark, 0, "the file says which tag has each key, and this import doesn't keep those ids: "+
+			"if the keys are in the tags already, --in-use --profile NAME keeps them")
+	}
 }

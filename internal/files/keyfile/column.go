@@ -30,6 +30,9 @@ func lookOf(w perm.Width, value string) look {
 	if strings.Contains(value, "\n") || !nearKey(w, value) {
 		return unlike
 	}
+	if lookalikeOf(w, value) == identifier {
+		return keyLength
+	}
 	const slip = 2 // digits, characters or bytes too many or too few
 	about := func(n, want int) bool { return n >= want-slip && n <= want+slip }
 	items, bracketed := listItems(value)
@@ -55,6 +58,14 @@ type column struct {
 	parent string // the path of the JSON object that has the field
 	look   look   // of its values
 	says   meaning
+	seems  lookalike // what most of its values that are like keys seem to be instead
+	filled bool      // some value is more than a blank, a yes or a no
+}
+
+var yesOrNo = regexp.MustCompile(`(?i)^(y|n|yes|no|true|false|on|off|ok|pass(ed)?|fail(ed)?|[*x]+)$`)
+
+func isFilled(value string) bool {
+	return !isBlank(value) && (len(value) > 16 || !yesOrNo.MatchString(value))
 }
 
 func lastStep(path string) string { return path[strings.LastIndex(path, ".")+1:] }

@@ -15,7 +15,8 @@ import (
 type content struct {
 	reader *bufio.Reader
 	// start is the first bytes of reader. It is valid until reader is read.
-	start []byte
+	start     []byte
+	wasSealed bool // with age
 
 	// The rest is set by decodeText.
 	notUTF8   bool // may be set as late as the last line

@@ -41,6 +41,8 @@ func diagnose(w perm.Width, value string) string {
 		return "the key is a spreadsheet's error value: repair the formula, and save the file again"
 	case scientific.MatchString(value):
 		return "a spreadsheet turned the key into a number in scientific notation, and its digits are lost: " + asText
+	case isBase32(value):
+		return "the value looks like base32, but not that of 16 bytes, which has 26 characters and then ======: check the key's source"
 	case bracketed && len(items) == 16:
 		return "an item of the array is no byte, or has a leading zero, which makes it octal in C: write each as 0x00 to 0xFF"
 	case bracketed:

@@ -25,6 +25,7 @@ var textDumps = []struct {
 	{regexp.MustCompile(`(?s)"Created"\s*:\s*"proxmark3".*"blocks"|"blocks".*"Created"\s*:\s*"proxmark3"`), "a Proxmark dump"},
 	{regexp.MustCompile(`"blocks"\s*:\s*\{\s*"0"\s*:\s*"[[:xdigit:]]+"`), "a tag dump in Proxmark's JSON format"},
 	{regexp.MustCompile(`(?m)^\+Sector: ?\d+$`), "a MIFARE Classic Tool dump"},
+	{regexp.MustCompile(`(?im)^\W*(block|blk|page) ?\d+ ?[:= ] *[[:xdigit:]]{2}`), "a tag dump"},
 }
 
 // refuseTextDump returns an error if a text with this start is a tag dump, or
@@ -35,13 +36,19 @@ func refuseTextDump(start []byte) error {
 			return fmt.Errorf("the file is %s: %s. Copy any keys from it into a file of their own", dump.what, notKeysButMemory)
 		}
 	}
+	if md5Listing.Match(start) {
+		return errors.New("the file is a list of files' MD5 hashes, as md5sum writes it: if it does hold keys, give --input-format columns")
+	}
 	if simOutput.Match(start) {
 		return errors.New("the file is a SIM vendor's output file, whose eKi is encrypted under a transport key: ask for PSKC or an age file")
 	}
 	return nil
 }
 
-var simOutput = regexp.MustCompile(`(?im)^var_out:.*\beki\b`)
+var (
+	simOutput  = regexp.MustCompile(`(?im)^var_out:.*\beki\b`)
+	md5Listing = regexp.MustCompile(`^([0-9a-f]{32} [ *][^\s#/]\S*\.[a-z]\w{0,4}\n|[0-9a-f]{32} [ *]\.?/\w|MD5 ?\(.*\) ?= )`)
+)
 
 // refuseBinaryDump returns an error if the whole of a short file is a tag dump,
 // or may be a file of 6-byte keys.

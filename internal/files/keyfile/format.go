@@ -29,6 +29,9 @@ var formats = []format{
 	{name: "jsonl", read: readJSONLines},
 	{name: "pskc", matches: isXML, read: readPSKC},
 	{name: "raw", binary: true, matches: isRaw, read: readRaw},
+	{name: "columns", matches: isColumns, read: readColumns},
+	{name: "fields", matches: isFields, read: readFields},
+	{name: "sim", matches: isSIMOutput, read: readSIMOutput},
 }
 
 // auto asks for the format to be recognised.
@@ -52,7 +55,7 @@ func recognise(in *content, p *part) (format, error) {
 		}
 		return f, err
 	}
-	if err := refuseForeign(in.start); err != nil {
+	if err := refuseForeign(in); err != nil {
 		return format{}, err
 	}
 	if f, found := lastMatch(in, p.opts, true); found {

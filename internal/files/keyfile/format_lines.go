@@ -57,10 +57,12 @@ func keyLines(text *bufio.Reader) spreadsheet.Rows {
 			return
 		}
 		if comments.openSince > 0 {
-			yield(spreadsheet.Row{Line: comments.openSince}, errors.New("a /* comment is not closed, and hides what follows: close or remove it"))
+			yield(spreadsheet.Row{Line: comments.openSince}, errOpenComment)
 		}
 	}
 }
+
+var errOpenComment = errors.New("a /* comment is not closed, and hides what follows: close or remove it")
 
 // blockComments drops C's /* … */ comments from the lines of a text.
 type blockComments struct {
@@ -110,9 +112,19 @@ func withoutComment(line string) string {
 		}
 	}
 	line, _, _ = strings.Cut(line, "#")
-	// Base64 can hold two slashes, and even start with them.
-	if before, _, found := strings.Cut(line, "//"); found && !base64Key.MatchString(spreadsheet.Clean(line)) {
-		return before
+	if !strings.Contains(line, "//") {
+		return line
+	}
+	if strings.HasPrefix(line, "//") && !base64Key.MatchString(strings.Fields(line)[0]) {
+		return ""
+	}
+	for _, at := range slashes.FindAllStringIndex(line, -1) {
+		if line[at[0]:at[1]] == "//" {
+			return line[:at[0]]
+		}
 	}
 	return line
 }
+
+// slashes matches the start of a comment, and what has two slashes without being one: a URL, or base64.
+var slashes = regexp.MustCompile(`[a-z]://|[\w+/-]{21}[AQgw]==|//`)

@@ -41,6 +41,7 @@ func readPSKC(in *content, r *intake) error {
 
 	slots, names := slotsOf(container.Secrets)
 	into := chooseSlots(p, names)
+	identify := deviceIdentifier(p, container.Secrets, names)
 	for i, secret := range container.Secrets {
 		e := entry{
 			column: into[slots[i]], line: secret.Line, label: cmp.Or(secret.Serial, secret.ID),
@@ -54,12 +55,40 @@ func readPSKC(in *content, r *intake) error {
 			kind := cmp.Or(kindsByLength[n], otherKind(fmt.Sprintf("%d-byte secrets", n)))
 			p.collector.misfits.add(e, kind, fmt.Sprintf("the secret of %q has %d bytes, and a key has 16: ask the supplier what it is", safeLabel(e.label), n))
 		default:
+			key := len(p.collector.set.Keys)
 			if err := p.collector.addKey(e, perm.NewKey([16]byte(secret.Value))); err != nil {
 				return err
+			} else if len(p.collector.set.Keys) > key {
+				identify(secret, e.column.name, key)
 			}
 		}
 	}
 	return nil
+}
+
+// deviceIdentifier returns a function that records a secret's serial number as its tag's id.
+// A device's keys are told apart by their columns' names or, if those are only numbers, by
+// their own ids. But where nearly all devices have one key, a second is a repeat.
+func deviceIdentifier(p *part, secrets []pskc.Secret, names []string) func(s pskc.Secret, column string, key int) {
+	perDevice, most := map[string]int{}, 0
+	for _, s := range secrets {
+		if s.Serial != "" {
+			perDevice[s.Serial]++
+			most = max(most, perDevice[s.Serial])
+		}
+	}
+	oneEach := 2*len(secrets) < 3*len(perDevice)
+	return func(s pskc.Secret, column string, key int) {
+		switch {
+		case most == 0 || most > maxSlots || p.opts.Purpose == ToBlock:
+			return
+		case names[0] == "1" && oneEach:
+			column = ""
+		case names[0] == "1":
+			column = s.ID
+		}
+		p.collector.identifyKey(rowIdentity{}, func(int) string { return s.Serial }, column, key)
+	}
 }
 
 // slotsOf makes columns of the keys that share a device's serial number. It returns

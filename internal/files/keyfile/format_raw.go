@@ -21,7 +21,11 @@ func readRaw(in *content, r *intake) error {
 		if err := refuseBinaryDump(in.start, p.opts.Purpose); err != nil {
 			return err
 		}
-		p.report.note(remark, 0, "the file is not text, and is read as raw 16-byte keys")
+		if encryptedName.MatchString(r.name) && !in.wasSealed {
+			return errors.New("the file is not text, and by its name is encrypted: decrypt it into a pipe, or if it does hold raw 16-byte keys give --input-format raw")
+		}
+		p.report.note(notVerified, 0, "the file is not text, and is read as raw 16-byte keys, though encrypted data would look the same: "+
+			"if you know that they are keys, give --input-format raw")
 	}
 	if p.opts.Width != perm.Bits128 {
 		return errors.New("raw records hold 128-bit keys: write narrower ones as digits")

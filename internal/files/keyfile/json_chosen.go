@@ -21,7 +21,7 @@ func (j *jsonReader) chosenFields(group *siblings, r record, columns []column) (
 		var exact, partial []int
 		for i, f := range r.fields {
 			switch c := columns[i]; {
-			case is(f.path), is(cmp.Or(f.name(), group.array)), is(r.columnName(group, f)):
+			case is(f.path), is(cmp.Or(f.name(), group.array)), is(cmp.Or(r.columnName(group, f), "1")):
 				exact = append(exact, i)
 			case (c.look == keyLength || c.namesKey()) && !c.says.other && pathHas(f.path, name):
 				partial = append(partial, i)

@@ -17,12 +17,13 @@ func (j *jsonReader) addDocument(r record) error {
 	if j.first != nil && len(j.opts.Columns) == 0 {
 		return j.addRecord(root, r)
 	}
-	columns := j.columnsOf(r.fields)
+	columns := j.columnsOf(r.fields, meaning{})
 	keys := keyColumns(columns)
 	if len(j.opts.Columns) > 0 {
 		keys, _ = j.chosenFields(root, r, columns)
 	} else if entries := entriesOf(columns); entries != nil {
-		return j.addMap(r, columns, entries, len(entries) > 1 && columns[entries[0]].name == columns[entries[1]].name)
+		first := columns[entries[0]].name
+		return j.addMap(r, columns, entries, len(entries) > 1 && first == columns[entries[1]].name && !looksLikeUID(first))
 	}
 
 	named := map[string]bool{}
@@ -51,7 +52,7 @@ func (j *jsonReader) addDocument(r record) error {
 // keys, or to records with one key each. For any other object it returns nil.
 func entriesOf(columns []column) []int {
 	keyLike, candidates := where(columns, column.keyLike), keyColumns(columns)
-	if len(keyLike) == 0 {
+	if !slices.ContainsFunc(keyLike, func(i int) bool { return columns[i].seems == noLookalike }) {
 		return nil
 	}
 	if len(candidates) > 0 {
@@ -85,7 +86,7 @@ func entriesOf(columns []column) []int {
 // fields is a row, and its path is their label. Otherwise a key's own path is.
 func (j *jsonReader) addMap(r record, columns []column, keys []int, ofRecords bool) error {
 	for i, c := range columns {
-		if _, read := slices.BinarySearch(keys, i); !read && c.keyLike() {
+		if _, read := slices.BinarySearch(keys, i); !read && (c.keyLike() || c.filled) {
 			j.chooser.leaveUnread(r.fields[i].line, c.name, c)
 		}
 	}
@@ -94,9 +95,11 @@ func (j *jsonReader) addMap(r record, columns []column, keys []int, ofRecords bo
 	}
 	for _, i := range keys {
 		e := entry{column: j.collector.column(""), label: r.fields[i].path, public: []string{columns[i].name}}
+		before := len(j.collector.set.Keys)
 		if err := j.addField(e, r.fields, i, nil); err != nil {
 			return err
 		}
+		j.identifyByName(columns[i].name, before)
 	}
 	return nil
 }
@@ -119,6 +122,7 @@ func (j *jsonReader) addMappedRecords(fields []field, columns []column, keys []i
 			p.public = slices.DeleteFunc(where(row, func(c column) bool { return !c.isSecret() }), func(i int) bool { return slices.Contains(own, i) })
 		}
 		public := append(valuesOf(fields[from:to], p.public), object)
+		before := len(j.collector.set.Keys)
 		for n, i := range own {
 			f := fields[from+i]
 			name := f.name()
@@ -130,8 +134,16 @@ func (j *jsonReader) addMappedRecords(fields []field, columns []column, keys []i
 				return err
 			}
 		}
+		j.identifyByName(object, before)
 	}
 	return nil
+}
+
+// identifyByName records an entry's name as its tag's id, if it looks like one.
+func (j *jsonReader) identifyByName(name string, keysBefore int) {
+	if looksLikeUID(name) {
+		j.collector.identify(rowIdentity{}, func(int) string { return name }, keysBefore)
+	}
 }
 
 // objectAround returns the run of fields that are in the same object as one of them.

@@ -71,17 +71,24 @@ func (r record) columnName(group *siblings, f field) string {
 	return f.path
 }
 
-func (j *jsonReader) columnsOf(fields []field) []column {
+// columnsOf describes the fields of a record. The name of its array speaks for a plain element.
+func (j *jsonReader) columnsOf(fields []field, array meaning) []column {
 	columns := make([]column, len(fields))
 	for i, f := range fields {
 		columns[i] = j.chooser.describe(f.name(), f.parent(), lookOf(j.opts.Width, f.value))
+		c := &columns[i]
+		c.filled = (c.says.password || c.says.checksum) && isFilled(f.value)
+		if c.look == keyLength && (f.path != "" || !array.hint) {
+			c.seems = lookalikeOf(j.opts.Width, f.value)
+		}
 	}
+	j.chooser.setAsideLookalikes(columns)
 	return columns
 }
 
 // addRecord reads the keys of one record.
 func (j *jsonReader) addRecord(group *siblings, r record) error {
-	shape := j.columnsOf(r.fields)
+	shape := j.withoutAbsent(&r, j.columnsOf(r.fields, group.says))
 	if !slices.Equal(shape, group.shape) || r.slot != "" && len(j.opts.Columns) > 0 {
 		group.shape, group.plan = shape, j.makePlan(group, r, slices.Clone(shape))
 	}
@@ -163,6 +170,7 @@ func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p pl
 	}
 	p.label, p.checks = labelColumn(columns, p.keys), j.chooser.pairChecks(r.line, columns, p.keys)
 	p.identity = identityOf(columns, p.keys)
+	j.chooser.findChecksByValue(columns, p.keys, p.checks, []spreadsheet.Row{{Cells: valuesOf(r.fields, where(columns, func(column) bool { return true }))}})
 	if j.opts.Purpose == ToImportTags {
 		p.label = j.chooser.tagIDColumn(r.line, columns, p.keys)
 	}

@@ -235,7 +235,7 @@ func FuzzRead(f *testing.F) {
 	for _, content := range slices.Sorted(maps.Keys(forms(f))) {
 		f.Add(content)
 	}
-	for _, r := range slices.Concat(tableReadings, jsonReadings, checkValueReadings, otherKindReadings, pskcReadings) {
+	for _, r := range slices.Concat(tableReadings, jsonReadings, checkValueReadings, otherKindReadings, pskcReadings, lookalikeReadings, unvettedReadings, absentReadings) {
 		f.Add(r.content)
 	}
 	f.Fuzz(func(t *testing.T, content string) {

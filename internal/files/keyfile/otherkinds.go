@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"provisioner/perm"
 )
@@ -18,7 +19,16 @@ type otherKind string
 const (
 	installCodes otherKind = "Zigbee install codes, which end in a CRC-16 and are hashed to give a link key"
 	keyBlocks    otherKind = "TR-31 key blocks, which are under a transport key"
+	base32Text   otherKind = "base32 values of another length than 16 bytes, or without their padding of ======"
 )
+
+// isBase32 goes by the usual lengths, and wants more letters beyond F than a slip puts into hex.
+func isBase32(value string) bool {
+	return base32Like.MatchString(value) && slices.Contains([]int{26, 32, 39, 52}, len(strings.TrimRight(value, "="))) &&
+		len(strings.TrimRight(strings.Join(strings.FieldsFunc(value, isHex), ""), "=")) > 3
+}
+
+var base32Like = regexp.MustCompile(`^([A-Z2-7]+|[a-z2-7]+)=*$`)
 
 // kindsByLength has the lengths, in bytes, that other keys commonly have. None is
 // within a slip of 16.
@@ -42,6 +52,8 @@ func otherKindOf(w perm.Width, value string) otherKind {
 	switch {
 	case isKeyBlock(value):
 		return keyBlocks
+	case w == perm.Bits128 && isBase32(value):
+		return base32Text
 	case err != nil || w != perm.Bits128:
 		return ""
 	case isInstallCode(b):

@@ -27,7 +27,7 @@ var (
 		"</PlainValue>", "</CipherValue></CipherData></EncryptedValue>").Replace(keyContainer("s1 1 1FA68B0A8112B447AEF34BD8FB5A7B829D3E862371D2CFE5")) // RFC 3394, 4.1
 
 	pskcReadings = []reading{
-		{name: "a key each", set: importing, content: keyContainer("s1 1 <A>", "s2 2 <B>"), keys: "A@2(s1) B@3(s2)"},
+		{name: "a key each", set: importing, content: keyContainer("s1 1 <A>", "s2 2 <B>"), keys: "A@2(s1) B@3(s2)", said: "f: note: .*doesn't keep those ids"},
 		{name: "no serial numbers", set: importing, content: keyContainer(" a <A>", " b <B>"), keys: "A@2(a) B@3(b)"},
 		{name: "named slots", content: twoSlots, keys: "A@2:enc(s1) B@3:mac(s1) C@4:mac(s2)"},
 		{name: "numbered slots", content: keyContainer("s1 7 <A>", "s2 8 <B>", "s1 9 <C>"), keys: "A@2:1(s1) B@3:1(s2) C@4:2(s1)"},

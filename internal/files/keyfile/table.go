@@ -21,6 +21,7 @@ type tableReader struct {
 	// titles has the shapes of the lines above the first keys. A log repeats such a
 	// line, with another date, each time that its tool is started.
 	titles []string
+	copies []copiedColumn
 
 	// These are reused for each row, to save allocating them.
 	public      []string
@@ -90,6 +91,7 @@ func readSample(p *part, sample []spreadsheet.Row, optional bool) (*tableReader,
 	for _, name := range l.namesOf(l.keys) {
 		t.into = append(t.into, p.collector.column(name))
 	}
+	t.followCopies()
 	firstKeys := sample[min(l.firstRow, len(sample)-1)]
 	for i, row := range sample {
 		// Above a header are titles. Without one, a row that isn't plainly a title
@@ -116,16 +118,18 @@ func (t *tableReader) addRow(row spreadsheet.Row) error {
 	if slices.Equal(row.Cells, t.header.Cells) {
 		return nil // files that were joined
 	}
+	t.adoptLateColumns(row)
 	blank := !slices.ContainsFunc(t.keys, func(i int) bool { return row.Cell(i) != "" })
 	if blank && slices.Contains(t.titles, shapeOfRow(row)) && !hasKey(t.opts.Width, row) {
 		t.report.note(remark, row.Line, takenForTitle)
 		return nil
 	}
+	t.checkCopies(row)
 	if fault := t.faultOf(row); fault != "" {
 		t.report.problem(row.Line, "%s", fault)
 		return nil
 	}
-	if blank && len(t.keys) > 1 {
+	if blank && len(t.keys) > 1 && t.lacksUnexcusedKey(row) {
 		t.report.problem(row.Line, "the line has none of its keys: fill them in, or delete it if it is a total, a row of units or a remark")
 		return nil
 	}
@@ -138,6 +142,9 @@ func (t *tableReader) addRow(row spreadsheet.Row) error {
 	defer t.collector.identify(t.identity, row.Cell, len(t.collector.set.Keys))
 	for n, i := range t.keys {
 		e := entry{column: t.into[n], line: row.Line, value: row.Cell(i), label: row.Cell(t.label), public: t.public}
+		if t.chooser.rightlyAbsent(row.Line, t.columns, i, row.Cell) {
+			continue
+		}
 		if slices.Contains(row.Numeric, i) {
 			t.report.problemIn(e.column, e.line, "the key's cell is a number, which a spreadsheet rounds to 15 digits: "+asText)
 			continue

@@ -16,8 +16,12 @@ import (
 // has the keys that the tag holds.
 
 var (
-	// uidNames are the headings that surely mean a tag's own id.
-	uidNames = regexp.MustCompile(`^(tagid|(tag|card|chip|nfc)?uid(hex)?|chipid|tid|(dev|device)eui|iccid)$`)
+	// uidNames are the headings that mean a tag's own id, the surest first.
+	uidNames = []*regexp.Regexp{
+		regexp.MustCompile(`^(tagid|(tag|card|chip|nfc|rfid|picc|ntag|transponder)?uid|chipid|(tag)?tid|(dev|device)eui|iccid)(hex|dec|\d+b(ytes?)?)?$`),
+		regexp.MustCompile(`^(csn|(card|nfc|rfid|transponder|unique)id|(card|chip)serial(no|number)?|eui(64)?|epc|imsi)(hex|dec)?$`),
+	}
+	uidText = regexp.MustCompile(`^(0[xX])?[[:xdigit:]]{2}([: -]?[[:xdigit:]]{2}){6,11}$`)
 	// slotColumnNames are those of a column that says which of a tag's keys a row has.
 	slotColumnNames = regexp.MustCompile(`^(key)?(slot|role|usage|purpose)$|^key(no|nr|num|number|index|idx|id|name|type|label|version)$|^(aid|app|appid|application)$`)
 )
@@ -28,15 +32,43 @@ type rowIdentity struct {
 	slots []int
 }
 
+// uidRank returns the index in uidNames of a heading, or -1.
+func uidRank(heading string) int {
+	name := spreadsheet.Name(heading)
+	return slices.IndexFunc(uidNames, func(p *regexp.Regexp) bool { return p.MatchString(name) })
+}
+
 func identityOf(columns []column, keys []int) rowIdentity {
-	named := func(pattern *regexp.Regexp) []int {
-		found := where(columns, func(c column) bool { return pattern.MatchString(spreadsheet.Name(c.name)) })
-		return slices.DeleteFunc(found, func(i int) bool { return slices.Contains(keys, i) })
-	}
-	if uids := named(uidNames); len(uids) > 0 {
-		return rowIdentity{uids[0], named(slotColumnNames)}
+	for rank := range uidNames {
+		for i, c := range columns {
+			if c.name != "" && uidRank(c.name) == rank && !slices.Contains(keys, i) {
+				return rowIdentity{i, slotColumns(columns, keys)}
+			}
+		}
 	}
 	return rowIdentity{uid: -1}
+}
+
+func slotColumns(columns []column, keys []int) []int {
+	found := where(columns, func(c column) bool { return slotColumnNames.MatchString(spreadsheet.Name(c.name)) })
+	return slices.DeleteFunc(found, func(i int) bool { return slices.Contains(keys, i) })
+}
+
+// looksLikeUID reports whether a value is 7 to 12 bytes in hex. Decimal digits may be a
+// time or a lot, so they count only in the form of NXP's UIDs.
+func looksLikeUID(value string) bool {
+	return uidText.MatchString(value) && (!isDecimal(bare(value)) || strings.HasPrefix(value, "04"))
+}
+
+// holdsUIDs reports whether most rows have a UID of their own in a column, whatever its heading.
+func holdsUIDs(rows []spreadsheet.Row, column int) bool {
+	uids := map[string]bool{}
+	for _, row := range rows {
+		if looksLikeUID(row.Cell(column)) {
+			uids[row.Cell(column)] = true
+		}
+	}
+	return 2*len(uids) > len(rows)
 }
 
 // tagIDs remembers the ids of all rows. There may be millions, so it keeps 96 bits of a hash of each.
@@ -54,7 +86,7 @@ type identified struct {
 
 // add records the row that has a key, by its column and its index. One tag
 // may have a row for each column, as when each slot has a file of its own.
-func (t *tagIDs) add(of rowIdentity, cell func(int) string, in *keyColumn, key int) {
+func (t *tagIDs) add(of rowIdentity, cell func(int) string, column string, key int) {
 	id := cell(of.uid)
 	if id == "" || safetext.IsPlaceholder(id) || spreadsheetError.MatchString(id) {
 		t.missing = append(t.missing, int32(key))
@@ -63,7 +95,7 @@ func (t *tagIDs) add(of rowIdentity, cell func(int) string, in *keyColumn, key i
 	if t.rows == nil {
 		t.seeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
 	}
-	text := strings.TrimLeft(safetext.TagKey(id), "0") + separator + strings.ToLower(in.name)
+	text := strings.TrimLeft(safetext.TagKey(id), "0") + separator + strings.ToLower(column)
 	for _, i := range of.slots {
 		text += separator + cell(i)
 	}

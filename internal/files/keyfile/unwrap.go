@@ -25,7 +25,9 @@ func unwrap(source io.Reader, identities func() ([]age.Identity, error)) (*conte
 	if err != nil {
 		return nil, err
 	}
-	return newContent(plain)
+	in, err = newContent(plain)
+	in.wasSealed = true
+	return in, err
 }
 
 func unseal(sealed io.Reader, askForIdentities func() ([]age.Identity, error)) (io.Reader, error) {

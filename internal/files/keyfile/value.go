@@ -1,6 +1,7 @@
 package keyfile
 
 import (
+	"encoding/base32"
 	"encoding/base64"
 	"encoding/hex"
 	"regexp"
@@ -14,6 +15,7 @@ import (
 
 var (
 	base64Key = regexp.MustCompile(`^[\w+/-]{21}[AQgw]==$`)
+	base32Key = regexp.MustCompile(`^([A-Z2-7]{25}[AEIMQUY4]|[a-z2-7]{25}[aeimquy4])======$`)
 	// cArray matches "uint8_t key[16] = { … };" and its parts.
 	cArray = regexp.MustCompile(`^(?:[\w\s*\[\]:<>,]+=\s*)?[{\[]([^{}\[\]]*)[}\]]\s*[,;]?$`)
 	// hexPairs matches 5B,23,…, as ST's LoRaWAN stack writes a key. If it matches
@@ -48,6 +50,9 @@ func parseKey(w perm.Width, value string) (perm.Key, bool) {
 		if b, ok := parseBytes(value); ok {
 			return perm.NewKey([16]byte(b)), true
 		}
+		if m := uuid.FindStringSubmatch(value); m != nil {
+			value = m[1]
+		}
 		value, _ = cutHexPrefix(strings.ReplaceAll(value, `\x`, " "))
 	}
 	// Groups are whole bytes, or all single symbols. Any other grouping means
@@ -60,10 +65,14 @@ func parseKey(w perm.Width, value string) (perm.Key, bool) {
 	return k, err == nil && !strings.HasPrefix(value, "-")
 }
 
-// parseBytes reads base64, or a list of 16 bytes as a program writes them.
+// parseBytes reads base64, base32, or a list of 16 bytes as a program writes them.
 func parseBytes(value string) ([]byte, bool) {
 	if base64Key.MatchString(value) {
 		b, err := base64.StdEncoding.DecodeString(strings.NewReplacer("-", "+", "_", "/").Replace(value))
+		return b, err == nil
+	}
+	if base32Key.MatchString(value) {
+		b, err := base32.StdEncoding.DecodeString(strings.ToUpper(value))
 		return b, err == nil
 	}
 	items, bracketed := listItems(value)
