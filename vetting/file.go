@@ -33,6 +33,7 @@ func CheckFiles(files []File, n int) error {
 type column struct {
 	keys                 []int32
 	joined, oneOfSeveral bool
+	perRow               int // how many columns a joined one has
 }
 
 func (r *run) columns() (columns []column) {
@@ -50,13 +51,13 @@ func (r *run) columns() (columns []column) {
 		for i, number := range f.Columns {
 			byNumber[number] = append(byNumber[number], all[i])
 		}
-		joined := false
+		several := 0
 		for _, keys := range byNumber {
 			if len(keys) > 0 && len(keys) < len(all) {
-				columns, joined = append(columns, column{keys: keys, oneOfSeveral: true}), true
+				columns, several = append(columns, column{keys: keys, oneOfSeveral: true}), several+1
 			}
 		}
-		columns = append(columns, column{keys: all, joined: joined})
+		columns = append(columns, column{keys: all, joined: several > 0, perRow: several})
 	}
 	return columns
 }

@@ -26,7 +26,7 @@ func (r *run) findPredictable(ctx context.Context) error {
 	for _, c := range columns {
 		keys := r.without(c.keys, func(i int32, v Verdict) bool { return v.reasons&knownKey != 0 || v.copyOf > 0 && v.copyOf <= i })
 		plain := r.without(keys, func(_ int32, v Verdict) bool { return v.standsOut() })
-		examined.Columns = append(examined.Columns, predict.Column{Keys: keys, Plain: plain, Joined: c.joined, OneOfSeveral: c.oneOfSeveral})
+		examined.Columns = append(examined.Columns, predict.Column{Keys: keys, Plain: plain, Joined: c.joined, PerRow: c.perRow, OneOfSeveral: c.oneOfSeveral})
 	}
 	findings, err := examined.Examine(ctx)
 	for _, f := range findings {

@@ -23,7 +23,7 @@ const (
 
 // price is the evidence that a test gives up for each key that it looks at in
 // order. It allows for sorted files: whoever orders n keys has n choices for each place.
-func (c *column) price() float64 { return math.Log2(float64(c.len())) + vettingPrice }
+func (c *column) price() float64 { return math.Log2(float64(max(c.len(), c.among))) + vettingPrice }
 
 // priceOfSet is the price of m keys whose order doesn't matter to a test.
 func (c *column) priceOfSet(m int) float64 { return logChoose(c.len(), m) + float64(m)*vettingPrice }

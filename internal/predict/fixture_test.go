@@ -60,8 +60,7 @@ func runOf(keys []block, fields ...string) *Run {
 
 // columnOf is for calling one test alone.
 func columnOf(t *testing.T, keys []block, fields ...string) *column {
-	r := runOf(keys, fields...)
-	return &column{run: r, ctx: t.Context(), keys: r.Columns[0].Keys}
+	return runOf(keys, fields...).column(t.Context(), 0)
 }
 
 // causeOf returns the cause that rejects a column or one of its keys, or else a note.

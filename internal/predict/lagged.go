@@ -72,19 +72,22 @@ func (r recurrence) on(s stream, slack int64) relation {
 func (r recurrence) modulo255(s stream) relation {
 	slack := 2 * r.carry()
 	return s.unitRelation(r[len(r)-1].lag, 8-math.Log2(float64(2*slack+2)), func(n int) bool {
-		return ((2*r.sum(s, n)+slack)%255+255)%255 <= 2*slack
+		return nearModulo255(r.sum(s, n), slack)
 	})
 }
+
+func nearModulo255(sum, slack int64) bool { return ((2*sum+slack)%255+255)%255 <= 2*slack }
 
 var namedRecurrences = []struct {
 	cause Cause
 	recurrence
+	buffer int // see [layout.buffer]
 }{
-	{glibcRand, lagged(3, 31, 1, 1)},
-	{dotNetRandom, lagged(34, 55, -1, 1)},
-	{dotNetRandom, lagged(24, 55, -1, 1)}, // older Mono, and Numerical Recipes' ran3
-	{goRand, lagged(273, 607, 1, 1)},
-	{goRand, lagged(7*273, 7*607, 1, 1)}, // Read takes 7 bytes from each output
+	{glibcRand, lagged(3, 31, 1, 1), 0},
+	{dotNetRandom, lagged(34, 55, -1, 1), 0},
+	{dotNetRandom, lagged(24, 55, -1, 1), 0}, // older Mono, and Numerical Recipes' ran3
+	{goRand, lagged(273, 607, 1, 1), 0},
+	{goRand, lagged(7*273, 7*607, 1, 1), 7}, // Read takes 7 bytes from each output
 }
 
 func findNamedLagged(c *column) Cause {

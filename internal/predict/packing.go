@@ -1,5 +1,7 @@
 package predict
 
+import "math/bits"
+
 // packing is a way in which a script fills a key from a generator: with one unit
 // of width bits from each call. Putting the key in order gives the units from
 // left to right, in the order of the calls.
@@ -42,7 +44,7 @@ func (p packing) isCommon() bool {
 	return p.order&acrossUnits == 0 || p.order&acrossUnits == acrossUnits
 }
 
-func (p packing) perKey() int { return 128 / p.width }
+func (p packing) perKey() int { return 128 >> bits.TrailingZeros(uint(p.width)) }
 
 // usableBits leaves out the top bit of a wide unit, which is always zero in the 15,
 // 31 or 63 bits that many generators give.

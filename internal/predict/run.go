@@ -26,6 +26,8 @@ type Run struct {
 	Deep func(share float64)
 
 	index func() *index
+	// sequences has, for each column, the orders in which it may have been made.
+	sequences []func() []*column
 }
 
 // Column is keys that were made together, as indexes into [Run.Keys], in order.
@@ -38,6 +40,8 @@ type Column struct {
 	// Joined says that this is all the columns of a file, row by row. It is only
 	// tested for a generator that ran through them.
 	Joined bool
+	// PerRow is how many keys a row of a joined column has.
+	PerRow int
 	// OneOfSeveral says that its file has a joined column too.
 	OneOfSeveral bool
 }
@@ -59,6 +63,13 @@ type column struct {
 	backwards bool
 	// oneOfSeveral is set if its keys are in a joined column too.
 	oneOfSeveral bool
+	// perRow is how many of its keys a row has.
+	perRow int
+	// among is how many keys it was picked from, if a field put it in order.
+	among int
+	// slots is set if a field shows that rows are missing. It has, for each key that was
+	// made, its number in the column, or missing.
+	slots []int32
 }
 
 func (c *column) len() int { return len(c.keys) }
@@ -75,7 +86,9 @@ func (c *column) key(i int) block { return reveal(c.run.Keys[c.index(i)]) }
 
 // bothDirections returns the column as it is, and with its newest key first.
 func (c *column) bothDirections() []*column {
-	return []*column{c, {run: c.run, ctx: c.ctx, keys: c.keys, backwards: true}}
+	back := c.withoutSlots()
+	back.backwards = true
+	return []*column{c, back}
 }
 
 // result is what one test found. Its hits are the keys that it computed, as
@@ -107,11 +120,30 @@ type test struct {
 	alsoJoined bool
 }
 
-// alsoJoined is wholeColumn for a test that is also run on a joined column.
-func alsoJoined(find func(*column) Cause) test {
-	t := wholeColumn(find)
+// inSequence is wholeColumn for a test that needs the keys in the order in which a
+// generator made them. It is tried on each such order, and on a joined column too.
+func inSequence(find func(*column) Cause) test {
+	t := wholeColumn(func(c *column) Cause {
+		for _, s := range c.run.sequences[c.number]() {
+			if cause := find(s); cause != none {
+				return cause
+			}
+		}
+		return none
+	})
 	t.alsoJoined = true
 	return t
+}
+
+// unbroken is inSequence for a test that a gap defeats. It is also tried on the
+// longest stretch without one.
+func unbroken(find func(*column) Cause) test {
+	return inSequence(func(c *column) Cause {
+		if cause := find(c); cause != none || c.slots == nil {
+			return cause
+		}
+		return find(c.longestStretch())
+	})
 }
 
 // wholeColumn makes a test of a function that weighs evidence, and so has no hits.
@@ -129,20 +161,23 @@ var (
 		wholeColumn(findStuckBits),
 		wholeColumn(findStride),
 		wholeColumn(findBias),
-		alsoJoined(findNamedLagged),
-		alsoJoined(findV8),
-		alsoJoined(findXorshift),
-		alsoJoined(findTwister),
-		alsoJoined(findLongRegister),
+		inSequence(findNamedLagged),
+		inSequence(findState),
+		unbroken(findV8),
+		unbroken(findXorshift),
+		inSequence(findTwister),
+		inSequence(findLaggedWithHoles),
+		inSequence(findTwisterWithHoles),
+		inSequence(findLongRegister),
 		wholeColumn(findUnordered),
 	}, searchingTests, []test{
 		wholeColumn(findLowRank),
 		wholeColumn(findSharedField),
 		wholeColumn(findShuffledDigits),
-		alsoJoined(findLinearSuccessor),
-		alsoJoined(findAnyLagged),
-		alsoJoined(findAnyLCG),
-		alsoJoined(findLinearBit),
+		inSequence(findLinearSuccessor),
+		inSequence(findAnyLagged),
+		inSequence(findAnyLCG),
+		unbroken(findLinearBit),
 	})
 )
 

@@ -12,6 +12,10 @@ import (
 func (r *Run) runTests(ctx context.Context) ([]Finding, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(r.Workers)
+	r.sequences = nil
+	for number := range r.Columns {
+		r.sequences = append(r.sequences, sync.OnceValue(r.column(ctx, number).sequences))
+	}
 	var sheets []*scoreSheet
 	if r.Derived {
 		sheets = append(sheets, r.start(ctx, group, derivedTests))
@@ -97,10 +101,15 @@ func (r *Run) start(ctx context.Context, group *errgroup.Group, tests []test) *s
 	return sheet
 }
 
+func (r *Run) column(ctx context.Context, number int) *column {
+	of := r.Columns[number]
+	return &column{run: r, ctx: ctx, number: number, keys: of.Plain, oneOfSeveral: of.OneOfSeveral, perRow: max(of.PerRow, 1)}
+}
+
 // columnsFor returns the columns that a test applies to, as it sees them.
 func (r *Run) columnsFor(ctx context.Context, t test) (columns []*column) {
 	for number, of := range r.Columns {
-		c := &column{run: r, ctx: ctx, number: number, keys: of.Plain, oneOfSeveral: of.OneOfSeveral}
+		c := r.column(ctx, number)
 		if t.readsFields {
 			c.keys = of.Keys
 		}

@@ -10,6 +10,12 @@ import (
 // no plain recurrence shows.
 const v8Batch = 64
 
+// v8Next returns the next state, whose upper half is the output.
+func v8Next(state block) block {
+	x := state.hi ^ state.hi<<23
+	return block{state.lo, x ^ x>>17 ^ state.lo ^ state.lo>>26}
+}
+
 // v8Calls lists how many calls scripts make for one key: for whole floats, words,
 // bytes or digits, and for the digits of a UUID.
 var v8Calls = []int{1, 2, 3, 4, 5, 6, 8, 16, 30, 31, 32}
@@ -29,8 +35,7 @@ var v8Forms = sync.OnceValue(func() []block {
 		}
 		unit := state
 		for i := range forms {
-			x := state.hi ^ state.hi<<23
-			state = block{state.lo, x ^ x>>17 ^ state.lo ^ state.lo>>26}
+			state = v8Next(state)
 			if state.hi>>63 != 0 {
 				forms[i^(v8Batch-1)] = forms[i^(v8Batch-1)].or(unit)
 			}
