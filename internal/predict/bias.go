@@ -11,9 +11,22 @@ type histogram struct {
 	counts [16][256]int
 }
 
-// findBias measures how many bits the keys lose to uneven bytes, digits or bits:
-// in the whole column, and in its halves, quarters and eighths.
+// findBias looks for uneven bytes, digits or bits. DES parity makes the bytes uneven and
+// nothing else, so it is named as the cause unless the digits or bits are uneven too.
 func findBias(c *column) Cause {
+	parity := findParity(c)
+	if parity == none {
+		return c.biasUnder(slices.Concat(digitModels, byteModels))
+	}
+	if c.biasUnder(digitModels) == unevenDigits {
+		return unevenDigits
+	}
+	return parity
+}
+
+// biasUnder measures how many bits the keys lose under some models: in the whole column,
+// and in its halves, quarters and eighths.
+func (c *column) biasUnder(models []biasModel) Cause {
 	parts := make([]histogram, 8)
 	for i := range c.len() {
 		h := &parts[i*len(parts)/c.len()]
@@ -25,7 +38,7 @@ func findBias(c *column) Cause {
 	for ; ; parts = joinPairs(parts) {
 		note := false
 		for i := range parts {
-			for _, model := range biasModels {
+			for _, model := range models {
 				evidence, loss := model.fit(&parts[i])
 				// An estimate is a little off, so exactly 16 lost bits may show as less.
 				if loss > rejectedLoss-0.25 && parts[i].keys >= min(2*minGroup, c.len()) && c.provesSet(parts[i].keys, evidence) {
@@ -74,7 +87,10 @@ type biasModel struct {
 	pooled bool
 }
 
-var biasModels = []biasModel{{1, false}, {4, false}, {4, true}, {8, false}, {8, true}}
+var (
+	digitModels = []biasModel{{1, false}, {4, false}, {4, true}}
+	byteModels  = []biasModel{{8, false}, {8, true}}
+)
 
 // fit returns the evidence that the symbols are uneven, and an estimate of the bits
 // that each key loses by it. The evidence is how much shorter than 128 bits a key

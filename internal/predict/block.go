@@ -30,6 +30,11 @@ func (b block) or(c block) block      { return block{b.hi | c.hi, b.lo | c.lo} }
 func (b block) without(c block) block { return block{b.hi &^ c.hi, b.lo &^ c.lo} }
 func (b block) ones() int             { return bits.OnesCount64(b.hi) + bits.OnesCount64(b.lo) }
 
+func (b block) plus(c block) block {
+	lo, carry := bits.Add64(b.lo, c.lo, 0)
+	return block{b.hi + c.hi + carry, lo}
+}
+
 func (b block) minus(c block) block {
 	lo, borrow := bits.Sub64(b.lo, c.lo, 0)
 	return block{b.hi - c.hi - borrow, lo}

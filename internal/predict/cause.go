@@ -25,9 +25,14 @@ const (
 	mathRandom
 	xorshift
 	splitMix
+	shellRandom
+	luaRandom
+	numPyRandom
+	outputDigest
 	unknownLinear
 
 	counterDigest
+	smallNumberDigest
 	timestampDigest
 	hashChain
 	keyOffset
@@ -35,6 +40,7 @@ const (
 	sharedField
 	shuffledDigits
 	unevenDigits
+	desParity
 	lowRank
 	stride
 	followsPrevious
@@ -45,6 +51,8 @@ const (
 	sha1OfField
 	sha2OfField
 	sha3OfField
+	twoDigestsOfField
+	seededFromField
 	cipherOfField
 	cmacOfField
 	an10922OfField
@@ -53,11 +61,13 @@ const (
 	uuid4
 	fewBitsLost
 	missingByte
+	likelyParity
 )
 
 const (
 	secureSource = "make them again with the operating system's secure random generator"
 	secretMaster = "make them again with a secure random generator, or diversify them under a secret master key"
+	onlyForDES   = "that is as it should be for 3DES, but for an AES chip make all 128 bits with a secure random generator, and set no parity"
 )
 
 // UUIDNote is the one note whose cause is known, and harmless.
@@ -82,33 +92,42 @@ var sentences = [...]string{
 	mathRandom:      "these keys come from JavaScript's Math.random() in V8, an xorshift generator; make them again with crypto.getRandomValues",
 	xorshift:        "these keys come from a generator of the xorshift family, or a shift register; " + secureSource,
 	splitMix:        "these keys come from SplitMix, as in Java's ThreadLocalRandom and SplittableRandom; make them again with SecureRandom",
+	shellRandom:     "these keys come from the shell's $RANDOM; make them again with openssl rand, or from /dev/urandom",
+	luaRandom:       "these keys come from Lua's math.random; make them again from /dev/urandom",
+	numPyRandom:     "these keys come from NumPy's default_rng, with a seed that can be guessed; make them again with secrets.token_bytes",
+	outputDigest:    "these keys are a hash of one output of a weak generator, as in md5(rand()); " + secureSource,
 	unknownLinear:   "these keys come from a generator whose bits follow a linear recurrence; " + secureSource,
 
-	counterDigest:   "these keys are a hash (MD5, SHA or AES without a secret) of a counter, such as the row number; " + secretMaster,
-	timestampDigest: "these keys are a hash of the time at which they were made; " + secretMaster,
-	hashChain:       "these keys are a hash chain, in which one key gives the next; " + secureSource,
-	keyOffset:       "these keys are another key of their row, XOR or plus a constant; make each key of a tag anew with a secure random generator",
-	shuffledDigits:  "many of these keys are the same digits in another order; " + secureSource,
-	stuckBits:       "16 or more bits are the same from key to key, as with a fixed part, a counter or a time; make all 128 bits with a secure random generator",
-	sharedField:     "many of these keys share the same 4 bytes; make all 128 bits with a secure random generator",
-	unevenDigits:    "the digits of these keys are so uneven that 16 or more bits are lost, as with decimal digits or letters only; make all 128 bits with a secure random generator",
-	lowRank:         "16 or more bits of each key follow from its other bits, as with DES parity or a short seed; make all 128 bits with a secure random generator",
-	stride:          "these keys are a counter with a constant stride; " + secureSource,
-	followsPrevious: "each key is largely the previous key's bits, shifted or mixed; " + secureSource,
-	secretXORField:  "these keys are one secret XOR a public field of their row, so one key gives all; " + secretMaster,
+	counterDigest:     "these keys are a hash (MD5, SHA or AES without a secret) of a counter, such as the row number; " + secretMaster,
+	smallNumberDigest: "these keys are a hash of a small number, such as a counter or the shell's $RANDOM; " + secureSource,
+	timestampDigest:   "these keys are a hash of the time at which they were made; " + secretMaster,
+	hashChain:         "these keys are a hash chain, in which one key gives the next; " + secureSource,
+	keyOffset:         "these keys are another key of their row, XOR or plus a constant; make each key of a tag anew with a secure random generator",
+	shuffledDigits:    "many of these keys are the same digits in another order; " + secureSource,
+	stuckBits:         "16 or more bits are the same from key to key, as with a fixed part, a counter or a time; make all 128 bits with a secure random generator",
+	sharedField:       "many of these keys share the same 4 bytes; make all 128 bits with a secure random generator",
+	unevenDigits:      "the digits of these keys are so uneven that 16 or more bits are lost, as with decimal digits or letters only; make all 128 bits with a secure random generator",
+	desParity:         "these keys have DES parity bits, which leaves 112 of their 128 bits; " + onlyForDES,
+	lowRank:           "16 or more bits of each key follow from its other bits, as with a checksum or a short seed; make all 128 bits with a secure random generator",
+	stride:            "these keys are a counter with a constant stride; " + secureSource,
+	followsPrevious:   "each key is largely the previous key's bits, shifted or mixed; " + secureSource,
+	secretXORField:    "these keys are one secret XOR a public field of their row, so one key gives all; " + secretMaster,
 
-	holdsField:     "these keys are, or contain, a public field of their own row; " + secretMaster,
-	md5OfField:     "these keys are the MD5 of a public field of their own row; " + secretMaster,
-	sha1OfField:    "these keys are the SHA-1 of a public field of their own row; " + secretMaster,
-	sha2OfField:    "these keys are the SHA-2 (SHA-256 or the like) of a public field of their own row; " + secretMaster,
-	sha3OfField:    "these keys are the SHA-3 of a public field of their own row; " + secretMaster,
-	cipherOfField:  "these keys are the AES of a public field of their own row, under a published or blocklisted key; " + secretMaster,
-	cmacOfField:    "these keys are the AES-CMAC of a public field of their own row, under a published or blocklisted key; " + secretMaster,
-	an10922OfField: "these keys are diversified by NXP's AN10922 under a published or blocklisted master key; " + secretMaster,
+	holdsField:        "these keys are, or contain, a public field of their own row; " + secretMaster,
+	md5OfField:        "these keys are the MD5 of a public field of their own row; " + secretMaster,
+	sha1OfField:       "these keys are the SHA-1 of a public field of their own row; " + secretMaster,
+	sha2OfField:       "these keys are the SHA-2 (SHA-256 or the like) of a public field of their own row; " + secretMaster,
+	sha3OfField:       "these keys are the SHA-3 of a public field of their own row; " + secretMaster,
+	twoDigestsOfField: "these keys are a hash of a hash of a public field of their own row; " + secretMaster,
+	seededFromField:   "these keys come from a generator that was seeded with a public field of their own row, such as the serial number; " + secretMaster,
+	cipherOfField:     "these keys are the AES of a public field of their own row, under a published or blocklisted key; " + secretMaster,
+	cmacOfField:       "these keys are the AES-CMAC of a public field of their own row, under a published or blocklisted key; " + secretMaster,
+	an10922OfField:    "these keys are diversified by NXP's AN10922 under a published or blocklisted master key; " + secretMaster,
 
-	uuid4:       UUIDNote,
-	missingByte: "the byte 00 or FF never occurs, so a script scaled some generator's output and may have used a weak one; ask which",
-	fewBitsLost: "a few bits of these keys are fixed or biased, though fewer than 16; 16 random bytes would make better keys",
+	uuid4:        UUIDNote,
+	missingByte:  "the byte 00 or FF never occurs, so a script scaled some generator's output and may have used a weak one; ask which",
+	likelyParity: "these keys seem to have DES parity bits, which leaves 112 of their 128 bits; " + onlyForDES,
+	fewBitsLost:  "a few bits of these keys are fixed or biased, though fewer than 16; 16 random bytes would make better keys",
 }
 
 // String returns a sentence that names the cause and the remedy.

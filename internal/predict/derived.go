@@ -38,6 +38,19 @@ func findFieldDigest(c *column) result {
 	})
 }
 
+// findTwoDigests looks for keys that are a hash of a hash of their row's public fields.
+func findTwoDigests(c *column) result {
+	return c.probe(c.stepOfFew(4), func(key int) Cause {
+		want := matcherOf(c.key(key))
+		for _, message := range allForms(c.fields(key)) {
+			if !hashed(digests, func(outer block) bool { return !want.matches(outer) }, innerDigests(message)...) {
+				return twoDigestsOfField
+			}
+		}
+		return none
+	})
+}
+
 // singleKeyProof is the evidence that rejects one key for holding a field. It is less
 // than proof, as this is one test and its price has paid for the choice of key.
 const singleKeyProof = 34

@@ -1,12 +1,15 @@
 package predict
 
 import (
+	"bytes"
 	"crypto/md5"
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha3"
 	"crypto/sha512"
+	"encoding/hex"
 	"iter"
+	"slices"
 
 	"provisioner/perm"
 )
@@ -31,6 +34,16 @@ func digests(message []byte) iter.Seq2[block, Cause] {
 		s224, s384, s512, s3 := sha256.Sum224(message), sha512.Sum384(message), sha512.Sum512(message), sha3.Sum256(message)
 		_ = ends(s224[:], sha2OfField, yield) && ends(s384[:], sha2OfField, yield) && ends(s512[:], sha2OfField, yield) && ends(s3[:], sha3OfField, yield)
 	}
+}
+
+// innerDigests returns the forms in which a script hands one hash of a message to a second.
+func innerDigests(message []byte) (forms [][]byte) {
+	m, s1, s2, s5 := md5.Sum(message), sha1.Sum(message), sha256.Sum256(message), sha512.Sum512(message)
+	for _, digest := range [][]byte{m[:], s1[:], s2[:], s5[:]} {
+		text := slices.Clip(hex.AppendEncode(nil, digest))
+		forms = append(forms, digest, text, bytes.ToUpper(text), append(text, '\n'), append(text, "  -\n"...)) // the last as md5sum prints it
+	}
+	return forms
 }
 
 // ends yields the first 16 bytes of a digest, and the last.

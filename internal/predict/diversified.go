@@ -24,10 +24,19 @@ func findDiversified(c *column) (r result) {
 		return rows[key]
 	}
 	probes := min(max(2048/max(len(c.run.Masters), 1), 2), 16)
+	pairs := map[int]rowPair{}
+	for key := 0; key+1 < c.len(); key += c.stepOfFew(3) {
+		pairs[key] = c.pairAt(key)
+	}
 	for _, k := range c.run.Masters {
 		m := newMaster(k.RevealBytes())
-		found := c.probe(max((c.len()-1)/(probes-1), 1), func(key int) Cause { return m.explains(rowOf(key).want, rowOf(key).forms) })
+		found := c.probe(c.stepOfFew(probes), func(key int) Cause { return m.explains(rowOf(key).want, rowOf(key).forms) })
 		r.add(found.cause, found.hits...)
+		for key, pair := range pairs {
+			if cause := m.explainsPair(pair); cause != none && !r.rejectsColumn() {
+				r.add(cause, c.index(key), c.index(key+1))
+			}
+		}
 		if r.rejectsColumn() || c.ctx.Err() != nil {
 			break
 		}

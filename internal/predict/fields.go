@@ -62,13 +62,17 @@ func (m *messages) add(some ...[]byte) {
 }
 
 // plainForms returns the ways in which a script hands a row's fields to a cipher:
-// each as text, as the bytes that it spells and as a number, and its hex fields joined.
+// each as text, as the bytes that it spells and as a number, and joined, with or without
+// those that are not hex.
 func plainForms(fields []string) (m messages) {
-	var joined []byte
+	var joined, withText []byte
 	for _, field := range fields {
 		raw := hexBytes(field)
 		joined = append(joined, raw...)
-		m.add([]byte(field), raw, reversed(raw), joined[:len(joined):len(joined)])
+		if withText = append(withText, raw...); raw == nil && joined != nil {
+			withText = append(withText, field...)
+		}
+		m.add([]byte(field), raw, reversed(raw), slices.Clip(joined), slices.Clip(withText))
 		if _, n, ok := serialNumber(field); ok {
 			wide := block{lo: n}.bytes()
 			m.add(wide[12:], wide[8:], reversed(wide[12:]), reversed(wide[8:]))

@@ -7,10 +7,13 @@ var (
 		{run: findHeldField, readsFields: true},
 		{run: findFieldDigest, readsFields: true},
 		{run: findDiversified, readsFields: true},
+		{run: findTwoDigests, readsFields: true},
+		{run: findFieldSeed, readsFields: true},
 	}
 	guessingTests = []test{
 		{run: findSmallSeed},
 		{run: findCounterDigest},
+		{run: findOutputDigest},
 		{run: findChain},
 	}
 	// searchingTests are slow, so they come after the quick tests that weigh evidence.

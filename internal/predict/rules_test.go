@@ -59,7 +59,7 @@ func TestStructureAcrossAColumn(t *testing.T) {
 		"the same, shuffled":    {shuffled(slices.Concat(sound(150), prefixed)), sharedField},
 		"16 dependent bits":     {dependent(160, 16), lowRank},
 		"15 dependent bits":     {dependent(160, 15), fewBitsLost},
-		"DES parity":            {eachByte(150, func(x byte) byte { return x&^1 | byte(bits.OnesCount8(x>>1)+1)&1 }), lowRank},
+		"DES parity":            {eachByte(150, func(x byte) byte { return x&^1 | byte(bits.OnesCount8(x>>1)+1)&1 }), desParity},
 		"decimal digits":        {eachByte(30, func(x byte) byte { return x%100/10<<4 | x%10 }), unevenDigits},
 		"one key of two digits": {append(sound(7), hexBlock("BBAABBBABABAABAABAAAAAAAABBBBBBB")), none},
 		"a stride":              {strides, stride},

@@ -18,7 +18,7 @@ var roundTimes = seedsFrom(1_400_000_000, 2_000_000_000, 5_000_000)
 // Congruential generators and .NET's need no seeds, since lcg.go finds them from
 // one key. These are the others.
 var (
-	pythonFamily  = generatorFamily(pythonRandom, python, 104, pythonIdioms...)
+	pythonFamily  = generatorFamily(pythonRandom, python, pythonOutputsPerKey, pythonIdioms...)
 	twisterFamily = generatorFamily(mersenneTwister, mt19937, 64, slices.Concat(plainIdioms(32), floatIdioms, []idiom{
 		bitsAt(4, 1, 1), bitsAt(8, 1, 1), bitsAt(16, 1, 1), // PHP's mt_rand() drops a bit
 		unitsOf(32, 1, func(out []uint64) uint64 { return out[0] >> 1 }),
@@ -32,21 +32,49 @@ var (
 		unitsOf(64, 1, func(out []uint64) uint64 { return out[0] << 1 >> 1 }),
 		unitsOf(8, 1, func(out []uint64) uint64 { return out[0] << 1 >> 33 % 255 }))
 	goReadFamily = generatorFamily(goRand, goRead, 16, bitsAt(8, 0, 1))
+
+	rarerFamilies = []family{
+		generatorFamily(mersenneTwister, mt19937x64, 32, plainIdioms(64)...),
+		generatorFamily(xorshift, xorshift32, 32, plainIdioms(32)...),
+		generatorFamily(xorshift, xorshift64, 32, plainIdioms(64)...),
+		generatorFamily(xorshift, xorshift128, 32, plainIdioms(32)...),
+	}
+	// narrowFamilies take seeds of 32 bits. Python's takes any integer.
+	narrowFamilies = append([]family{twisterFamily, glibcFamily, goFamily, goReadFamily, bashFamily}, rarerFamilies...)
+
+	luaGenerator   = wideGenerator{luaRandom, lua, 32, luaIdioms}
+	numPyGenerator = wideGenerator{numPyRandom, numPy, 64, numPyIdioms}
+	goPCGs         = []wideGenerator{
+		goPCG(func(seed uint64) (_, _ uint64) { return seed, 0 }),
+		goPCG(func(seed uint64) (_, _ uint64) { return 0, seed }),
+		goPCG(func(seed uint64) (_, _ uint64) { return seed, seed }),
+		goPCG(func(seed uint64) (_, _ uint64) { return seed, seed + 1 }),
+	}
+	wideGenerators = append([]wideGenerator{luaGenerator, numPyGenerator}, goPCGs...)
 )
 
+// pairedSeeds are tried in every pair, for the generator that takes two seeds.
+var pairedSeeds = []uint64{0, 1, 2, 3, 4, 7, 13, 42, 43, 54, 99, 100, 123, 456, 1024, 1234, 1337, 2024, 2025, 2026, 5678, 12345, 54321, 67890}
+
 var seedCatalogues = func() func() []*catalogue {
-	upTo := func(small uint32, f family) func() *catalogue {
-		return func() *catalogue {
-			return newCatalogue(f, seedList{seedsFrom(0, small, 1), 1}, seedList{customarySeeds, 8}, seedList{roundTimes, 1})
-		}
+	var makers []func() *catalogue
+	list := func(f family, lists ...seedList) {
+		makers = append(makers, func() *catalogue { return newCatalogue(f, lists...) })
 	}
-	return onFirstUse(
-		upTo(10_000, pythonFamily), upTo(10_000, twisterFamily), upTo(10_000, glibcFamily),
-		upTo(10_000, goFamily), upTo(10_000, goReadFamily),
-		upTo(0, generatorFamily(mersenneTwister, mt19937x64, 32, plainIdioms(64)...)),
-		upTo(0, generatorFamily(xorshift, xorshift32, 32, plainIdioms(32)...)),
-		upTo(0, generatorFamily(xorshift, xorshift64, 32, plainIdioms(64)...)),
-		upTo(0, generatorFamily(xorshift, xorshift128, 32, plainIdioms(32)...)))
+	small, customary, round := seedList{seedsFrom(0, 10_000, 1), 1}, seedList{customarySeeds, 8}, seedList{roundTimes, 1}
+	for _, f := range []family{pythonFamily, twisterFamily, glibcFamily, goFamily, goReadFamily, bashFamily, luaGenerator.family(), numPyGenerator.family()} {
+		list(f, small, customary, round)
+	}
+	for _, f := range append(slices.Clip(rarerFamilies), oldBashFamily) {
+		list(f, customary, round)
+	}
+	for _, g := range goPCGs {
+		list(g.family(), seedList{customarySeeds, 2})
+	}
+	n := uint64(len(pairedSeeds))
+	pairs := goPCG(func(pair uint64) (_, _ uint64) { return pairedSeeds[pair/n], pairedSeeds[pair%n] })
+	list(pairs.family(), seedList{seedsFrom(0, uint32(n*n), 1), 2})
+	return onFirstUse(makers...)
 }()
 
 func findSmallSeed(c *column) result { return c.findListed(seedCatalogues()) }
