@@ -99,7 +99,7 @@ var sentences = [...]string{
 	unknownLinear:   "these keys come from a generator whose bits follow a linear recurrence; " + secureSource,
 
 	counterDigest:     "these keys are a hash (MD5, SHA or AES without a secret) of a counter, such as the row number; " + secretMaster,
-	smallNumberDigest: "these keys are a hash of a small number, such as a counter or the shell's $RANDOM; " + secureSource,
+	smallNumberDigest: "these keys are a hash of a small number, such as one value of rand() or $RANDOM, a counter or a time; " + secureSource,
 	timestampDigest:   "these keys are a hash of the time at which they were made; " + secretMaster,
 	hashChain:         "these keys are a hash chain, in which one key gives the next; " + secureSource,
 	keyOffset:         "these keys are another key of their row, XOR or plus a constant; make each key of a tag anew with a secure random generator",

@@ -2,39 +2,102 @@ package predict
 
 import (
 	"cmp"
+	"math/big"
 	"slices"
 	"time"
 )
 
 // A search for seeds costs the same for one column as for several, so the columns
-// share it. Each function here returns a cause for each column.
+// share it. Each test here returns a cause for each column.
 
-// findClockSeeds returns a test for scripts that seed anew for each key, from the
-// clock's seconds. Their seeds span at least as many seconds as the column has keys. So
-// it is enough to try recent times that are half the column's length apart.
-func findClockSeeds(sieves ...sieve) func([]*column) []Cause {
-	return siftTogether(sieves, func(n uint32) seedRange {
-		p := seedRange{step: max(n/2, 1), count: min(32*n, 96_000)}
-		// Up to a day of the range is in the future, for clocks that are set to local time.
-		p.first = uint32(time.Now().Unix()) - p.step*p.count + min(p.step*p.count/8, 24*60*60)
-		return p
-	})
+// clockFocus is the day around which the clock is searched. It is fixed, so that a verdict doesn't
+// depend on when it is given. Move it to the day of each release, with the table in docs/predictable.md.
+var clockFocus = time.Date(2026, 12, 25, 0, 0, 0, 0, time.UTC)
+
+// longestSpan is the most seconds that a search of the clock covers without --deep.
+const longestSpan = 230_000_000
+
+// trial is some sieves, and the seeds to put through them.
+type trial struct {
+	sieves []sieve
+	seeds  seedRange
 }
 
-// findGoNanoseconds looks for rand.Seed(time.Now().UnixNano()) before each key. Go keeps
+var clockSieves = []sieve{glibcSieve, twisterSieve, goSieve, pythonSieve}
+
+// clockSearch is for scripts that read the clock's seconds for each key, to seed a generator or to
+// hash them. The more keys there are, the further apart the times that it tries can be. If they
+// are n/k seconds apart, they meet one of n times a second apart for certain, and one of n
+// uneven times with a chance of 1 - e^-k.
+type clockSearch struct {
+	sieves []sieve
+	k      uint32
+	tries  uint32 // the most that it can afford
+}
+
+var (
+	generatorClock = clockSearch{clockSieves, 2, 120_000}
+	md5Clock       = clockSearch{[]sieve{md5Sieve}, 5, 12_000_000}
+	md5LineClock   = clockSearch{[]sieve{md5LineSieve}, 4, 3_600_000}
+	shaClock       = clockSearch{[]sieve{shaSieve}, 3, 720_000}
+	shaLineClock   = clockSearch{[]sieve{shaLineSieve}, 2, 120_000}
+)
+
+// trial covers as long a span as it can for n keys, five sixths of it before [clockFocus].
+func (s clockSearch) trial(n uint32) trial {
+	// A short column gets fewer tries, since even all of them would cover little.
+	const full = 60
+	step, share := primeUpTo(n/s.k), min(n, full)
+	count := min(s.tries/(full*full)*share*share, longestSpan/step)
+	return trial{s.sieves, seedRange{uint32(clockFocus.Unix()) - step*count/6*5, step, count}}
+}
+
+// ClockSpan returns the days between which every search of the clock looks, for a column of so many keys.
+func ClockSpan(keys int) (from, to time.Time) {
+	p := generatorClock.trial(uint32(min(keys, maxTargets))).seeds
+	return time.Unix(int64(p.first), 0).UTC(), time.Unix(int64(p.at(p.count)), 0).UTC()
+}
+
+// primeUpTo returns the largest prime up to n, or 1. A prime step can't keep missing
+// times that advance by a fixed number of seconds.
+func primeUpTo(n uint32) uint32 {
+	for n > 1 && !big.NewInt(int64(n)).ProbablyPrime(0) {
+		n--
+	}
+	return max(n, 1)
+}
+
+// md5OfNumber is for the MD5 of the time, and for md5(rand()) with any seed. Over half the outputs
+// of 31 bits have ten digits, so trying every (n/4)th such number meets one of n keys 9 times
+// in 10. Longer columns get better odds, and shorter ones only a search of the clock.
+func md5OfNumber(n uint32) trial {
+	const fewest = 96
+	if n < fewest {
+		return md5Clock.trial(n)
+	}
+	step := primeUpTo(max(n/7, min(n/4, 64)))
+	return trial{md5Clock.sieves, seedRange{firstOfTenDigits, step, (1<<31 - firstOfTenDigits) / step}}
+}
+
+// goNanoseconds is for rand.Seed(time.Now().UnixNano()) before each key. Go keeps
 // 31 bits of a seed, so a long column's seeds are all over a small space. Trying 3 /
 // len of that space meets one of them 19 times in 20.
-var findGoNanoseconds = siftTogether([]sieve{goSieve}, func(n uint32) seedRange {
+func goNanoseconds(n uint32) trial {
 	step := n/3 | 1
 	if step < 800 {
-		return seedRange{} // it would take too long
+		return trial{} // it would take too long
 	}
-	return seedRange{1, step, mersenne31 / step}
-})
+	return trial{[]sieve{goSieve}, seedRange{1, step, mersenne31 / step}}
+}
 
-// siftTogether returns a test that tries the seeds which suit columns of n keys, once
+// siftTogether returns a test that makes the trial which suits columns of n keys, once
 // for each few columns of about that length.
-func siftTogether(sieves []sieve, seedsFor func(n uint32) seedRange) func([]*column) []Cause {
+func siftTogether(trialFor func(n uint32) trial) func([]*column) []Cause {
+	return byLength(func(columns []*column, n uint32, causes []Cause) { sift(columns, []trial{trialFor(n)}, causes) })
+}
+
+// byLength returns a test that hands find a few columns at a time, each of n keys or a few more.
+func byLength(find func(columns []*column, n uint32, causes []Cause)) func([]*column) []Cause {
 	const most = 8
 	length := func(c *column) int { return min(c.len(), maxTargets) }
 	return func(columns []*column) []Cause {
@@ -45,25 +108,40 @@ func siftTogether(sieves []sieve, seedsFor func(n uint32) seedRange) func([]*col
 			for n < min(len(rest), most) && 15*length(rest[n]) <= 16*length(rest[0]) {
 				n++
 			}
-			sift(rest[:n], seedsFor(uint32(length(rest[0]))), sieves, func(c *column, cause Cause) { causes[slices.Index(columns, c)] = cause })
+			found := make([]Cause, n)
+			find(rest[:n], uint32(length(rest[0])), found)
+			for i, cause := range found {
+				causes[slices.Index(columns, rest[i])] = cause
+			}
 			rest = rest[n:]
 		}
 		return causes
 	}
 }
 
-func sift(columns []*column, p seedRange, sieves []sieve, found func(*column, Cause)) {
-	if p.count == 0 {
+// sift makes the trials, and sets the cause of each column in which it finds a key.
+func sift(columns []*column, trials []trial, causes []Cause) {
+	if !slices.ContainsFunc(trials, func(t trial) bool { return t.seeds.count > 0 }) {
 		return
 	}
 	t := targetsOf(maxTargets, columns...)
-	for _, s := range sieves {
-		s.run(t, p, func(cause Cause, key block) {
-			for _, c := range columns {
-				if _, has := c.findInAnyOrder(key); has {
-					found(c, cause)
+	for _, trial := range trials {
+		for _, s := range trial.sieves {
+			for part := range trial.seeds.inChunks {
+				if columns[0].ctx.Err() != nil || !slices.Contains(causes, none) {
+					return
 				}
+				s.run(t, part, func(cause Cause, key block) { blame(columns, causes, cause, key) })
 			}
-		})
+		}
+	}
+}
+
+// blame sets the cause of the columns that have a key.
+func blame(columns []*column, causes []Cause, cause Cause, key block) {
+	for i, c := range columns {
+		if _, has := c.findInAnyOrder(key); has {
+			causes[i] = cause
+		}
 	}
 }

@@ -19,20 +19,26 @@ type search struct {
 // chunkSize is how many seeds a goroutine tries between looks at the context.
 const chunkSize = 1 << 16
 
-// deepSearches lists the likeliest seeds first: the clock's seconds, from the
-// latest year back to 2015. A run that finds a weak file then ends early.
-func deepSearches(now time.Time) (searches []search) {
+// deepSearches lists the likeliest seeds first: the clock's seconds, from [clockFocus] back to
+// 2015, and then the three years after it. A run that finds a weak file then ends early.
+// The time of the run has no say in them.
+func deepSearches(time.Time) (searches []search) {
 	const year = 482 * chunkSize
-	latest := min((uint64(now.Unix())/chunkSize+32)*chunkSize, 1<<32)
-	earliest := latest
-	for ; earliest > uint64(time.Date(2015, 1, 1, 0, 0, 0, 0, time.UTC).Unix()); earliest -= year {
+	clock := func(from, to uint64) {
 		for _, s := range []sieve{glibcSieve, goSieve, twisterSieve, timestampSieve, pythonSieve} {
-			searches = append(searches, search{s, earliest - year, earliest})
+			searches = append(searches, search{s, from, to})
 		}
 	}
+	focus := (uint64(clockFocus.Unix())/chunkSize + 32) * chunkSize
+	earliest, latest := focus, focus+3*year
+	for ; earliest > uint64(time.Date(2015, 1, 1, 0, 0, 0, 0, time.UTC).Unix()); earliest -= year {
+		clock(earliest-year, earliest)
+	}
+	clock(focus, latest)
 	return append(searches,
 		search{counterSieve, 0, 1 << 24}, search{pythonSieve, 0, 1 << 24},
-		search{goSieve, 0, earliest}, search{goSieve, min(latest, 1<<31), 1 << 31}, // Go's seeds have 31 bits
+		search{md5Sieve, firstOfTenDigits / chunkSize * chunkSize, 1 << 32},
+		search{goSieve, 0, earliest}, search{goSieve, latest, 1 << 31}, // Go's seeds have 31 bits
 		search{glibcSieve, 0, earliest}, search{glibcSieve, latest, 1 << 32},
 		search{twisterSieve, 0, earliest}, search{twisterSieve, latest, 1 << 32})
 }

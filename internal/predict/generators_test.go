@@ -182,14 +182,14 @@ func TestAStrayKeyDoesNotRejectItsColumn(t *testing.T) {
 
 func TestSeedingFromTheClockForEachKey(t *testing.T) {
 	t.Parallel()
-	start := uint32(time.Now().Add(-10 * time.Hour).Unix())
+	start := uint32(clockFocus.Add(-10 * time.Hour).Unix())
 	for _, s := range []sieve{glibcSieve, goSieve, twisterSieve, pythonSieve, timestampSieve} {
 		// The third idiom is a plain one in each family.
 		keys := series(100, func(i int, _ func() block) block { return slices.Collect(s.families[0].keys(start+uint32(i), 1))[2] })
-		expect(t, "by the second", findClockSeeds(s)([]*column{columnOf(t, keys)})[0], s.families[0].cause)
+		expect(t, "by the second", siftTogether(clockSearch{[]sieve{s}, 3, 36_000}.trial)([]*column{columnOf(t, keys)})[0], s.families[0].cause)
 	}
 	nanoseconds := series(3000, func(i int, _ func() block) block { return keysOf(goReadFamily, uint32(7919*i+1), 1)[0] })
-	expect(t, "by the nanosecond", findGoNanoseconds([]*column{columnOf(t, nanoseconds)})[0], goRand)
+	expect(t, "by the nanosecond", siftTogether(goNanoseconds)([]*column{columnOf(t, nanoseconds)})[0], goRand)
 }
 
 func TestDeepSearch(t *testing.T) {
@@ -221,7 +221,7 @@ func TestDeepSearch(t *testing.T) {
 
 func TestDeepSearchesCoverTheirSpacesOnce(t *testing.T) {
 	covered := map[Cause]uint64{}
-	for _, s := range deepSearches(time.Date(2026, 12, 1, 0, 0, 0, 0, time.UTC)) {
+	for _, s := range deepSearches(time.Time{}) {
 		if s.from%chunkSize != 0 || s.to%chunkSize != 0 || s.from > s.to {
 			t.Errorf("a search runs from %d to %d", s.from, s.to)
 		}

@@ -18,8 +18,13 @@ var (
 	}
 	// searchingTests are slow, so they come after the quick tests that weigh evidence.
 	searchingTests = []test{
-		{together: findClockSeeds(pythonSieve)},
-		{together: findClockSeeds(glibcSieve, twisterSieve, goSieve, timestampSieve)},
-		{together: findGoNanoseconds},
+		{together: findDatedSeeds, readsFields: true},
+		{together: findShellState},
+		{together: siftTogether(md5OfNumber)},
+		{together: siftTogether(md5LineClock.trial)},
+		{together: siftTogether(shaClock.trial)},
+		{together: siftTogether(shaLineClock.trial)},
+		{together: siftTogether(generatorClock.trial)},
+		{together: siftTogether(goNanoseconds)},
 	}
 )

@@ -11,9 +11,11 @@ import (
 type sieve struct {
 	families []family
 	// sift calls maybe for the seeds whose first key may be a target.
-	sift func(t targets, p seedRange, maybe func(seed uint32))
+	sift func(t *targets, p seedRange, maybe func(seed uint32))
 	// cost is about the nanoseconds that a seed takes, for the progress bar.
 	cost float64
+	// name, if it is set, tells the cause from a seed that gave a target.
+	name func(t *targets, seed uint32) Cause
 }
 
 // seedRange is count seeds, from first on, that are step apart.
@@ -21,21 +23,37 @@ type seedRange struct{ first, step, count uint32 }
 
 func (p seedRange) at(i uint32) uint32 { return p.first + i*p.step }
 
+// inChunks yields the range in parts of [chunkSize] seeds.
+func (p seedRange) inChunks(yield func(seedRange) bool) {
+	for i := uint32(0); i < p.count; i += chunkSize {
+		if !yield(seedRange{p.at(i), p.step, min(p.count-i, chunkSize)}) {
+			return
+		}
+	}
+}
+
+// addMod31 adds two numbers below 2^31 - 1, modulo that.
+func addMod31(a, b uint32) uint32 { return min(a+b, a+b-mersenne31) }
+
 var (
-	glibcSieve     = sieve{[]family{glibcFamily}, siftGlibc, 130}
-	goSieve        = sieve{[]family{goFamily, goReadFamily}, siftGo, 70}
-	twisterSieve   = sieve{[]family{twisterFamily}, siftTwister, 130}
-	pythonSieve    = sieve{[]family{pythonFamily}, siftPython, 280}
-	timestampSieve = sieve{[]family{counterFamily(timestampDigest, hashedDecimal)}, siftDecimals, 370}
-	counterSieve   = sieve{[]family{counterFamily(counterDigest, hashedDecimal)}, siftDecimals, 370}
+	glibcSieve     = sieve{families: []family{glibcFamily}, sift: siftGlibc, cost: 130}
+	goSieve        = sieve{families: []family{goFamily, goReadFamily}, sift: siftGo, cost: 70}
+	twisterSieve   = sieve{families: []family{twisterFamily}, sift: siftTwister, cost: 130}
+	pythonSieve    = sieve{families: []family{pythonFamily}, sift: siftPython, cost: 280}
+	timestampSieve = sieve{families: []family{counterFamily(timestampDigest, hashedDecimal)}, sift: siftDecimals, cost: 370}
+	counterSieve   = sieve{families: []family{counterFamily(counterDigest, hashedDecimal)}, sift: siftDecimals, cost: 370}
 )
 
 // run calls found with the whole keys of the seeds that get through.
-func (s sieve) run(t targets, p seedRange, found func(Cause, block)) {
+func (s sieve) run(t *targets, p seedRange, found func(Cause, block)) {
 	s.sift(t, p, func(seed uint32) {
 		for _, f := range s.families {
 			for key := range f.keys(seed, 1) {
-				if t.mayHave(key) {
+				switch {
+				case !t.mayHave(key):
+				case s.name != nil:
+					found(s.name(t, seed), key)
+				default:
 					found(f.cause, key)
 				}
 			}
@@ -43,7 +61,7 @@ func (s sieve) run(t targets, p seedRange, found func(Cause, block)) {
 	})
 }
 
-func siftDecimals(t targets, p seedRange, maybe func(uint32)) {
+func siftDecimals(t *targets, p seedRange, maybe func(uint32)) {
 	text := make([]byte, 0, 10)
 	for i := range p.count {
 		for key := range commonDigests(strconv.AppendUint(text, uint64(p.at(i)), 10)) {
@@ -54,12 +72,36 @@ func siftDecimals(t targets, p seedRange, maybe func(uint32)) {
 	}
 }
 
-func siftGo(t targets, p seedRange, maybe func(uint32)) {
-	out := make([]uint64, 6)
+func siftGo(t *targets, p seedRange, maybe func(uint32)) {
+	// An output is the sum of two words. From seed to seed, each of a word's values grows by a fixed step.
+	type word struct {
+		values, steps [3]uint32
+		fixed         uint64
+	}
+	var words [6][2]word
+	for i := range words {
+		for j, w := range []goWord{goStart()[goFeed(i)], goStart()[goWords-1-i]} {
+			words[i][j].fixed = w.fixed
+			for k, factor := range w.factors {
+				words[i][j].values[k], words[i][j].steps[k] = uint32(uint64(p.first)*factor%mersenne31), uint32(uint64(p.step)*factor%mersenne31)
+			}
+		}
+	}
+	out := make([]uint64, len(words))
 	for i := range p.count {
-		goSource(p.at(i), out)
+		zero := words[0][0].values[0] == 0 // Go takes another seed in place of 0
+		for n := range words {
+			var sum uint64
+			for j := range words[n] {
+				w := &words[n][j]
+				a, b, c := w.values[0], w.values[1], w.values[2]
+				sum += uint64(a)<<40 ^ uint64(b)<<20 ^ uint64(c) ^ w.fixed
+				w.values[0], w.values[1], w.values[2] = addMod31(a, w.steps[0]), addMod31(b, w.steps[1]), addMod31(c, w.steps[2])
+			}
+			out[n] = sum
+		}
 		// Intn takes the bits from the 32nd up. Read and Uint64 take all, in some order.
-		if t.hasDigits(out, 32, 1) || t.hasBytes(out, 32, 1) || t.hasBytes(out, 55, 1) || t.hasStart(out[0]>>39) ||
+		if zero || t.hasDigits(out, 32, 1) || t.hasBytes(out, 32, 1) || t.hasBytes(out, 55, 1) || t.hasStart(out[0]>>39) ||
 			t.hasStart(out[0]>>32<<8|out[1]>>40&0xFF) ||
 			t.hasStart(out[0]>>40) || t.hasStart(bits.ReverseBytes64(out[0])>>40) {
 			maybe(p.at(i))
@@ -83,7 +125,7 @@ var glibcWeights = sync.OnceValue(func() (weights *[31][6]uint32) {
 	return weights
 })
 
-func siftGlibc(t targets, p seedRange, maybe func(uint32)) {
+func siftGlibc(t *targets, p seedRange, maybe func(uint32)) {
 	weights, steps := glibcWeights(), glibcState(p.step)
 	var state [31]uint32
 	for i := range p.count {
@@ -98,7 +140,7 @@ func siftGlibc(t targets, p seedRange, maybe func(uint32)) {
 		for j, word := range &state {
 			w := &weights[j]
 			a, b, c, d, e, f = a+word*w[0], b+word*w[1], c+word*w[2], d+word*w[3], e+word*w[4], f+word*w[5]
-			state[j] = min(word+steps[j], word+steps[j]-mersenne31)
+			state[j] = addMod31(word, steps[j])
 		}
 		out := []uint64{uint64(a >> 1), uint64(b >> 1), uint64(c >> 1), uint64(d >> 1), uint64(e >> 1), uint64(f >> 1)}
 		if t.hasLow(out, 0) || t.hasTop(out, 31, 1) || t.hasModulo255(out) {
@@ -123,7 +165,7 @@ func (p seedRange) eachTwister(seed func([]lanes, lanes), words, outputs int, tr
 	}
 }
 
-func siftTwister(t targets, p seedRange, maybe func(uint32)) {
+func siftTwister(t *targets, p seedRange, maybe func(uint32)) {
 	const outputs = 11 // for six floats
 	p.eachTwister(seedTwisters, 397+outputs, outputs, func(seed uint32, out []uint64) {
 		if t.hasLow(out, 0) || t.hasLow(out, 1) || t.hasTop(out, 32, 1) || t.hasTop(out, 32, 2) {
@@ -132,7 +174,7 @@ func siftTwister(t targets, p seedRange, maybe func(uint32)) {
 	})
 }
 
-func siftPython(t targets, p seedRange, maybe func(uint32)) {
+func siftPython(t *targets, p seedRange, maybe func(uint32)) {
 	var kept [24]uint64
 	p.eachTwister(seedAsPython, 624, len(kept), func(seed uint32, out []uint64) {
 		// randint and choice keep the outputs whose top bit is zero.
