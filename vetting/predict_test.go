@@ -64,6 +64,17 @@ func TestColumnsAreTestedAloneAndRowByRow(t *testing.T) {
 	expectOnly(t, vetWith(t, Default(), fromMathRand(120), Options{Files: []File{file}}), Predictable, "math/rand", func(int) bool { return true })
 }
 
+func TestARowsOtherCallsAreSkippedAcrossColumns(t *testing.T) {
+	var keys []perm.Key
+	for i, key := range fromMathRand(160) {
+		if i%4 > 0 { // 16 calls for a UID, then three keys
+			keys = append(keys, key)
+		}
+	}
+	file := File{Keys: 120, Columns: bytes.Repeat([]byte{0, 1, 2}, 40)}
+	expectOnly(t, vetWith(t, Default(), keys, Options{Files: []File{file}}), Predictable, "math/rand", func(int) bool { return true })
+}
+
 func TestBadKeysDoNotMakeTheirColumnPredictable(t *testing.T) {
 	keys := randomKeys(3, 10)
 	for i := range 6 {
@@ -154,11 +165,23 @@ func soundDelivery(t *testing.T, number, n int) ([]perm.Key, Options) {
 			keys, serials = append(keys, k), append(serials, serial)
 		}
 	}
-	opts := Options{Public: func(i int) []string { return []string{serials[i], fmt.Sprint(i + 1), fmt.Sprintf("%04X", i)} }}
-	switch kind := number / 2 % 6; kind {
+	kind, perRow := number/2%6, 1
+	var opts Options
+	if kind == 4 {
+		opts.Files, perRow = []File{{Keys: n, Columns: bytes.Repeat([]byte{0, 1, 2}, n)[:n]}}, 3
+	}
+	// The serials stay with their keys, or are given out once the keys are in their final order.
+	// Some deliveries also lose rows as scrap, which the serials then show.
+	chance := rand.New(rand.NewSource(int64(number)))
+	serialsMove, scrap := number%5 < 3, number%7 < 3
+	made := make([]int, n)
+	for i := range made {
+		made[i] = i
+	}
+	switch kind {
 	case 1, 2, 3:
-		slices.SortFunc(keys, func(j, k perm.Key) int {
-			a, b := j.RevealBytes(), k.RevealBytes()
+		slices.SortFunc(made, func(i, j int) int {
+			a, b := keys[i].RevealBytes(), keys[j].RevealBytes()
 			if kind == 2 {
 				slices.Reverse(a[:])
 				slices.Reverse(b[:])
@@ -166,12 +189,31 @@ func soundDelivery(t *testing.T, number, n int) ([]perm.Key, Options) {
 			return bytes.Compare(a[:], b[:])
 		})
 		if kind == 3 {
-			slices.Reverse(keys)
+			slices.Reverse(made)
 		}
-	case 4:
-		opts.Files = []File{{Keys: n, Columns: bytes.Repeat([]byte{0, 1, 2}, n)[:n]}}
+	case 5:
+		chance.Shuffle(n, func(i, j int) { made[i], made[j] = made[j], made[i] })
 	}
-	return keys, opts
+	var delivered []perm.Key
+	var fields [][]string
+	lost := false
+	for place, i := range made {
+		if place%perRow == 0 {
+			lost = scrap && place > 0 && chance.Intn(100) < 3
+		}
+		row := place - place%perRow
+		if serialsMove {
+			row = i - i%perRow
+		}
+		if !lost {
+			delivered, fields = append(delivered, keys[i]), append(fields, []string{serials[row], fmt.Sprint(place/perRow + 1), fmt.Sprintf("%04X", row)})
+		}
+	}
+	opts.Public = func(i int) []string { return fields[i] }
+	if opts.Files != nil {
+		opts.Files[0] = File{Keys: len(delivered), Columns: opts.Files[0].Columns[:len(delivered)]}
+	}
+	return delivered, opts
 }
 
 func TestSoundDeliveriesRaiseNoAlarm(t *testing.T) {

@@ -11,6 +11,8 @@
 //	run        all the keys that are vetted together
 //	column     keys that were made together, in their order
 //	joined     all of a file's columns as one, row by row
+//	sequence   a column in the order of a field that counts or tells the time
+//	slot       the place of a key among those that were made, even if its row was taken out
 //	field      a public value in a key's row, such as its UID
 //	master     a key that an outsider knows, under which a field may be encrypted
 //	block      a key as a 128-bit number
@@ -26,6 +28,8 @@
 //	order      a rearrangement of a key's digits, such as little-endian words
 //	packing    a width of unit and an order; with it a test reads the units back from a key
 //	stream     a column read as units, under one packing
+//	hole       an output that no key of the column shows, as it went into scrap or into a serial
+//	layout     a stream with its holes; a position in it counts outputs
 //
 // Tests of the first kind compute whole keys, and look for them in the column:
 //
@@ -39,6 +43,8 @@
 // Tests of the second kind need no seed. They weigh what the keys have in common:
 //
 //	relation   an equation between a key and earlier keys, which a generator makes true
+//	check      a relation between a few units of a layout
+//	screen     a few of a generator's equations, which rule most keys out cheaply
 //	learn      to solve for a relation on some keys, before it is tried on the next ones
 //	evidence   b bits, for something that random keys show with a chance of 2^-b
 //	price      evidence taken off for each key used, since sound keys may be sorted or vetted
@@ -56,12 +62,16 @@
 //	structure.go  stuck bits, low rank, shared fields and strides; bias.go, uneven digits
 //	lagged.go     lagged Fibonacci generators
 //	twister.go    the Mersenne Twister
-//	v8.go         Math.random
+//	holes.go      those two, in a stream with holes; layout.go, the evidence for that
+//	state.go      Math.random and Marsaglia's xorshift, in two keys
+//	v8.go         Math.random in any idiom, in one bit of many keys
 //	linear.go     any generator that is linear over GF(2)
 //	stern.go      any linear congruential generator
 //	unordered.go  the twister and glibc, in a file that was sorted or shuffled
 //	clock.go      seeds from the clock
 //	deep.go       the searches that take minutes
+//
+// sequence.go gives a sorted or shuffled column its order back, for the tests that need one.
 //
 // Some tests are special cases of others, as findNamedLagged is of findAnyLagged, and
 // findStuckBits of findLowRank. The special one needs fewer keys, and names a cause

@@ -137,3 +137,44 @@ func (s *span) add(left, right block) {
 		s.freedom++
 	}
 }
+
+// dependency is a set of up to 192 forms that XOR to zero, with a bit for each.
+type dependency [3]uint64
+
+// members yields the numbers of the forms, rising.
+func (d dependency) members(yield func(int) bool) {
+	for word, left := range d {
+		for ; left != 0; left &= left - 1 {
+			if !yield(64*word + bits.TrailingZeros64(left)) {
+				return
+			}
+		}
+	}
+}
+
+// dependencies returns the first count dependencies, at most 64, among the forms 0, 1, 2 and so on.
+// Each ends with a later form than the one before.
+func dependencies(count int, form func(n int) block) []dependency {
+	var solved [128]struct {
+		form block
+		from dependency
+	}
+	found := make([]dependency, 0, count)
+	for n := 0; len(found) < count; n++ {
+		var start dependency
+		start[n/64] = 1 << (n % 64)
+		rest, a, b, c := form(n), start[0], start[1], start[2]
+		for rest != (block{}) {
+			row := &solved[leadingBit(rest)]
+			if row.form == (block{}) {
+				row.form, row.from = rest, dependency{a, b, c}
+				break
+			}
+			rest, a, b, c = rest.xor(row.form), a^row.from[0], b^row.from[1], c^row.from[2]
+		}
+		if rest == (block{}) {
+			found = append(found, dependency{a, b, c})
+		}
+	}
+	return found
+}

@@ -24,9 +24,9 @@ func (c *column) spacedStreams() (streams []stream) {
 	return streams
 }
 
-// tries returns how many places a test tries, of so many in a file's only column.
+// tries returns how many places a test tries, of so many in a file's only column, read forwards.
 func (c *column) tries(places int) int {
-	if c.oneOfSeveral {
+	if c.oneOfSeveral || c.backwards {
 		return max(places/4, 1)
 	}
 	return places
@@ -39,7 +39,7 @@ func findLaggedWithHoles(c *column) Cause {
 				continue
 			}
 			for _, sums := range named.checksOn(s) {
-				if s.provesWithExtraCalls(sums, named.buffer) || s.provesWithLostRows(sums.taps, c.tries(8), sums.with) {
+				if s.provesWithExtraCalls(sums, named.buffer) || s.provesWithLostRows(sums.taps, s.tries(6), sums.with) {
 					return named.cause
 				}
 			}
@@ -76,10 +76,10 @@ func (c check) with(taps recurrence) check {
 
 // provesWithExtraCalls tries a check for each number of calls that a script may make between rows.
 func (s stream) provesWithExtraCalls(c check, buffer int) bool {
-	for calls := range maxExtra + 1 {
+	for calls := range min(maxExtra, 2*s.perKey()) + 1 {
 		for phase := range max(buffer, 1) {
 			l := layout{stream: s, extra: calls * max(buffer, 1), buffer: buffer, phase: phase}
-			for position := range l.places(c.taps[len(c.taps)-1].lag, s.tries(6)) {
+			for position := range l.places(c.taps[len(c.taps)-1].lag, s.tries(4)) {
 				if l.proves(position, c) {
 					return true
 				}
@@ -111,7 +111,7 @@ func (c *column) withoutSlots() *column {
 
 func findTwisterWithHoles(c *column) Cause {
 	for _, s := range c.spacedStreams() {
-		if s.width >= 32 && s.order&littleEndian16 != 0 && s.provesWideTwisterWithHoles() {
+		if s.width >= 32 && s.order&littleEndian16 != 0 && s.provesWideTwisterWithHoles() || s.width == 32 && !s.backwards && s.provesScatteredTwister() {
 			return mersenneTwister
 		}
 	}
@@ -119,7 +119,8 @@ func findTwisterWithHoles(c *column) Cause {
 	mostHoles, mostExtra := 1300, 8
 	if c.run.Deep != nil {
 		mostHoles, mostExtra = 9000, 16
-	} else if c.oneOfSeveral {
+	}
+	if c.oneOfSeveral {
 		mostExtra = 0 // the joined column is tried with extra calls
 	}
 	for _, width := range []int{4, 8, 16} {
@@ -137,7 +138,7 @@ func findTwisterWithHoles(c *column) Cause {
 func (s stream) provesWideTwisterWithHoles() bool {
 	for _, t := range []twister{twister32, twister64} {
 		taps := recurrence{{0, 1}, {t.degree - t.middle, 1}, {t.degree - 1, 1}}
-		for extra := range maxExtra/2 + 1 {
+		for extra := range 2*s.perKey() + 1 {
 			l := layout{stream: s, extra: extra}
 			for position := range l.places(t.degree, s.tries(2)) {
 				if l.proves(position, s.twisterCheck(taps)) {

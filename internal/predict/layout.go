@@ -1,5 +1,11 @@
 package predict
 
+import (
+	"iter"
+	"math"
+	"slices"
+)
+
 // layout places a stream's units among all the outputs of its generator. Some outputs
 // are holes: they went into a row that was taken out, or into another value of the
 // row, such as its serial number. A position counts outputs, holes included.
@@ -14,7 +20,8 @@ type layout struct {
 }
 
 const (
-	// maxExtra is the most calls for other values in a row: a UUID, digit by digit.
+	// maxExtra is the most calls for other values in a row: a UUID, digit by digit. With
+	// wide units it is as many as would fill two keys.
 	maxExtra = 32
 
 	// maxSpan is the most slots that a proof on a layout may stretch over.
@@ -27,13 +34,14 @@ const (
 func (l *layout) period() int { return l.perRow*l.perKey() + l.extra }
 
 // end returns the position after the last whole row.
-func (l *layout) end() int { return max(l.len(), len(l.slots)) / l.perRow * l.period() }
+func (l *layout) end() int { return min(max(l.len(), len(l.slots))/l.perRow*l.period(), math.MaxInt32) }
 
 // unitAt returns the number in the stream of the unit at a position, or missing.
 func (l *layout) unitAt(position int) int {
 	perKey := l.perKey()
 	units := l.perRow * perKey
-	row, place, left := position/(units+l.extra), position%(units+l.extra), 0
+	row := int(uint32(position) / uint32(units+l.extra)) // quicker than a division of 64 bits
+	place, left := position-row*(units+l.extra), 0
 	if l.buffer > 0 {
 		left = l.buffer - 1 - (row*units+l.phase+l.buffer-1)%l.buffer
 	}
@@ -53,10 +61,14 @@ func (l *layout) unitAt(position int) int {
 }
 
 // places returns so many positions, evenly spaced from the first that can look reach outputs back.
-func (l *layout) places(reach, count int) func(yield func(int) bool) {
+func (l *layout) places(reach, count int) iter.Seq[int] {
 	return func(yield func(int) bool) {
-		step := max((l.end()-reach)/count, l.period())
-		for position := reach; position < l.end() && yield(position); position += step {
+		end := l.end()
+		step := max((end-reach+count-1)/count, l.period())
+		for position := reach; position < end; position += step {
+			if !yield(position) {
+				return
+			}
 		}
 	}
 }
@@ -100,7 +112,7 @@ func (l *layout) proves(first int, c check) bool {
 	if l.slots != nil || l.buffer > 0 {
 		patience *= 8
 	}
-	reach, end := c.taps[len(c.taps)-1].lag, min(l.end(), first+1024*l.period())
+	reach, end := c.taps[len(c.taps)-1].lag, l.end()
 positions:
 	for position, last := first, first; position < end && position <= last+patience; position++ {
 		for i, t := range c.taps {
@@ -114,6 +126,9 @@ positions:
 		bits, fits := c.weigh(units)
 		if !fits {
 			return false
+		}
+		if position-first > 1024*l.period() {
+			return false // so little evidence for each key will never pay its price
 		}
 		last, read = position, append(read, numbers[:len(c.taps)]...)
 		if c.learn--; c.learn < 0 {
@@ -137,9 +152,9 @@ positions:
 
 // shortened yields a recurrence of three taps with each pair of lags that it has once
 // up to a tenth of the rows are taken out, and no field says which.
-func (l *layout) shortened(r recurrence) func(yield func(recurrence) bool) {
+func (l *layout) shortened(r recurrence) iter.Seq[recurrence] {
 	return func(yield func(recurrence) bool) {
-		period, short := l.period(), append(recurrence(nil), r...)
+		period, short := l.period(), slices.Clone(r)
 		most := func(lag int) int { return min(lag/period/10+2, lag/period-1, 31) }
 		for near := range most(r[1].lag) + 1 {
 			for far := range most(r[2].lag-r[1].lag) + 1 {

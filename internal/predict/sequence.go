@@ -2,6 +2,7 @@ package predict
 
 import (
 	"cmp"
+	"math"
 	"math/bits"
 	"slices"
 	"strconv"
@@ -83,6 +84,9 @@ func (c *column) inOrderOf(field int) *column {
 	if field > 0 {
 		keys = keys[:min(len(keys), maxWithFields)]
 	}
+	// Of the readings that give an order, the right one has the smallest steps.
+	var best *column
+	smallest := uint64(math.MaxUint64)
 	for _, reading := range readings {
 		rows := c.numberedBy(keys, field, reading.read)
 		steps := stepsOf(rows)
@@ -94,19 +98,26 @@ func (c *column) inOrderOf(field int) *column {
 		distinct := float64((len(steps)+1)*c.perRow) / float64(len(rows))
 		// A check digit, or a counter that several lines share, makes small uneven steps.
 		const smallStep = 32
-		if reading.isTime && distinct >= 0.5 || distinct >= 0.98 && (even || usual <= smallStep) {
-			s := *c
-			s.keys, s.among = make([]int32, len(rows)), c.len()
-			for i, row := range rows {
-				s.keys[i] = row.key
-			}
+		if usual < smallest && (reading.isTime && distinct >= 0.5 || distinct >= 0.98 && (even || usual <= smallStep)) {
+			best, smallest = c.rearranged(rows), usual
 			if even {
-				s.slots = slotsOf(rows, usual, c.perRow)
+				best.slots = slotsOf(rows, usual, c.perRow)
 			}
-			return &s
+			if reading.isTime || usual == 1 {
+				break
+			}
 		}
 	}
-	return nil
+	return best
+}
+
+func (c *column) rearranged(rows []numbered) *column {
+	s := *c
+	s.keys, s.among = make([]int32, len(rows)), c.len()
+	for i, row := range rows {
+		s.keys[i] = row.key
+	}
+	return &s
 }
 
 // numberedBy sorts keys by a field, and leaves out those whose row lacks it. It

@@ -49,7 +49,11 @@ const maxSolvedKeys, maxSolvedExtra = 16, 16
 // forms returns, for each output and each of its bits from the top, the bits of the
 // first state whose XOR it is.
 func (g linearGenerator) forms() [][64]block {
-	forms := make([][64]block, (maxSolvedKeys*(32+maxSolvedExtra)/v8Batch+1)*v8Batch)
+	// Three keys of digits are enough, except where V8's outputs were scaled to 255.
+	forms := make([][64]block, 3*(32+maxSolvedExtra))
+	if g.batch > 1 {
+		forms = make([][64]block, 6*g.batch)
+	}
 	for bit, unit := 0, (block{lo: 1}); bit < g.stateBits; bit, unit = bit+1, unit.push(0, 1) {
 		state := unit
 		for i := range forms {
@@ -108,8 +112,12 @@ func uuidWiring() wiring {
 
 func (g linearGenerator) wirings() (all []wiring) {
 	if g.cause == mathRandom {
-		// Scaling to 255 seldom changes a byte's top two bits. toString(16) gives 13 digits.
-		all = []wiring{wiringOf(8, 2, 0), wiringOf(52, 52, 0), uuidWiring()}
+		all = []wiring{
+			wiringOf(8, 2, 0), wiringOf(32, 20, 0), // scaling to FF or FFFFFFFF seldom changes the top bits
+			wiringOf(8, 8, 24),  // the low byte of a word
+			wiringOf(52, 52, 0), // the 13 digits of toString(16)
+			uuidWiring(),
+		}
 		for width := 4; width <= 32; width *= 2 {
 			all = append(all, wiringOf(width, width, 0))
 		}
@@ -137,7 +145,7 @@ type stateModel struct {
 type parity []block
 
 // screenBits is how many parities keys must have before their state is solved for.
-const screenBits = 20
+const screenBits = 16
 
 // statePrice pays for the choice of a model, an order, a place in a batch and a number
 // of keys. So all these proofs count as one test.
@@ -149,11 +157,13 @@ var stateModels = sync.OnceValue(func() (models []stateModel) {
 		for _, w := range g.wirings() {
 			for extra := range maxSolvedExtra + 1 {
 				m := stateModel{linearGenerator: g, wiring: w, forms: forms, extra: extra}
-				// The first place's screen fits any keys that lie within one batch. That is enough
-				// for a longer column, so the rarer models do without the others.
-				for first := 0; first < g.batch && (first == 0 || extra <= 1); first++ {
-					screen, calls := m.screen(first)
-					if first == 0 || first+calls > g.batch {
+				// The first place's screen fits any keys that lie within one batch. A column
+				// of a few more keys has such, so the rarer models do without the other places.
+				screen, calls := m.screen(0)
+				m.screens = append(m.screens, screen)
+				if extra == 0 || extra == 1 && calls > g.batch {
+					for first := max(g.batch-calls+1, 1); first < g.batch; first++ {
+						screen, _ = m.screen(first)
 						m.screens = append(m.screens, screen)
 					}
 				}
@@ -170,38 +180,21 @@ func (m *stateModel) form(first, key int, w wire) block {
 
 // screen returns the first parities of keys that start at a place in a batch, and how many calls they span.
 func (m *stateModel) screen(first int) (parities []parity, calls int) {
-	type equation struct {
-		form block
-		from [3]uint64 // a bit for each wire that went into it
-	}
-	var solved [128]equation
-	for n := 0; ; n++ {
-		key, w := n/len(m.wires), m.wires[n%len(m.wires)]
-		e := equation{form: m.form(first, key, w)}
-		e.from[n/64] = 1 << (n % 64)
-		for e.form != (block{}) {
-			row := &solved[leadingBit(e.form)]
-			if row.form == (block{}) {
-				*row = e
-				break
+	wires := len(m.wires)
+	for _, d := range dependencies(screenBits, func(n int) block { return m.form(first, n/wires, m.wires[n%wires]) }) {
+		var p parity
+		for n := range d.members {
+			for n >= len(p)*wires {
+				p = append(p, block{})
 			}
-			e.form = e.form.xor(row.form)
-			e.from[0], e.from[1], e.from[2] = e.from[0]^row.from[0], e.from[1]^row.from[1], e.from[2]^row.from[2]
+			key := len(p) - 1
+			w := m.wires[n-key*wires]
+			p[key].set(w.keyBit)
+			calls = key*(m.calls+m.extra) + w.call + 1
 		}
-		if e.form != (block{}) {
-			continue
-		}
-		p := make(parity, key+1)
-		for word, from := range e.from {
-			for ; from != 0; from &= from - 1 {
-				i := uint(64*word + bits.TrailingZeros64(from))
-				p[i/uint(len(m.wires))].set(m.wires[i%uint(len(m.wires))].keyBit)
-			}
-		}
-		if parities = append(parities, p); len(parities) == screenBits {
-			return parities, key*(m.calls+m.extra) + w.call + 1
-		}
+		parities = append(parities, p)
 	}
+	return parities, calls
 }
 
 // set sets a bit, which is counted from the top.
@@ -277,7 +270,7 @@ func (m *stateModel) provesAmong(keys []block, price float64) bool {
 func (m *stateModel) proves(first int, keys []block, price float64) bool {
 	var equations span
 	evidence := -float64(statePrice)
-	for i, key := range keys[:min(len(keys), maxSolvedKeys)] {
+	for i, key := range keys[:min(len(keys), maxSolvedKeys, (len(m.forms)-first)/(m.calls+m.extra))] {
 		for _, w := range m.wires {
 			form, misfit := equations.eliminate(m.form(first, i, w), block{lo: key.unit(w.keyBit, 1)})
 			switch {

@@ -85,3 +85,61 @@ func (s stream) hasGlibcPredecessor(key int) bool {
 	}
 	return false
 }
+
+// provesScatteredTwister looks for three neighbouring outputs of the twister in one key, which with
+// two in another give two in a third. So it needs no order, and the script may make any number
+// of other calls between keys, as Python's randint does.
+func (s stream) provesScatteredTwister() bool {
+	const (
+		placesBits = 4.2 // for the 2 × 3 × 3 places of the outputs in their keys
+		patience   = 8   // keys without a match
+	)
+	gain := 64 - placesBits - 3*s.price()
+	if s.len() > maxUnordered || s.len() < 100 {
+		return false
+	}
+	pair := func(a, b uint32) uint64 { return uint64(a)<<32 | uint64(b) }
+	states, pairs := make([][4]uint32, s.len()), NewFilter(3*s.len())
+	swapped := NewFilter(3 * s.len()) // of the pairs the other way round, to spare most searches
+	for key := range states {
+		ordered := s.key(key).in(s.order)
+		for i := range 4 {
+			states[key][i] = untemper(uint32(ordered.unit(i, 32)))
+		}
+		for i := range 3 {
+			pairs.Add(pair(states[key][i], states[key][i+1]))
+			swapped.Add(pair(states[key][i+1], states[key][i]))
+		}
+	}
+	// A key counts once, so that the matches are independent.
+	used := map[int]bool{}
+	matches := func(first int) bool {
+		a := states[first]
+		for i := range 2 {
+			own := pair(nextWord(a[i], a[i+1], 0), nextWord(a[i+1], a[i+2], 0))
+			for second, b := range states {
+				for j := range 3 {
+					next := own ^ pair(b[j], b[j+1])
+					if !pairs.MayHave(next) || !swapped.MayHave(next<<32|next>>32) {
+						continue
+					}
+					third := slices.IndexFunc(states, func(c [4]uint32) bool {
+						return next == pair(c[0], c[1]) || next == pair(c[1], c[2]) || next == pair(c[2], c[3])
+					})
+					if third >= 0 && first != second && second != third && third != first && !used[first] && !used[second] && !used[third] {
+						used[first], used[second], used[third] = true, true, true
+						return true
+					}
+				}
+			}
+		}
+		return false
+	}
+	var evidence float64
+	for key, left := 0, s.tries(patience); key < s.len() && left > 0 && evidence < proof; key, left = key+1, left-1 {
+		if matches(key) {
+			evidence, left = evidence+gain, 8*patience
+		}
+	}
+	return evidence >= proof
+}

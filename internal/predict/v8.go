@@ -44,6 +44,30 @@ var v8Forms = sync.OnceValue(func() []block {
 	return forms
 })
 
+// v8Screens has, for each number of calls and each place in a batch, some sets of keys
+// whose bits XOR to zero. They spare nearly every sound column the solving.
+var v8Screens = sync.OnceValue(func() [][v8Batch][]dependency {
+	screens, forms := make([][v8Batch][]dependency, len(v8Calls)), v8Forms()
+	for i, calls := range v8Calls {
+		for first := range v8Batch {
+			screens[i][first] = dependencies(screenBits, func(key int) block { return forms[first+key*calls] })
+		}
+	}
+	return screens
+})
+
+// screened returns the candidate bits that get past a screen.
+func screened(seen *[v8Keys]block, candidates block, screen []dependency) block {
+	for i := 0; i < len(screen) && candidates != (block{}); i++ {
+		var sum block
+		for key := range screen[i].members {
+			sum = sum.xor(seen[key])
+		}
+		candidates = candidates.without(sum)
+	}
+	return candidates
+}
+
 // findV8 solves for a state, for each number of calls and each place in a batch.
 // It solves for all the middle bits of the keys at once, and one of them must fit. A
 // block has room for the middle bits from three places in the column.
@@ -61,10 +85,10 @@ func findV8(c *column) Cause {
 			}
 			varies = varies.or(seen[i])
 		}
-		for _, calls := range v8Calls {
-			for first := range v8Batch {
+		for i, calls := range v8Calls {
+			for first, screen := range v8Screens()[i] {
 				// A bit that is always zero fits the state zero, which the generator never has.
-				if fitsV8(&seen, varies, calls, first) {
+				if fitsV8(&seen, screened(&seen, varies, screen), calls, first) {
 					return mathRandom
 				}
 			}
@@ -75,6 +99,9 @@ func findV8(c *column) Cause {
 
 // fitsV8 reports whether some state gives one of the candidate bits, in every key.
 func fitsV8(seen *[v8Keys]block, candidates block, calls, first int) bool {
+	if candidates == (block{}) {
+		return false
+	}
 	var equations span
 	forms := v8Forms()
 	for i := 0; i < v8Keys && candidates != (block{}); i++ {
