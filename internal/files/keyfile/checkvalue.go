@@ -131,7 +131,8 @@ func (c *checkColumn) settle(keys *keyColumn, r *report) {
 		c.settled, c.method = true, slices.Index(c.fits[:], slices.Max(c.fits[:]))
 	}
 	for _, row := range c.waiting {
-		text, about := "", wrongCheckValue
+		var text string
+		about := wrongCheckValue
 		switch {
 		case row.fits&(1<<c.method) != 0:
 			continue

@@ -44,6 +44,7 @@ func (ch *chooser) layOut(sample []spreadsheet.Row, optional bool) *layout {
 	case header >= 0:
 		l.header, l.certain, l.firstRow = sample[header], true, header+1
 	case l.firstRow < 0 && (width > 1 || optional):
+		ch.leavePasswords(sample)
 		return nil
 	case l.firstRow < 0:
 		l.firstRow = 0 // each line gets its own diagnosis
@@ -60,6 +61,7 @@ func (ch *chooser) layOut(sample []spreadsheet.Row, optional bool) *layout {
 		l.header = spreadsheet.Row{} // it is a row whose keys are damaged
 	}
 	ch.chooseOthers(l, line, sample[l.firstRow:])
+	ch.noteUncalledKeys(line, l.columns, l.keys)
 	if l.firstRow < len(sample) {
 		ch.noteIfWrapped(line, l.columns, l.keys, l.checks, sample[l.firstRow].Cell)
 	}

@@ -66,3 +66,15 @@ func (ch *chooser) leaveUnnamed(line int, name string, column int, rows []spread
 func isDecimal(digits string) bool {
 	return !slices.ContainsFunc([]byte(digits), func(c byte) bool { return c < '0' || c > '9' })
 }
+
+// leavePasswords records the columns of secrets in a table without keys, such as one sheet of several.
+func (ch *chooser) leavePasswords(sample []spreadsheet.Row) {
+	const mostTitles = 5
+	for n, header := range sample[:min(len(sample)-1, mostTitles)] {
+		for i, heading := range header.Cells {
+			if ch.meanings.of(heading).password && isFilled(sample[n+1].Cell(i)) && ch.opts.Purpose != ToBlock {
+				ch.remember(unreadColumn{header.Line, heading, passwords})
+			}
+		}
+	}
+}

@@ -174,7 +174,7 @@ func (ch *chooser) reportUnread(keys int) {
 				names, line = append(names, cmp.Or(u.name, "1")), cmp.Or(line, u.line)
 			}
 		}
-		if names == nil || why >= passwords && keys == 0 {
+		if names == nil || why >= passwords && keys == 0 && ch.report.problems > 0 {
 			continue
 		}
 		text := "column " + listOf(names) + explanations[why][0]

@@ -9,6 +9,8 @@ import (
 	"io"
 	"regexp"
 	"slices"
+
+	"provisioner/internal/files/spreadsheet"
 )
 
 // Any bytes pass for raw keys, and encrypted or compressed ones pass vetting too.
@@ -43,6 +45,7 @@ var foreign = []struct {
 	{0, "MSCF\x00", "a cabinet archive" + unpack},
 	{0, "PK\x07\x08", "a part of a zip archive" + unpack},
 	{0, "PK\x05\x06", "an empty zip archive: get another copy"},
+	{30, "mimetypeapplication/vnd.oasis", "an OpenDocument file: save it as xlsx or CSV"},
 	{257, "ustar", "a tar archive" + unpack},
 	{0, "%PDF-", "a PDF document: ask for the keys as CSV"},
 	{0, "{\\rtf", "an RTF document: ask for the keys as CSV"},
@@ -73,17 +76,19 @@ var foreign = []struct {
 	{0, "\xce\xce\xce\xce\x00\x00\x00", "an encrypted Java key store" + askCSV},
 }
 
-// armoured lists the marks of containers that are written as text.
+// armoured lists the marks of such files that are text.
 var armoured = []struct {
 	mark *regexp.Regexp
 	what string
 }{
 	{regexp.MustCompile(`(?m)^\W*-----BEGIN PGP SIGNED`), "signed with OpenPGP: verify it, and pipe in the text that was signed"},
 	{regexp.MustCompile(`(?m)^\W*-----BEGIN PGP`), openPGP},
-	{regexp.MustCompile(`(?m)^\W*-----BEGIN (PKCS7|CMS)|^(?s:.*)application/(x-)?pkcs7-mime`), "a PKCS#7 message, which is encrypted or signed" + decrypt},
+	{regexp.MustCompile(`(?m)^\W*-----BEGIN (PKCS7|CMS)|application/(x-)?pkcs7-mime`), "a PKCS#7 message, which is encrypted or signed" + decrypt},
 	{regexp.MustCompile(`^\W*-----BEGIN [A-Z0-9 ]+-----`), "PEM, which holds a certificate, a key pair or encrypted data" + askCSV},
 	{regexp.MustCompile(`ENC\[AES256_GCM,data:`), "encrypted with SOPS" + decrypt},
 	{regexp.MustCompile(`^eyJ[\w-]+(\.[\w-]*){4}\s*$`), "encrypted as a JWE" + decrypt},
+	{regexp.MustCompile(`^(:[[:xdigit:]]{6}0[0-5][[:xdigit:]]{2,}\r?\n){2}`), "Intel HEX, which holds a chip's memory" + askCSV},
+	{regexp.MustCompile(`(?im)^INSERT INTO \S+.*\bVALUES\b`), "an SQL dump: export the keys as CSV"},
 }
 
 // refuseForeign returns an error if a file with this start is of a kind that is not read.
@@ -106,12 +111,16 @@ func foreignKind(in *content) string {
 		}
 	}
 	switch {
+	case spreadsheet.IsZip(in.start) && len(in.start) > 6 && in.start[6]&1 != 0:
+		return "an encrypted zip archive" + unpack
 	case isOpenPGPEncrypted(in.start):
 		return openPGP
 	case isOpenPGPCompressed(in.start):
 		return "signed or compressed with OpenPGP: unpack it with gpg into a pipe"
 	case isASN1(in.start):
 		return "ASN.1, such as an encrypted PKCS#7 message or a PKCS#12 key store: decrypt it into a pipe, or ask for the keys as CSV or PSKC"
+	case isBase64Block(in.head()):
+		return "one block of base64, perhaps of encrypted data: decode it into a pipe"
 	case isZlib(in.start):
 		return "compressed with zlib" + unpack
 	}
@@ -209,6 +218,14 @@ func isZlib(b []byte) bool {
 	_, err = io.CopyN(io.Discard, r, 16<<10)
 	return errors.Is(err, io.EOF) || err == nil && b[2]&6 != 0 // a stored block proves little
 }
+
+var (
+	longBase64Line = regexp.MustCompile(`^[[:alnum:]+/]{60,}=*\r?(\n|$)`)
+	mixedCase      = regexp.MustCompile(`[G-Z].*[g-z]|[g-z].*[G-Z]`)
+)
+
+// isBase64Block wants letters of both cases, which hex, a key block and a banner of slashes lack.
+func isBase64Block(b []byte) bool { return mixedCase.Match(longBase64Line.Find(b)) }
 
 // encryptedName matches the names that are given to encrypted files. Some have no header to know them by.
 var encryptedName = regexp.MustCompile(`(?i)\.(enc|encrypted|crypt|crypted|cpt|gpg|pgp|p7m|p12|pfx|kdbx|wrapped|hc|tc)(\.bin)?$`)

@@ -1,10 +1,7 @@
 package keyfile
 
 import (
-	"bufio"
 	"bytes"
-	"errors"
-	"iter"
 	"regexp"
 	"slices"
 	"strings"
@@ -22,7 +19,10 @@ func isColumns(in *content, o *Options) bool {
 // are more than the lines that are just a key.
 func outnumbers(in *content, o *Options, test func(line string) bool) int {
 	passed, whole := 0, 0
-	for row := range keyLines(spreadsheet.Buffer(bytes.NewReader(in.head()))) {
+	for row, err := range keyLines(spreadsheet.Buffer(bytes.NewReader(in.head()))) {
+		if err != nil {
+			break // reading reports it
+		}
 		if _, isKey := parseKey(o.Width, row.Cell(0)); isKey {
 			whole++
 		} else if test(row.Cell(0)) {
@@ -84,47 +84,10 @@ func readColumns(in *content, r *intake) error {
 
 // firstRowWidth counts the words of the first line that has a key.
 func firstRowWidth(in *content, o *Options) int {
-	for line := range textLines(spreadsheet.Buffer(bytes.NewReader(in.head()))) {
+	for _, line := range in.headLines() {
 		if cells := splitAtSpaces(line.text); anyKey(o, cells) {
 			return len(cells)
 		}
 	}
 	return 0
-}
-
-// textLine is a line without its comments, and without the space around it.
-type textLine struct {
-	number, indent int
-	text           string
-	afterBlank     bool
-}
-
-// textLines yields the lines that aren't blank or only a comment. An error comes last.
-func textLines(text *bufio.Reader) iter.Seq2[textLine, error] {
-	return func(yield func(textLine, error) bool) {
-		var comments blockComments
-		lines := bufio.NewScanner(text)
-		lines.Buffer(nil, spreadsheet.MaxLine)
-		line := textLine{number: 1}
-		for ; lines.Scan(); line.number++ {
-			whole := lines.Text()
-			line.indent = len(whole) - len(strings.TrimLeft(whole, " \t"))
-			line.text = strings.TrimSpace(withoutComment(comments.strip(spreadsheet.Row{Line: line.number, Cells: []string{whole}})))
-			if spreadsheet.Clean(line.text) == "" {
-				line.afterBlank = line.afterBlank || strings.TrimSpace(whole) == ""
-				continue
-			} else if !yield(line, nil) {
-				return
-			}
-			line.afterBlank = false
-		}
-		switch err := lines.Err(); {
-		case errors.Is(err, bufio.ErrTooLong):
-			yield(line, spreadsheet.ErrLongLine)
-		case err != nil:
-			yield(line, err)
-		case comments.openSince > 0:
-			yield(textLine{number: comments.openSince}, errOpenComment)
-		}
-	}
 }

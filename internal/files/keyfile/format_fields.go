@@ -1,7 +1,6 @@
 package keyfile
 
 import (
-	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -69,15 +68,14 @@ func readFields(in *content, r *intake) error {
 // namesAreLabels reports whether most of a text's first values are like keys, under
 // names that are no headings, or are too many for one tag's slots.
 func namesAreLabels(in *content, o *Options) bool {
-	keys, others, headings := 0, 0, 0
+	keys, others, headings, unnumbered := 0, 0, 0, 0
 	names := map[string]bool{}
-	for line := range textLines(spreadsheet.Buffer(bytes.NewReader(in.head()))) {
-		says := meaningOf(line.text)
-		if iniSection.MatchString(line.text) && (says.wrapped || keys > 0) {
+	for _, line := range in.headLines() {
+		if iniSection.MatchString(line.text) && (meaningOf(line.text).wrapped || keys > 0) {
 			return false
 		}
 		for _, f := range pairsOn(line.text) {
-			says = meaningOf(f.path)
+			says := meaningOf(f.path)
 			switch {
 			case says.wrapped || says.check:
 				return false
@@ -86,17 +84,21 @@ func namesAreLabels(in *content, o *Options) bool {
 				if says.hint || says.other && shapeOf(f.path) == f.path {
 					headings++
 				}
+				if says.key && shapeOf(f.path) == f.path {
+					unnumbered++
+				}
 			case f.value != "":
 				others++
 			}
 		}
 	}
-	return keys > others && (headings == 0 && 2*len(names) > keys || len(names) > maxSlots && 2*len(names) > keys)
+	oddOneOut := unnumbered > 0 && 2*unnumbered < keys // such as a transport key above the tags' own
+	return keys > others && 2*len(names) > keys && !oddOneOut && (headings == 0 || len(names) > maxSlots)
 }
 
 // preambleEnd returns the line after the last blank one above the first key, or 0.
 func preambleEnd(in *content, o *Options) (end int) {
-	for line := range textLines(spreadsheet.Buffer(bytes.NewReader(in.head()))) {
+	for _, line := range in.headLines() {
 		if line.afterBlank {
 			end = line.number
 		}

@@ -77,6 +77,7 @@ func (j *jsonReader) columnsOf(fields []field, array meaning) []column {
 	for i, f := range fields {
 		columns[i] = j.chooser.describe(f.name(), f.parent(), lookOf(j.opts.Width, f.value))
 		c := &columns[i]
+		c.says.password = c.says.password || f.path == "" && array.password && !array.key
 		c.filled = (c.says.password || c.says.checksum) && isFilled(f.value)
 		if c.look == keyLength && (f.path != "" || !array.hint) {
 			c.seems = lookalikeOf(j.opts.Width, f.value)
@@ -174,6 +175,7 @@ func (j *jsonReader) makePlan(group *siblings, r record, columns []column) (p pl
 	if j.opts.Purpose == ToImportTags {
 		p.label = j.chooser.tagIDColumn(r.line, columns, p.keys)
 	}
+	j.chooser.noteUncalledKeys(r.line, columns, p.keys)
 	j.chooser.noteIfWrapped(r.line, columns, p.keys, p.checks, func(i int) string {
 		return cmp.Or(r.fields[i].value, strconv.FormatBool(r.fields[i].flag))
 	})

@@ -1,6 +1,7 @@
 package keyfile
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -68,6 +69,19 @@ func (ch *chooser) setAsideLookalikes(columns []column) {
 			c.seems = noLookalike
 		} else {
 			c.says.other = true
+		}
+	}
+}
+
+// noteUncalledKeys says so if a column is read only for its values' length, beside one that is called a key.
+func (ch *chooser) noteUncalledKeys(line int, columns []column, keys []int) {
+	if len(ch.opts.Columns) > 0 || ch.opts.Purpose != ToVet || !slices.ContainsFunc(keys, func(i int) bool { return columns[i].namesKey() }) {
+		return
+	}
+	for _, i := range keys {
+		if c := columns[i]; c.name != "" && !c.says.hint && !ch.meanings.of(lastStep(c.parent)).hint {
+			ch.report.noteOnce(remark, line, fmt.Sprintf("column %q is not called a key, and is read since its values have a key's length: "+
+				"if they are something else, name the columns of keys with --column", safeLabel(c.path())))
 		}
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"compress/flate"
 	"compress/zlib"
 	"encoding/base32"
+	"encoding/base64"
 	"errors"
 	"io"
 	"strings"
@@ -45,6 +46,12 @@ var lookalikeReadings = []reading{
 	{name: "a mask by value", content: `[{"enabled":"` + mask + `","k0":"<B>"}]`, keys: "B@1:k0", said: `f:1: note: column "enabled" .*bit mask`},
 	{name: "a weak key is no mask", content: "key,picc_master\n<A>," + mask + "\n", keys: "A@2:key " + mask + "@2:picc_master"},
 	{name: "nor is one alone", content: `[{"value":"` + mask + `"}]`, keys: mask + "@1:value"},
+	{name: "unclear beside a key", content: "key,blob\n<A>,<B>\n", keys: "A@2:key B@2:blob", said: `f:1: note: column "blob" is not called a key.*--column`},
+	{name: "unclear in JSON", content: `[{"key":"<A>","blob":"<B>"}]`, keys: "A@1:key B@1:blob", said: `f:1: note: column "blob" is not called a key`},
+	{name: "a block of base64", content: base64.StdEncoding.EncodeToString([]byte(randomBytes(160))), said: "f: the file is one block of base64"},
+	{name: "Intel HEX", content: ":10000000<A>00\n:00000001FF\n", said: "f: the file is Intel HEX"},
+	{name: "SQL", content: "INSERT INTO tags VALUES (1,'<A>');\n", said: "f: the file is an SQL dump"},
+	{name: "an encrypted zip", content: "PK\x03\x04\x14\x00\x09\x00" + randomBytes(56), said: "f: the file is an encrypted zip"},
 	{name: "md5sum", content: strings.ToLower(keyA) + "  keys.csv\n", said: "f: the file is a list of files' MD5"},
 	{name: "numbered blocks", content: "Block 4: <A>\nBlock 5: <B>\n", said: "f: the file is a tag dump"},
 	{name: "base32", content: "sn,secret\n1," + inBase32(raw(keyA)) + "\n", keys: "A@2:secret(1)"},
@@ -106,6 +113,9 @@ var unvettedReadings = []reading{
 	{name: "passwords", content: "uid,PWD,PACK,killPassword,PIN1,key\nu,FFFFFFFF,0000,0,1234,<A>\n", keys: "A@2:key(u)", said: `f:1: note: columns "PWD", "PACK", "killPassword" and "PIN1" hold secrets`},
 	{name: "no passwords", content: "uid,shipping,pack_no,test_pass,pin_length,pin,key\nu,air,17,PASS,4,,<A>\n", keys: "A@2:key(u)"},
 	{name: "a password in JSON", content: `[{"key":"<A>","wifi_key":"hunter2","kill":true}]`, keys: "A@1:key", said: `f:1: note: column "wifi_key" holds secrets`},
+	{name: "a list of PINs", content: `{"keys":["<A>"],"pins":["1234"]}`, keys: "A@1:keys", said: `f:1: note: column "pins" holds secrets`},
+	{name: "a banner", content: strings.Repeat("/", 70) + "\n<A>\n", keys: "A@2"},
+	{name: "only passwords", set: Options{Format: "csv"}, content: "uid,pwd\nu,FFFFFFFF\n", said: `f:1: note: column "pwd" holds secrets.*\nf: the file holds no keys`},
 	{name: "a wrong checksum", content: "key,checksum\n<A>,1818A5\n", keys: "A@2:key", said: `f:1: note: column "checksum" may hold check values`},
 	{name: "a right checksum", content: "key,checksum\n<A>,B2906E\n<B>,1818A5\n<C>,1818A5\n", keys: "A@2:key B@3:key C@4:key", said: `f:4: the check value in "checksum"`},
 	{name: "a right checksum in JSON", content: `[{"key":"<A>","chk":"B2906E"},{"key":"<B>","chk":"B2906E"}]`, keys: "A@1:key B@1:key", said: `f:1: the check value in "chk"`},

@@ -25,14 +25,14 @@ var (
 
 	// notKeyNames are those of other values that look as random as a key.
 	notKeyNames = regexp.MustCompile(`(md5|sha1|sha256|hash|digest|checksum|fingerprint|signature)(sum|e?s)?$|^(iv|nonce|salt|challenge)s?$|pub(lic)?key$|` +
-		`(mask|bitmap|bitfield|bitset|flags|channels|channelmap|ipv6|address)(e?s|hex)?$`)
+		`(mask|bitmap|bitfield|bitset|flags|channels|channelmap|permission|rights|capabilities|payload|ipv6|address)(e?s|hex)?$`)
 
 	// passwordWords match the words of a heading, as wordsOf gives them, for secrets that may be no keys of 16 bytes.
 	passwordWords = regexp.MustCompile(`pass(wor[dt]|wd|code|phrase)|kennwort|pwd|mot de passe|contraseña|\b(pin|puk|pw|pass|adm|chv|psk|token|seed|credential|kill)s?\b|` +
 		`\b(access|auth|install|lock|unlock|activation|setup|pairing|pin|puk|kill|claim) ?code|^(access|(\w+ )?pack)$|(key|secret)s?( [ab])?$|\bprivate\b`)
 	aboutThePassword = regexp.MustCompile(`(len|format|policy|tries|attempts|counter|enabled|required|protected|protection|set|status|state|date|time|limit|mode)$`)
 	// hintWords are those that a heading of keys has where it lacks the word key.
-	hintWords = regexp.MustCompile(`master|auth|crypt|\b(enc|mac|cmac|dek|kek|op|aes|des|sdm|picc|read|write|root|session|k(enc|mac|dek)?|[a-z]{0,2}[ms]k)\b`)
+	hintWords = regexp.MustCompile(`master|auth|crypt|\b(enc|cmac|dek|kek|op|aes|des|sdm|picc|read|write|root|k(enc|mac|dek)?|[ctz]?mk|sk|bdk|ltk|irk)\b|^mac$`)
 	// checksumWords may stand for check values, or for other sums.
 	checksumWords = regexp.MustCompile(`check ?sum|pr(ü|ue)fsumme|\b(check|chk|chksum|cksum|csum|cks|cv|ccv|crc|verify|verifier|verification|digest|hash|fingerprint)\b`)
 	wordBreak     = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)

@@ -2,6 +2,7 @@ package keyfile
 
 import (
 	"encoding/base64"
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -17,6 +18,13 @@ var columnsReadings = []reading{
 	{name: "a long line", content: "u1 <A>\n" + strings.Repeat("x", 1<<17), keys: "A@1:2(u1)", said: "f:2: the line is longer"},
 }
 
+func manyLabels() (text string) {
+	for n := range 2 * maxSlots {
+		text += fmt.Sprintf("t%d: <B>\n", n)
+	}
+	return text
+}
+
 var fieldsReadings = []reading{
 	{name: "records", content: "DevEUI: e1\nAppKey: <A>\nDevEUI: e2\nAppKey: <B>\n", keys: "A@2:AppKey(e1) B@4:AppKey(e2)"},
 	{name: "paragraphs", content: "key = <A>\nlot = 1\n\nid = b\nkey = <B>\n", keys: "A@1:key B@5:key(b)"},
@@ -30,6 +38,7 @@ var fieldsReadings = []reading{
 	{name: "pairs on a line", content: "uid=a key=<A>\nuid=b key=<B>\n", keys: "A@1:key(a) B@2:key(b)"},
 	{name: "labels", content: "door-1 = <A>\ndoor-2 = lost\ndoor-3 = <B>\n", keys: "A@1:2(door-1) B@3:2(door-3)", said: "f:2: this is not a key"},
 	{name: "labels under a title", content: "Date: 2026-01-01\n\nt1: <A>\nt2: <B>\n", keys: "A@3:2(t1) B@4:2(t2)", said: "f:1: note: .*title"},
+	{name: "a transport key above labels", set: importing, content: "transport_key: <A>\n" + manyLabels(), said: `f:1: columns "transport_key", `},
 	{name: "a byte too many is no name", content: "00:" + each(keyA, "%02x", ":"), said: "f:1: the value has 34 digits"},
 }
 
