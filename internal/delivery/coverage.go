@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"provisioner/internal/predict"
 	"provisioner/internal/safetext"
@@ -48,6 +49,9 @@ func (j *judge) stateCoverage() {
 		r.Checked = slices.DeleteFunc(r.Checked, func(what string) bool { return strings.Contains(what, "derived") })
 		missed("keys derived from a serial number or a UID: the input has no such field")
 	}
+	if p.Derived && j.hasPublicFields() {
+		missed("AN10922 or CMAC under a published master key, if more than 15 bytes went in and the rows don't give them all, as with a long system id")
+	}
 	if p.Predictable {
 		if n := j.shortestColumn(); len(predict.NeedMoreThan(n)) > 0 {
 			missed("generators that need a longer column than %s: %s", safetext.Plural(n, "key"), strings.Join(predict.NeedMoreThan(n), ", "))
@@ -55,7 +59,9 @@ func (j *judge) stateCoverage() {
 		if j.Options.Deep {
 			r.Checked = append(r.Checked, "32-bit seeds and hashed timestamps")
 		} else {
+			from, to := predict.ClockSpan(j.shortestColumn())
 			missed("large seeds and hashed timestamps, in full: add --deep")
+			missed("keys that were each seeded from the clock before %s or after %s, unless their rows give the date", from.Format(time.DateOnly), to.Format(time.DateOnly))
 		}
 	}
 	missed("an unseeded Python choice or randint, or keys derived under a master key that we don't hold: no test can see those")

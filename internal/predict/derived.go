@@ -11,6 +11,15 @@ import (
 
 func (c *column) fields(key int) []string { return c.run.Public(int(c.index(key))) }
 
+// stepOfFew is like step, for a test that is too slow for more than a few rows of a
+// column, however long that is. The first row is one of them, and the last nearly so.
+func (c *column) stepOfFew(probes int) int {
+	if c.oneOfSeveral {
+		probes /= 2
+	}
+	return max((c.len()-1)/max(probes-1, 1), 1)
+}
+
 // uuidBits are the version and the variant of a UUID.
 var uuidBits = block{0xF << 12, 3 << 62}
 

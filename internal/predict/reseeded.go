@@ -32,10 +32,6 @@ func findFieldSeed(c *column) result {
 	})
 }
 
-// stepOfFew is like step, for a test that is too slow for more than a few rows of a
-// column, however long that is.
-func (c *column) stepOfFew(probes int) int { return max((c.len()-1)/(probes-1), 1) }
-
 // keysSeededBy returns the first keys of each generator, for each way to make a seed of a field.
 func keysSeededBy(field string) (all []iter.Seq[block]) {
 	fromPython := func(seed []byte) {

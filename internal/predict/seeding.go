@@ -1,5 +1,7 @@
 package predict
 
+import "slices"
+
 // Seeding the twister is a chain of hundreds of multiplications, each of which waits
 // for the last. So the sieves seed many twisters side by side, one in each lane.
 type lanes [32]uint32
@@ -50,6 +52,23 @@ func seedAsPython(words []lanes, seeds lanes) {
 	sweep(words[1:], noConstants[:], &pass{add: allLanes(minusOne - 1), multiplier: 1566083941, keep: all, step: minusOne})
 	for lane := range seeds {
 		words[0][lane], words[1][lane] = 0x80000000, mixAgain(words[1][lane], words[623][lane], 1)
+	}
+}
+
+// inLanes returns a twister that seeds its neighbours along with each seed, which is quick for
+// consecutive seeds. It gives at most 227 outputs, and is for one goroutine.
+func inLanes(seed func([]lanes, lanes)) func(uint32, []uint64) {
+	var words []lanes
+	var seeds lanes
+	return func(s uint32, out []uint64) {
+		if words == nil || s-seeds[0] >= uint32(len(seeds)) {
+			for lane := range seeds {
+				seeds[lane] = s + uint32(lane)
+			}
+			words = slices.Grow(words[:0], len(pythonStart))[:len(pythonStart)]
+			seed(words, seeds)
+		}
+		firstOutputs(words, int(s-seeds[0]), out)
 	}
 }
 

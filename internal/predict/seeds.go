@@ -19,13 +19,14 @@ var roundTimes = seedsFrom(1_400_000_000, 2_000_000_000, 5_000_000)
 // one key. These are the others.
 var (
 	pythonFamily  = generatorFamily(pythonRandom, python, pythonOutputsPerKey, pythonIdioms...)
-	twisterFamily = generatorFamily(mersenneTwister, mt19937, 64, slices.Concat(plainIdioms(32), floatIdioms, []idiom{
+	twisterIdioms = slices.Concat(plainIdioms(32), floatIdioms, []idiom{
 		bitsAt(4, 1, 1), bitsAt(8, 1, 1), bitsAt(16, 1, 1), // PHP's mt_rand() drops a bit
 		unitsOf(32, 1, func(out []uint64) uint64 { return out[0] >> 1 }),
 		unitsOf(8, 2, func(out []uint64) uint64 { return out[1] >> 24 }), // a float of C++ has the second output on top
-	})...)
-	glibcFamily = generatorFamily(glibcRand, glibc, 32, append(plainIdioms(31), bitsAt(8, 8, 1), bitsAt(8, 16, 1))...)
-	goFamily    = generatorFamily(goRand, goSource, 32,
+	})
+	twisterFamily = generatorFamily(mersenneTwister, mt19937, 64, twisterIdioms...)
+	glibcFamily   = generatorFamily(glibcRand, glibc, 32, append(plainIdioms(31), bitsAt(8, 8, 1), bitsAt(8, 16, 1))...)
+	goFamily      = generatorFamily(goRand, goSource, 32,
 		bitsAt(4, 32, 1), bitsAt(8, 32, 1), bitsAt(16, 32, 1), // Intn
 		bitsAt(4, 59, 1), bitsAt(8, 55, 1), // Float64
 		bitsAt(8, 0, 1), bitsAt(32, 31, 1), bitsAt(64, 0, 1), // Int63, Uint32, Uint64
@@ -62,7 +63,14 @@ var seedCatalogues = func() func() []*catalogue {
 		makers = append(makers, func() *catalogue { return newCatalogue(f, lists...) })
 	}
 	small, customary, round := seedList{seedsFrom(0, 10_000, 1), 1}, seedList{customarySeeds, 8}, seedList{roundTimes, 1}
-	for _, f := range []family{pythonFamily, twisterFamily, glibcFamily, goFamily, goReadFamily, bashFamily, luaGenerator.family(), numPyGenerator.family()} {
+	// The twisters' small seeds are listed by a twin that is quicker, but can't be shared.
+	listTwister := func(f, twin family) {
+		list(f, customary, round)
+		makers = append(makers, func() *catalogue { return &catalogue{f, newCatalogue(twin, small).entries} })
+	}
+	listTwister(pythonFamily, generatorFamily(none, inLanes(seedAsPython), pythonOutputsPerKey, pythonIdioms...))
+	listTwister(twisterFamily, generatorFamily(none, inLanes(seedTwisters), 64, twisterIdioms...))
+	for _, f := range []family{glibcFamily, goFamily, goReadFamily, bashFamily, luaGenerator.family(), numPyGenerator.family()} {
 		list(f, small, customary, round)
 	}
 	for _, f := range append(slices.Clip(rarerFamilies), oldBashFamily) {

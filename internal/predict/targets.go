@@ -21,7 +21,7 @@ func targetsOf(each int, columns ...*column) *targets {
 	for _, c := range columns {
 		keys += min(each, c.len())
 	}
-	t := &targets{NewFilter(2*keys*len(targetOrders) + 1024), NewFilter(keys + 1024), new([1 << 13]uint64)}
+	t := &targets{NewFilter(min(2*keys, keys+maxTargets)*len(targetOrders) + 1024), NewFilter(keys + 1024), new([1 << 13]uint64)}
 	for _, c := range columns {
 		for i := range min(each, c.len()) {
 			t.wholes.Add(uint64(hashOfBytes(c.key(i))))
