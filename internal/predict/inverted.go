@@ -21,10 +21,11 @@ type change struct{ form, difference []byte }
 // pairAt returns a key and the next.
 func (c *column) pairAt(key int) rowPair {
 	p := rowPair{first: c.key(key).bytes(), second: c.key(key + 1).bytes()}
-	others := plainForms(c.fields(key + 1))
-	for _, form := range plainForms(c.fields(key)) {
-		for _, other := range others {
-			if len(form) == len(other) && len(form) <= 16 && !bytes.Equal(form, other) {
+	first, second := c.fields(key), c.fields(key+1)
+	for field := range min(len(first), len(second)) {
+		forms, others := plainForms(first[field:field+1]), plainForms(second[field:field+1])
+		for i := range min(len(forms), len(others)) {
+			if form, other := forms[i], others[i]; len(form) == len(other) && len(form) <= 16 && !bytes.Equal(form, other) {
 				difference := make([]byte, len(form))
 				subtle.XORBytes(difference, form, other)
 				p.changes = append(p.changes, change{form, withoutZeros(difference)})
