@@ -68,14 +68,14 @@ func primeUpTo(n uint32) uint32 {
 }
 
 // md5OfNumber is for the MD5 of the time, and for md5(rand()) with any seed. Over half the outputs
-// of 31 bits have ten digits, so trying every (n/4)th such number meets one of n keys 9 times
-// in 10. Longer columns get better odds, and shorter ones only a search of the clock.
+// of 31 bits have ten digits, so trying every (n/3)th such number meets one of n keys 4 times
+// in 5. Longer columns get better odds, and shorter ones only a search of the clock.
 func md5OfNumber(n uint32) trial {
 	const fewest = 96
 	if n < fewest {
 		return md5Clock.trial(n)
 	}
-	step := primeUpTo(max(n/7, min(n/4, 64)))
+	step := primeUpTo(max(n/8, min(n/3, 64)))
 	return trial{md5Clock.sieves, seedRange{firstOfTenDigits, step, (1<<31 - firstOfTenDigits) / step}}
 }
 

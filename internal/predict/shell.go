@@ -44,7 +44,7 @@ var (
 // state, and also if each key came from a subshell of its own. Earlier versions are left to lcg.go.
 //
 // A key has 13 runs of 4 bytes and 25 runs of 8 digits, and each run starts at one of the
-// generator's 2^31 states. So it tries enough states to meet about four runs of bytes.
+// generator's 2^31 states. So it tries enough states to meet about three runs of bytes.
 var findShellState = byLength(func(columns []*column, n uint32, causes []Cause) {
 	const fewest, most = 60, 512
 	if n < fewest {
@@ -59,7 +59,7 @@ var findShellState = byLength(func(columns []*column, n uint32, causes []Cause) 
 			}
 		}
 	}
-	siftShell(uint32(13*keys/4), runs, func(state uint32) {
+	siftShell(uint32(13*keys/3), runs, func(state uint32) {
 		for key := range shellKeysAround(state) {
 			if t.mayHave(key) {
 				blame(columns, causes, shellRandom, key)
