@@ -153,6 +153,7 @@ var sources = []source{
 	{"c-lcg64-byte-high", unknownLCG, byteUnits, 100, []string{serialDrawn, uidDrawn, threeKeys, allAtOnce}},
 	{"python-getrandbits-128", mersenneTwister, packing{32, littleEndian128 ^ littleEndian32}, 300, []string{uidDrawn}},
 	{"ruby-rand-word32", mersenneTwister, wordUnits, 300, []string{uidDrawn}},
+	{"cpp-mt19937_64-word64", mersenneTwister, packing{64, asWritten}, 500, []string{hiddenScrap, serialDrawn, uidDrawn, allAtOnce}},
 	{"cpp-mt19937-uniform-hex", mersenneTwister, digitUnits, 1100, []string{hiddenScrap, uidDrawn}},
 	{"php-mt_rand-byte", mersenneTwister, byteUnits, 1900, []string{hiddenScrap, uidDrawn}},
 }

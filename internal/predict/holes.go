@@ -155,13 +155,17 @@ func (s stream) provesWideTwisterWithHoles() bool {
 
 // twisterCheck learns how the XOR of the two newer units follows from the oldest.
 func (s stream) twisterCheck(taps recurrence) check {
-	const mostFreedom = 6 // bits of a unit that may stay open
+	// Some bits of a unit stay open: a few that the script dropped, and those that come from
+	// the word before the oldest. That is one in the 32-bit twister, and 33 in the 64-bit one.
+	mostFreedom, learn := 6, s.width+20
+	if s.width == 64 && taps[2].lag < twister64.degree {
+		mostFreedom, learn = mostFreedom+32, learn+32
+	}
 	var (
 		given         [64]struct{ left, right uint64 }
 		free          [64]uint64
 		seen, freedom int
 	)
-	learn := s.width + 20
 	return check{taps: taps, learn: learn, weigh: func(units [maxTaps]uint64) (float64, bool) {
 		left, right := units[2], units[0]^units[1]
 		for left != 0 && given[bits.Len64(left)-1].left != 0 {

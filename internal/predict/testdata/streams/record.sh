@@ -26,6 +26,7 @@ record go intn-byte 200 "$build/go"
 record go read 600 "$build/go"
 record go uint64 900 "$build/go"
 record cpp mt19937-uniform-hex 1100 "$build/cpp"
+record cpp mt19937_64-word64 500 "$build/cpp"
 record python getrandbits-128 600 python3 $from/supplier.py
 record php mt_rand-byte 1900 php $from/supplier.php
 record ruby rand-word32 600 ruby $from/supplier.rb
