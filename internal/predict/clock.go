@@ -36,11 +36,10 @@ type clockSearch struct {
 }
 
 var (
-	generatorClock = clockSearch{clockSieves, 2, 120_000}
-	md5Clock       = clockSearch{[]sieve{md5Sieve}, 5, 12_000_000}
-	md5LineClock   = clockSearch{[]sieve{md5LineSieve}, 4, 3_600_000}
-	shaClock       = clockSearch{[]sieve{shaSieve}, 3, 720_000}
-	shaLineClock   = clockSearch{[]sieve{shaLineSieve}, 2, 120_000}
+	md5Clock     = clockSearch{[]sieve{md5Sieve}, 5, 12_000_000}
+	md5LineClock = clockSearch{[]sieve{md5LineSieve}, 4, 3_600_000}
+	shaClock     = clockSearch{[]sieve{shaSieve}, 3, 360_000}
+	shaLineClock = clockSearch{[]sieve{shaLineSieve}, 2, 120_000}
 )
 
 // trial covers as long a span as it can for n keys, five sixths of it before [clockFocus].
@@ -52,9 +51,18 @@ func (s clockSearch) trial(n uint32) trial {
 	return trial{s.sieves, seedRange{uint32(clockFocus.Unix()) - step*count/6*5, step, count}}
 }
 
-// ClockSpan returns the days between which every search of the clock looks, for a column of so many keys.
+// generatorClock is for generators that are seeded from the clock. A column that is long
+// enough to cover years gets better odds.
+func generatorClock(n uint32) trial {
+	if n < 2400 {
+		return clockSearch{clockSieves, 2, 120_000}.trial(n)
+	}
+	return clockSearch{clockSieves, 3, 240_000}.trial(n)
+}
+
+// ClockSpan returns the days between which seeds from the clock are looked for, for a column of so many keys.
 func ClockSpan(keys int) (from, to time.Time) {
-	p := generatorClock.trial(uint32(min(keys, maxTargets))).seeds
+	p := generatorClock(uint32(min(keys, maxTargets))).seeds
 	return time.Unix(int64(p.first), 0).UTC(), time.Unix(int64(p.at(p.count)), 0).UTC()
 }
 

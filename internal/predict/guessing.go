@@ -12,8 +12,8 @@ var (
 	}
 	guessingTests = []test{
 		{run: findSmallSeed},
-		{run: findCounterDigest},
 		{run: findOutputDigest},
+		{run: findCounterDigest},
 		{run: findChain},
 	}
 	// searchingTests are slow, so they come after the quick tests that weigh evidence.
@@ -24,7 +24,7 @@ var (
 		{together: siftTogether(md5LineClock.trial)},
 		{together: siftTogether(shaClock.trial)},
 		{together: siftTogether(shaLineClock.trial)},
-		{together: siftTogether(generatorClock.trial)},
+		{together: siftTogether(generatorClock)},
 		{together: siftTogether(goNanoseconds)},
 	}
 )

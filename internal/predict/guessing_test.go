@@ -188,7 +188,7 @@ func TestHashesOfATimeOrOfAnyOutput(t *testing.T) {
 }
 
 func TestTheClockSpanIsTheManuals(t *testing.T) {
-	for keys, want := range map[int]string{100: "2026-11-01 2027-01-04", 1000: "2025-06-01 2027-04-18", 3000: "2022-04-12 2027-12-03"} {
+	for keys, want := range map[int]string{100: "2026-11-01 2027-01-04", 1000: "2025-06-01 2027-04-18", 3000: "2020-11-27 2028-03-12"} {
 		if from, to := ClockSpan(keys); from.Format(time.DateOnly)+" "+to.Format(time.DateOnly) != want {
 			t.Errorf("%d keys: from %v to %v, want %s", keys, from, to, want)
 		}
