@@ -94,7 +94,7 @@ func siftMD5(lineBreak bool) func(*targets, seedRange, func(uint32)) {
 			}
 			md5Starts(&messages, &starts)
 			for lane, start := range &starts {
-				if head := bits.ReverseBytes32(start); t.hasHead(head) && t.hasStart(uint64(head>>8)) {
+				if head := bits.ReverseBytes32(start); t.hasHead(head) && t.hasWord(uint64(head)) {
 					maybe(p.at(first + uint32(lane)))
 				}
 			}
@@ -111,7 +111,7 @@ func siftSHA(lineBreak bool) func(*targets, seedRange, func(uint32)) {
 		}
 		has := func(key []byte) bool {
 			head := binary.BigEndian.Uint32(key)
-			return t.hasHead(head) && t.hasStart(uint64(head>>8))
+			return t.hasHead(head) && t.hasWord(uint64(head))
 		}
 		for i := range p.count {
 			a, b, c := tenDigits(texts, p.at(i))

@@ -233,3 +233,14 @@ func TestMD5InLanes(t *testing.T) {
 		t.Error("the vector code and its plain twin disagree")
 	}
 }
+
+// The sieve for Go has its own copy of the generator's start, and of each idiom's first bits.
+func TestTheSieveForGoLetsItsIdiomsThrough(t *testing.T) {
+	seeds := seedRange{1 << 30, 997, 50}
+	keys := slices.Concat(slices.Collect(goFamily.keys(seeds.at(49), 1)), keysOf(goReadFamily, seeds.at(49), 1))
+	for _, idiom := range []int{0, 1, 2, 4, 6, 7, len(keys) - 1} {
+		causes := []Cause{none}
+		sift([]*column{columnOf(t, keys[idiom:idiom+1])}, []trial{{[]sieve{goSieve}, seeds}}, causes)
+		expect(t, fmt.Sprint("idiom ", idiom), causes[0], goRand)
+	}
+}

@@ -101,9 +101,9 @@ func siftGo(t *targets, p seedRange, maybe func(uint32)) {
 			out[n] = sum
 		}
 		// Intn takes the bits from the 32nd up. Read and Uint64 take all, in some order.
-		if zero || t.hasDigits(out, 32, 1) || t.hasBytes(out, 32, 1) || t.hasBytes(out, 55, 1) || t.hasStart(out[0]>>39) ||
-			t.hasStart(out[0]>>32<<8|out[1]>>40&0xFF) ||
-			t.hasStart(out[0]>>40) || t.hasStart(bits.ReverseBytes64(out[0])>>40) {
+		if zero || t.hasDigits(out, 32, 1) || t.hasBytes(out, 32, 1) || t.hasBytes(out, 55, 1) || t.hasWord(out[0]>>31) ||
+			t.hasWord(out[0]>>32<<16|out[1]>>32&0xFFFF) ||
+			t.hasWord(out[0]>>32) || t.hasWord(bits.ReverseBytes64(out[0])>>32) {
 			maybe(p.at(i))
 		}
 	}

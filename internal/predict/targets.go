@@ -4,6 +4,8 @@ package predict
 // A sieve makes only a few outputs for each seed, and few seeds get past these.
 type targets struct {
 	starts, wholes Filter
+	// words has the first 32 bits, for a second look where a sieve has that many.
+	words Filter
 	// heads has a bit for the first 32 bits of each key as it is written, cut to fit. It
 	// is for hashes, which are so quick that a look at starts would take as long.
 	heads *[1 << 13]uint64
@@ -21,14 +23,16 @@ func targetsOf(each int, columns ...*column) *targets {
 	for _, c := range columns {
 		keys += min(each, c.len())
 	}
-	t := &targets{NewFilter(min(2*keys, keys+maxTargets)*len(targetOrders) + 1024), NewFilter(keys + 1024), new([1 << 13]uint64)}
+	t := &targets{NewFilter(min(2*keys, keys+maxTargets)*len(targetOrders) + 1024), NewFilter(keys + 1024), NewFilter(keys * len(targetOrders)), new([1 << 13]uint64)}
 	for _, c := range columns {
 		for i := range min(each, c.len()) {
 			t.wholes.Add(uint64(hashOfBytes(c.key(i))))
 			word, bit := t.placeOfHead(uint32(c.key(i).hi >> 32))
 			*word |= bit
 			for _, o := range targetOrders {
-				t.starts.Add(c.key(i).in(o).hi >> 40)
+				first := c.key(i).in(o).hi
+				t.starts.Add(first >> 40)
+				t.words.Add(first >> 32)
 			}
 		}
 	}
@@ -37,6 +41,9 @@ func targetsOf(each int, columns ...*column) *targets {
 
 // hasStart reports whether a target may start with the low 24 bits of x.
 func (t *targets) hasStart(x uint64) bool { return t.starts.MayHave(x & 0xFFFFFF) }
+
+// hasWord reports whether a target may start with the low 32 bits of x.
+func (t *targets) hasWord(x uint64) bool { return t.hasStart(x>>8) && t.words.MayHave(x&0xFFFFFFFF) }
 
 func (t *targets) placeOfHead(head uint32) (word *uint64, bit uint64) {
 	return &t.heads[head/64%uint32(len(t.heads))], 1 << (head % 64)
@@ -53,7 +60,8 @@ func (t *targets) mayHave(key block) bool {
 
 // hasBytes takes a byte from bit shift up, from one output of each group.
 func (t *targets) hasBytes(out []uint64, shift uint, group int) bool {
-	return t.hasStart(out[0]>>(shift&63)<<16 | out[group]>>(shift&63)&0xFF<<8 | out[2*group]>>(shift&63)&0xFF)
+	shift &= 63
+	return t.hasWord(out[0]>>shift<<24 | out[group]>>shift&0xFF<<16 | out[2*group]>>shift&0xFF<<8 | out[3*group]>>shift&0xFF)
 }
 
 // hasDigits does the same with hex digits.
