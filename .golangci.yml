@@ -76,7 +76,7 @@ linters:
           files:
             - ${config-path}/vault/**
             - ${config-path}/internal/**
-            - "!${config-path}/internal/{api,chip,keypool,output,paper,station,stats,testing}/**"
+            - "!${config-path}/internal/{api,chip,keypool,output,paper,questions,station,stats,testing}/**"
             - "!$test"
           allow:
             - provisioner/batch
@@ -191,6 +191,16 @@ linters:
           list-mode: lax
           files: ["${config-path}/vault/internal/intake/**", "!$test"]
           allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-daybook:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/daybook/**", "!$test"]
+          allow: [provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-exposure:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/exposure/**", "!$test"]
+          allow: [provisioner/vault/internal/access, provisioner/vault/internal/blocklist, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-handback:
           list-mode: lax

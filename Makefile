@@ -93,6 +93,7 @@ bench:
 # Needs about 20 GB in TMPDIR.
 bench-large:
 	$(GO) test ./e2e -run '^$$' -bench LargeVault -benchtime 1x -timeout 3h -large 100
+	$(GO) test ./vault -run '^$$' -bench Questions -benchtime 1x -timeout 3h -tags 10000000
 
 crash-test:
 	$(GO) test ./e2e -run 'TestKilled' -count 1 -v -timeout 30m -kills 200 -station-kills 1000 -failovers 20
@@ -129,6 +130,9 @@ mutation:
 
 fuzz:
 	$(GO) test ./internal/files/keyfile -run '^$$' -fuzz FuzzRead -fuzztime 60s
+	$(GO) test ./internal/files/keyfile -run '^$$' -fuzz FuzzFormats -fuzztime 60s
+	$(GO) test ./internal/files/spreadsheet -run '^$$' -fuzz FuzzText -fuzztime 20s
+	$(GO) test ./internal/files/spreadsheet -run '^$$' -fuzz FuzzXLSX -fuzztime 20s
 	$(GO) test ./internal/files/pskc -run '^$$' -fuzz FuzzRead -fuzztime 30s
 	$(GO) test ./internal/files/receiptfile -run '^$$' -fuzz FuzzRead -fuzztime 20s
 	$(GO) test ./internal/chip/ntag424 -run '^$$' -fuzz FuzzVerify -fuzztime 20s

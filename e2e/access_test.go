@@ -25,7 +25,7 @@ func TestEveryPageOfCallersHasTheSameColumns(t *testing.T) {
 	}})
 	defer oneByOne.Close()
 	got := s.run("access list --format csv --token-file alice.token --server " + oneByOne.URL)
-	if got != s.run("access list --format csv") || !strings.HasSuffix(got, ",door,false") {
+	if got != s.run("access list --format csv") || !strings.HasSuffix(got, ",door,false,,(local)") {
 		t.Errorf("got\n%s", got)
 	}
 }

@@ -60,6 +60,12 @@ func BenchmarkDeliveries(b *testing.B) {
 	s.write("five.csv", ntagDelivery(1, 3000))
 	s.againstLastRelease("3,000 rows of five keys under aes", "vet --policy aes five.csv", "vet five.csv")
 	s.againstLastRelease("the same under default", "vet five.csv", "vet five.csv")
+	rows := bytes.NewBufferString("serial,key\n")
+	for i, k := range testbed.Keys(2, 3000) {
+		fmt.Fprintf(rows, "SN%d,%s\n", 1_000_000+i, k.Reveal())
+	}
+	s.write("one.csv", rows.Bytes())
+	s.againstLastRelease("3,000 keys with serial numbers", "vet one.csv", "vet one.csv")
 	s.writeKeys("million", testbed.Keys(1, 1_000_000))
 	aes, _ := s.timed(2, "vet --policy aes million", "GOMAXPROCS=2")
 	paper, _ := s.timed(1, "vet million", "GOMAXPROCS=2")

@@ -13,6 +13,7 @@ import (
 	"provisioner/internal/delivery"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/testing/browser"
 	"provisioner/internal/testing/testbed"
 )
 
@@ -163,34 +164,34 @@ func TestTheReportAndThePageInABrowser(t *testing.T) {
 	if len(r.Findings) != 2 || r.Findings[0].Kind != delivery.Derived || r.Files[0].SHA256 != envelope.Digest(file) || len(r.NotChecked) == 0 {
 		t.Errorf("got %+v", r)
 	}
-	auditor, srv, b := s.add("alice", "auditor"), s.serve("--pool 0"), newBrowser(t)
+	auditor, srv, b := s.add("alice", "auditor"), s.serve("--pool 0"), browser.New(t)
 	isTheReport := func() {
 		t.Helper()
-		b.shows("#verdict", "refuse")
-		b.shows(".report", "MD5 of a public field", "all 201 keys", "<script>alert(1)</script>", "<i>key", "unseeded Python", "Ask the supplier")
-		b.shows("#files", envelope.Digest(file))
-		text := strings.ReplaceAll(b.read("document.documentElement.outerHTML"), envelope.Digest(file), "")
-		if safetext.HoldsSecret(text) || b.read(`String(document.querySelectorAll("script, i, img").length)`) != "0" {
+		b.Shows("#verdict", "refuse")
+		b.Shows(".report", "MD5 of a public field", "all 201 keys", "<script>alert(1)</script>", "<i>key", "unseeded Python", "Ask the supplier")
+		b.Shows("#files", envelope.Digest(file))
+		text := strings.ReplaceAll(b.Read("document.documentElement.outerHTML"), envelope.Digest(file), "")
+		if safetext.HoldsSecret(text) || b.Read(`String(document.querySelectorAll("script, i, img").length)`) != "0" {
 			t.Error("the report has a key, or a supplier's markup")
 		}
-		if b.read(`getComputedStyle(document.querySelector(".verdict")).borderLeftWidth`) != "6px" {
+		if b.Read(`getComputedStyle(document.querySelector(".verdict")).borderLeftWidth`) != "6px" {
 			t.Error("the report has no style")
 		}
 	}
-	b.goTo(chromedp.Navigate("file://" + s.path("sent.html")))
+	b.GoTo(chromedp.Navigate("file://" + s.path("sent.html")))
 	isTheReport()
-	if got := b.read(`String(performance.getEntriesByType("resource").length)`); got != "0" {
+	if got := b.Read(`String(performance.getEntriesByType("resource").length)`); got != "0" {
 		t.Errorf("the report loads %s other files", got)
 	}
 
-	b.goTo(chromedp.Navigate(srv.url))
-	b.goTo(chromedp.SendKeys("#token", auditor.token+"\r"))
-	b.shows("#worries", "acme: refuse", "MD5")
-	if b.read(`String(document.querySelector("#worries").getBoundingClientRect().bottom < innerHeight)`) != "true" {
+	b.GoTo(chromedp.Navigate(srv.url))
+	b.GoTo(chromedp.SendKeys("#token", auditor.token+"\r"))
+	b.Shows("#worries", "acme: refuse", "MD5")
+	if b.Read(`String(document.querySelector("#worries").getBoundingClientRect().bottom < innerHeight)`) != "true" {
 		t.Error("the supplier to worry about is not on the first screen")
 	}
-	b.goTo(chromedp.Click("#worries a"))
+	b.GoTo(chromedp.Click("#worries a"))
 	isTheReport()
-	b.goTo(chromedp.Navigate(srv.url + "/deliveries"))
-	b.shows("#deliveries-table tbody", r.ID, "acme", "dry_run", "bad.csv")
+	b.GoTo(chromedp.Navigate(srv.url + "/deliveries"))
+	b.Shows("#deliveries-table tbody", r.ID, "acme", "dry_run", "bad.csv")
 }

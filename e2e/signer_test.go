@@ -26,7 +26,9 @@ func TestCallersFollowTheSigner(t *testing.T) {
 	s.add("readers", "backend")
 	s.add("auditor", "auditor")
 	srv := s.serve("--pool 20 --horizon 100")
-	pinned := func(name string) string { return srv.holding(name) + "--signer " + name + ".pub" }
+	pinned := func(name string) string {
+		return strings.Replace(srv.holding(name), "vault/signer.pub", name+".pub", 1)
+	}
 	pull := func(id string) string { return "pull --count 2 --out - --request-id " + id + pinned("line") }
 	export := "export --out -" + pinned("readers")
 	verify := "audit verify --checkpoint first.checkpoint --signer auditor.pub" + srv.as("auditor")

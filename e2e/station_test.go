@@ -125,7 +125,7 @@ func TestPullRefusesAReplayedBatch(t *testing.T) {
 		proxy.ServeHTTP(w, r)
 	}))
 	defer replayer.Close()
-	s.fails("pull --count 5 --request-id new --out new.csv"+srv.holding("line")+"--server "+replayer.URL, "exit status 1\nprovisioner: verification failed")
+	s.fails("pull --count 5 --request-id new --out new.csv"+strings.Replace(srv.holding("line"), srv.url, replayer.URL, 1), "exit status 1\nprovisioner: verification failed")
 	if _, err := os.Stat(s.path("new.csv")); err == nil {
 		t.Error("the keys were written")
 	}

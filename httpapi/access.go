@@ -34,13 +34,18 @@ func (s *Server) addAccessRoutes() {
 			return answerToken(s.vault.AddCaller(ctx, by, in.Body))
 		})
 
-	handle(s, route{id: "callers", pattern: "GET /v1/access", summary: "List callers", rule: admins},
-		func(ctx context.Context, _ vault.Caller, in *byNameInput) (*body[schema.Page[vault.Caller]], error) {
-			found, err := s.vault.Callers(ctx, in.Cursor, in.Limit+1)
+	handle(s, route{id: "callers", pattern: "GET /v1/access", summary: "List callers", rule: auditors},
+		func(ctx context.Context, by vault.Caller, in *byNameInput) (*body[schema.Page[vault.Caller]], error) {
+			found, err := s.vault.Inquire(by).Callers(ctx, in.Cursor, in.Limit+1)
 			return answer(pageOf(found, in.Limit, func(c vault.Caller) string { return c.Name }), err)
 		})
 
-	handle(s, route{id: "change-grant", pattern: "PATCH /v1/access/{name}", summary: "Change a caller's quota, recipient, certificate or profiles", rule: admins, mayWait: true},
+	handle(s, route{id: "caller", pattern: "GET /v1/access/{name}", summary: "A caller, with every change of its access", rule: auditors},
+		func(ctx context.Context, by vault.Caller, in *callerName) (*body[vault.CallerHistory], error) {
+			return answer(s.vault.Inquire(by).Caller(ctx, in.Name))
+		})
+
+	handle(s, route{id: "change-grant", pattern: "PATCH /v1/access/{name}", summary: "Change a caller's quota, recipient, certificate, profiles or slots", rule: admins, mayWait: true},
 		func(ctx context.Context, by vault.Caller, in *grantChangeInput) (*body[vault.Caller], error) {
 			return answer(s.vault.ChangeGrant(ctx, by, in.Name, func(g *vault.Grant) {
 				if in.Body.Quota != nil || in.Body.NoQuota {
@@ -54,6 +59,9 @@ func (s *Server) addAccessRoutes() {
 				}
 				if in.Body.Profiles != nil {
 					g.Profiles, g.PrivateSlots = in.Body.Profiles, g.PrivateSlots && len(*in.Body.Profiles) > 0
+				}
+				if in.Body.Slots != nil || in.Body.AllSlots {
+					g.Slots = in.Body.Slots
 				}
 				if in.Body.PrivateSlots != nil {
 					g.PrivateSlots = *in.Body.PrivateSlots

@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"strconv"
 
 	"github.com/danielgtaylor/huma/v2"
 
 	"provisioner/internal/api/schema"
+	"provisioner/internal/output/report"
 	"provisioner/internal/output/statstext"
+	"provisioner/internal/questions"
 	"provisioner/internal/stats"
 	"provisioner/vault"
 )
@@ -17,11 +18,24 @@ import (
 type statsInput struct {
 	stats.Filter
 	Format string `query:"format" enum:"json,csv,text" default:"json"`
+	Full   bool   `query:"full" doc:"Gives text every table, and not only one screen."`
 }
 
 type auditInput struct {
+	questions.LogQuery
 	Cursor string `query:"cursor" pattern:"^[0-9]{0,18}$" doc:"The sequence number of the last entry that was read."`
 	Limit  int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+}
+
+type tagsInput struct {
+	questions.TagQuery
+	Cursor string `query:"cursor" maxLength:"64"`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
+}
+
+type periodInput struct {
+	From string `query:"from" required:"true" doc:"The first date, in UTC."`
+	To   string `query:"to" required:"true" doc:"The last date."`
 }
 
 type tagInput struct {
@@ -39,7 +53,7 @@ func (s *Server) addAuditorRoutes() {
 			}
 			switch in.Format {
 			case "text":
-				return &file{"text/plain; charset=utf-8", []byte(statstext.Text(found))}, nil
+				return &file{"text/plain; charset=utf-8", []byte(statstext.Text(found, in.Full))}, nil
 			case "csv":
 				var csv bytes.Buffer
 				err := statstext.Table(found).WriteCSV(&csv)
@@ -50,9 +64,18 @@ func (s *Server) addAuditorRoutes() {
 		})
 
 	handle(s, route{id: "audit", pattern: "GET /v1/audit", summary: "The audit log, oldest first", rule: auditors},
-		func(ctx context.Context, _ vault.Caller, in *auditInput) (*body[schema.Page[vault.AuditEntry]], error) {
-			found, err := s.vault.AuditLog(ctx, numberIn(in.Cursor), in.Limit+1)
-			return answer(pageOf(found, in.Limit, func(e vault.AuditEntry) string { return strconv.Itoa(e.Sequence) }), err)
+		func(ctx context.Context, by vault.Caller, in *auditInput) (*body[schema.Page[vault.AuditEntry]], error) {
+			return answer(in.Page(ctx, s.vault.Inquire(by), in.Cursor, in.Limit))
+		})
+
+	handle(s, route{id: "audit-report", pattern: "GET /v1/audit/report", summary: "A signed page that accounts for a period", rule: auditTasks},
+		func(ctx context.Context, by vault.Caller, in *periodInput) (*body[schema.SignedReport], error) {
+			return answer(report.SignedPeriod(ctx, s.vault, by, in.From, in.To))
+		})
+
+	handle(s, route{id: "tags", pattern: "GET /v1/tags", summary: "List tags, in the order of their batches", rule: auditors},
+		func(ctx context.Context, by vault.Caller, in *tagsInput) (*body[schema.Page[vault.ListedTag]], error) {
+			return answer(in.Page(ctx, s.vault.Inquire(by), in.Cursor, in.Limit))
 		})
 
 	handle(s, route{id: "checkpoint", pattern: "GET /v1/audit/checkpoint", summary: "A signed statement of the log's length and last hash", rule: auditors},
@@ -61,7 +84,7 @@ func (s *Server) addAuditorRoutes() {
 			return answer(schema.SignedCheckpoint{Checkpoint: string(document), Signature: string(signature)}, err)
 		})
 
-	handle(s, route{id: "tag", pattern: "GET /v1/tags/{id}", summary: "Where a tag's keys came from, and those that it held before", rule: auditors},
+	handle(s, route{id: "tag", pattern: "GET /v1/tags/{id}", summary: "Where a tag's keys came from, who could have seen them, and those that it held before", rule: auditors},
 		func(ctx context.Context, by vault.Caller, in *tagInput) (*body[vault.TagHistory], error) {
 			return answer(s.vault.Tag(ctx, by, in.ID))
 		})

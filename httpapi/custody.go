@@ -9,7 +9,7 @@ import (
 
 func (s *Server) addCustodyRoutes() {
 	s.addArchiveRoutes()
-	handle(s, route{id: "revoke", pattern: "POST /v1/revocations", summary: "Revoke a key, a batch, a station's keys or a pool", rule: adminTasks},
+	handle(s, route{id: "revoke", pattern: "POST /v1/revocations", summary: "Revoke a key, a tag, a batch, a station's keys or a pool", rule: adminTasks},
 		func(ctx context.Context, by vault.Caller, in *body[vault.Revocation]) (*body[schema.Revoked], error) {
 			n, err := s.vault.Revoke(ctx, by, in.Body)
 			if err != nil {
@@ -59,7 +59,7 @@ func (s *Server) addCustodyRoutes() {
 // keptRevocationWarning explains a revocation of nothing in a vault that may have lost batches.
 func (s *Server) keptRevocationWarning(ctx context.Context, r vault.Revocation) []string {
 	doubt, err := s.vault.Reconcile(ctx, vault.Local(), false)
-	if err != nil || r.Pool != "" || len(doubt.Withheld) == 0 || doubt.Intact {
+	if err != nil || r.Pool != "" || r.Tag != "" || len(doubt.Withheld) == 0 || doubt.Intact {
 		return nil
 	}
 	return []string{"the vault may have forgotten what this names, so check it for typing errors. The revocation is kept, and applies to any batch that is handed back"}

@@ -64,11 +64,11 @@ func New(v *vault.Vault, opts Options) *Server {
 		callerLimit: newLimiter(opts.RateLimit), addressLimit: newLimiter(opts.RateLimit),
 	}
 	s.mux.Use(s.observe)
-	s.mux.NotFound(func(w http.ResponseWriter, _ *http.Request) {
-		writeProblem(w, newProblem(http.StatusNotFound, "not_found", "there is no such route: /openapi.json lists them"))
+	s.mux.NotFound(func(w http.ResponseWriter, r *http.Request) {
+		s.fail(w, r, newProblem(http.StatusNotFound, "not_found", "there is no such route: /openapi.json lists them"))
 	})
-	s.mux.MethodNotAllowed(func(w http.ResponseWriter, _ *http.Request) {
-		writeProblem(w, newProblem(http.StatusMethodNotAllowed, "invalid", "the route takes another method: /openapi.json lists them"))
+	s.mux.MethodNotAllowed(func(w http.ResponseWriter, r *http.Request) {
+		s.fail(w, r, newProblem(http.StatusMethodNotAllowed, "invalid", "the route takes another method: /openapi.json lists them"))
 	})
 	s.guarded = s.mux.With(s.guard)
 	s.api = humachi.New(s.guarded, apiConfig())

@@ -24,7 +24,7 @@ var access = map[string]string{
 	"GET /v1/batches/{id}/signature": "station auditor admin", "GET /v1/batches/{id}/status": "station auditor admin",
 	"POST /v1/exports": "backend",
 	"GET /v1/stats":    "auditor admin", "GET /v1/audit": "auditor admin", "GET /v1/audit/checkpoint": "auditor admin", "GET /metrics": "auditor admin",
-	"POST /v1/access": "admin", "GET /v1/access": "admin", "PATCH /v1/access/{name}": "admin",
+	"POST /v1/access": "admin", "GET /v1/access": "auditor admin", "PATCH /v1/access/{name}": "admin",
 	"POST /v1/access/{name}/token": "admin", "DELETE /v1/access/{name}/token": "admin",
 	"POST /v1/generate": "admin", "POST /v1/imports": "admin", "POST /v1/vet": "admin", "POST /v1/revocations": "admin",
 	"POST /v1/corrections": "admin",
@@ -40,6 +40,8 @@ var access = map[string]string{
 	"GET /healthz": "anyone", "GET /readyz": "anyone", "GET /openapi.json": "anyone",
 	"GET /": "anyone", "GET /tag": "anyone", "GET /style.css": "anyone", "POST /sign-out": "anyone",
 	"GET /v1/deliveries": "auditor admin", "GET /v1/deliveries/{id}": "auditor admin", "GET /v1/deliveries/{id}/report": "auditor admin",
+	"GET /rejections": "anyone", "GET /tags": "anyone", "GET /batches": "anyone", "GET /access": "anyone", "GET /log": "anyone", "GET /report": "anyone",
+	"GET /sign-in": "anyone", "GET /report.zip": "session", "GET /v1/tags": "auditor admin", "GET /v1/audit/report": "auditor admin", "GET /v1/access/{name}": "auditor admin",
 	"GET /deliveries": "anyone", "GET /deliveries/{id}": "anyone",
 	"GET /tables/{name}": "session", "POST /sign-in": "form",
 }
@@ -203,7 +205,8 @@ func TestPagesKeepTextAsText(t *testing.T) {
 		t.Error("the cookie is readable, cross-site or the token")
 	}
 	cookie := f.signIn(f.tokens[vault.Auditor])
-	page := f.want(f.call("", "GET /?from=%22%3E%3Cscript%3E", "", "Cookie", cookie), http.StatusBadRequest, "=&lt;script&gt;")
+	f.want(f.call("", "GET /batches", "", "Cookie", cookie), http.StatusOK, "=&lt;script&gt;")
+	page := f.want(f.call("", "GET /?from=%22%3E%3Cscript%3E", "", "Cookie", cookie), http.StatusBadRequest, "&#34;&gt;&lt;script&gt;")
 	if strings.Contains(page.Body.String(), "<script") || !strings.HasPrefix(page.Header().Get("Content-Security-Policy"), "default-src 'none'") {
 		t.Error("the page could run a script")
 	}
@@ -220,7 +223,8 @@ func TestThePageNamesASuspectSource(t *testing.T) {
 	d := vault.Delivery{Source: "acme", Policy: testbed.QuickPolicy(), Keys: testbed.Screened(t, 2, 500).Accepted()}
 	_, err := f.vault.Import(t.Context(), vault.Local(), d, vetting.Options{})
 	testbed.Must(t, err)
-	f.want(f.call("", "GET /", "", "Cookie", f.signIn(f.tokens[vault.Auditor])), http.StatusOK, `Source <a href="/?source=acme">acme</a>: 0.000 % rejected`)
+	f.want(f.call("", "GET /", "", "Cookie", f.signIn(f.tokens[vault.Auditor])), http.StatusOK, `href="/rejections?source=acme">▲ Source acme</a>
+· 0.000 % rejected`)
 }
 
 func TestAPanicIsNeverAWholeAnswer(t *testing.T) {

@@ -5,8 +5,6 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/go-chi/chi/v5"
-
 	"provisioner/internal/api/dashboard"
 	"provisioner/vault"
 )
@@ -24,14 +22,14 @@ type auditorPages struct {
 
 func (s *Server) addPageRoutes(d *dashboard.Dashboard) {
 	a := &auditorPages{server: s, dashboard: d}
-	s.handlePlain("GET /", anyone, a.showPage)
-	s.handlePlain("GET /tag", anyone, a.showTag)
-	s.handlePlain("GET /deliveries", anyone, a.showDeliveries)
-	s.handlePlain("GET /deliveries/{id}", anyone, a.showDelivery)
+	for _, pattern := range dashboard.Patterns() {
+		isFile := pattern == "/tables/{name}" || pattern == "/report.zip"
+		s.handlePlain("GET "+pattern, rule{public: true, page: true, long: isFile || pattern == "/report"}, a.show(isFile))
+	}
 	s.handlePlain("GET /style.css", anyone, dashboard.ServeStyle)
-	s.handlePlain("GET /tables/{name}", anyone, a.downloadTable)
-	s.handlePlain("POST /sign-in", anyone, a.sameOrigin(a.signIn))
-	s.handlePlain("POST /sign-out", anyone, a.sameOrigin(a.signOut))
+	s.handlePlain("GET /sign-in", browsers, a.showForm)
+	s.handlePlain("POST /sign-in", browsers, a.sameOrigin(a.signIn))
+	s.handlePlain("POST /sign-out", browsers, a.sameOrigin(a.signOut))
 }
 
 // sameOrigin refuses a form that another site posted, and limits the form's size.
@@ -61,54 +59,38 @@ func (a *auditorPages) auditor(r *http.Request) (vault.Caller, string, error) {
 	return caller, secret, err
 }
 
-func (a *auditorPages) showPage(w http.ResponseWriter, r *http.Request) {
-	a.signedIn(w, r, func(caller vault.Caller) error { return a.dashboard.Show(r.Context(), w, caller, r.URL.Query()) })
-}
-
-func (a *auditorPages) showTag(w http.ResponseWriter, r *http.Request) {
-	a.signedIn(w, r, func(caller vault.Caller) error {
-		return a.dashboard.ShowTag(r.Context(), w, caller, r.URL.Query().Get("id"))
-	})
-}
-
-func (a *auditorPages) showDeliveries(w http.ResponseWriter, r *http.Request) {
-	a.signedIn(w, r, func(caller vault.Caller) error {
-		return a.dashboard.ShowDeliveries(r.Context(), w, caller, r.URL.Query())
-	})
-}
-
-func (a *auditorPages) showDelivery(w http.ResponseWriter, r *http.Request) {
-	a.signedIn(w, r, func(caller vault.Caller) error {
-		return a.dashboard.ShowDelivery(r.Context(), w, caller, chi.URLParam(r, "id"))
-	})
-}
-
-// signedIn shows a page to an auditor, and the sign-in form to anyone else.
-func (a *auditorPages) signedIn(w http.ResponseWriter, r *http.Request, show func(vault.Caller) error) {
-	caller, _, err := a.auditor(r)
-	if errors.Is(err, vault.ErrUnauthenticated) {
-		err = dashboard.SignIn(w, http.StatusOK, "")
-	} else if err == nil {
-		err = show(caller)
+// show serves a page or a file to an auditor, and the sign-in form to anyone else.
+func (a *auditorPages) show(isFile bool) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		caller, secret, err := a.auditor(r)
+		if errors.Is(err, vault.ErrUnauthenticated) && !(isFile && wantsJSON(r)) {
+			status, problem := http.StatusOK, ""
+			if isFile {
+				status = http.StatusUnauthorized // or the form would be saved as the file
+			}
+			if secret != "" {
+				problem = "your session has ended"
+			}
+			err = dashboard.SignIn(w, status, problem, r.URL.RequestURI())
+		} else if err == nil {
+			err = a.dashboard.Show(r.Context(), w, caller, r.URL)
+		}
+		if v := visitOf(r.Context()); err != nil && v.status != 0 {
+			v.failure = err
+			panic(http.ErrAbortHandler) // drop the connection, so that half a file doesn't look whole
+		} else if err != nil {
+			a.server.fail(w, r, err)
+		}
 	}
-	if err != nil {
+}
+
+func (a *auditorPages) showForm(w http.ResponseWriter, r *http.Request) {
+	if err := dashboard.SignIn(w, http.StatusOK, "", "/"); err != nil {
 		a.server.fail(w, r, err)
 	}
 }
 
-func (a *auditorPages) downloadTable(w http.ResponseWriter, r *http.Request) {
-	_, _, err := a.auditor(r)
-	if err == nil {
-		err = a.dashboard.Download(r.Context(), w, chi.URLParam(r, "name"), r.URL.Query())
-	}
-	v := visitOf(r.Context())
-	if err != nil && v.status != 0 {
-		v.failure = err
-		panic(http.ErrAbortHandler) // drop the connection, so that half a file doesn't look whole
-	} else if err != nil {
-		a.server.fail(w, r, err)
-	}
-}
+func wantsJSON(r *http.Request) bool { return strings.Contains(r.Header.Get("Accept"), "json") }
 
 func (a *auditorPages) signIn(w http.ResponseWriter, r *http.Request) {
 	caller, err := a.server.vault.Authenticate(r.Context(), strings.TrimSpace(r.PostFormValue("token")))
@@ -122,12 +104,12 @@ func (a *auditorPages) signIn(w http.ResponseWriter, r *http.Request) {
 	}
 	if err != nil {
 		p := a.server.problemOf(r.Context(), err)
-		if err := dashboard.SignIn(w, p.Status, p.Detail); err != nil {
+		if err := dashboard.SignIn(w, p.Status, p.Detail, r.PostFormValue("next")); err != nil {
 			a.server.fail(w, r, err)
 		}
 		return
 	}
-	goHome(w, r, &http.Cookie{Value: secret})
+	goOn(w, r, &http.Cookie{Value: secret}, r.PostFormValue("next"))
 }
 
 func (a *auditorPages) signOut(w http.ResponseWriter, r *http.Request) {
@@ -139,15 +121,15 @@ func (a *auditorPages) signOut(w http.ResponseWriter, r *http.Request) {
 		a.server.fail(w, r, err)
 		return
 	}
-	goHome(w, r, &http.Cookie{MaxAge: -1})
+	goOn(w, r, &http.Cookie{MaxAge: -1}, "/")
 }
 
-// goHome sets or clears the session cookie, and redirects to the page.
-func goHome(w http.ResponseWriter, r *http.Request, c *http.Cookie) {
+// goOn sets or clears the session cookie, and redirects to one of the pages.
+func goOn(w http.ResponseWriter, r *http.Request, c *http.Cookie, next string) {
 	c.Name, c.Path, c.HttpOnly, c.SameSite = sessionCookie, "/", true, http.SameSiteStrictMode
 	// Behind a proxy that ends TLS, only the Origin header shows that the browser
 	// uses HTTPS.
 	c.Secure = r.TLS != nil || strings.HasPrefix(r.Header.Get("Origin"), "https://")
 	http.SetCookie(w, c)
-	http.Redirect(w, r, "/", http.StatusSeeOther)
+	http.Redirect(w, r, dashboard.Destination(next), http.StatusSeeOther)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"provisioner/internal/advice"
+	"provisioner/internal/api/dashboard"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/safetext"
 	"provisioner/internal/stats"
@@ -121,7 +122,12 @@ func (s *Server) problemOf(ctx context.Context, err error) *schema.Problem {
 }
 
 func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
-	writeProblem(w, s.problemOf(r.Context(), err))
+	p := s.problemOf(r.Context(), err)
+	rule, routed := s.rules[routeOf(r)]
+	strayBrowser := !routed && strings.HasPrefix(r.Header.Get("Accept"), "text/html")
+	if forPeople := rule.page && !wantsJSON(r) || strayBrowser; !forPeople || dashboard.Refuse(w, p.Status, p.Detail) != nil {
+		writeProblem(w, p)
+	}
 }
 
 func writeProblem(w http.ResponseWriter, p *schema.Problem) {

@@ -23,15 +23,19 @@ type rule struct {
 	// public routes need no token. The auditors' pages are public, and check a
 	// session cookie themselves.
 	public bool
-	// long routes, which are all for admins, have no time limit.
+	// page routes are for browsers, and so are their errors.
+	page bool
+	// long routes have no time limit.
 	long bool
 }
 
 var (
 	anyone       = rule{public: true}
+	browsers     = rule{public: true, page: true}
 	stations     = rule{action: permissions.Program}
 	backends     = rule{action: permissions.Export}
 	auditors     = rule{action: permissions.Audit}
+	auditTasks   = rule{action: permissions.Audit, long: true}
 	batchReaders = rule{action: permissions.ReadBatches}
 	everyRole    = rule{action: permissions.ReadSigners}
 	admins       = rule{action: permissions.Administer}

@@ -7,7 +7,6 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/envelope"
-	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/scope"
 )
@@ -138,14 +137,7 @@ func (v *Vault) RevokeToken(ctx context.Context, by Caller, name string) (Caller
 // Callers returns up to limit callers in order of name, starting past the name
 // after.
 func (v *Vault) Callers(ctx context.Context, after string, limit int) ([]Caller, error) {
-	return viewed(ctx, v, func(t *txn) ([]Caller, error) {
-		stored, err := access.Records.First(t, records.Range{After: after, Before: records.End}, limit)
-		found := make([]Caller, len(stored))
-		for i, r := range stored {
-			found[i] = r.Caller
-		}
-		return found, err
-	})
+	return v.Inquire(Local()).Callers(ctx, after, limit)
 }
 
 // Local returns the admin who has the vault's identity, and so needs no token.

@@ -210,6 +210,9 @@ func TestWhichChangesOfAGrantWait(t *testing.T) {
 		{"readers", func(g *Grant) { (*g.Profiles)[0] = "gate" }, "profiles [gate] (was [door])"},
 		{"readers", func(g *Grant) { g.PrivateSlots = true }, "private slots true (was false)"},
 		{"line", func(g *Grant) { g.Quota = new(4) }, ""},
+		{"readers", func(g *Grant) { g.Slots = &[]string{"key"} }, ""},
+		{"readers", func(g *Grant) { g.Slots = &[]string{"key", "access"} }, "slots key, access (was key)"},
+		{"readers", func(g *Grant) { g.Slots = nil }, "slots (all) (was key)"},
 		{"readers", func(g *Grant) { g.Certificate = pin }, ""},
 		{"trusted", func(g *Grant) { g.Profiles = &[]string{"gate"} }, ""},
 		{"trusted", func(g *Grant) { g.Profiles, g.PrivateSlots = nil, false }, ""},
@@ -225,7 +228,7 @@ func TestWhichChangesOfAGrantWait(t *testing.T) {
 	key := f.stock(1)[0].Reveal()
 	f.says(errOf(f.ChangeGrant(ctx, alice, "line", func(g *Grant) { g.Certificate = strings.ToLower(key + key) })), ErrInvalid, "holds a key")
 
-	if n := reflect.TypeFor[Grant]().NumField(); n != 7 {
+	if n := reflect.TypeFor[Grant]().NumField(); n != 8 {
 		t.Errorf("a grant has %d fields: show the new one to approvers in Grant.terms", n)
 	}
 }

@@ -114,8 +114,8 @@ func (v *Vault) Correct(ctx context.Context, by Caller, list []Correction, reaso
 // While the vault may have lost batches, it also takes a key, a batch or a station that
 // it doesn't know. That counts as none, and takes effect if the batch is handed back.
 func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error) {
-	if len(slices.DeleteFunc([]string{r.Key, r.Batch, r.Station, r.Pool}, func(s string) bool { return s == "" })) != 1 {
-		return 0, refuse(ErrInvalid, "name exactly one of a key, a batch, a station and a pool")
+	if len(slices.DeleteFunc([]string{r.Key, r.Batch, r.Station, r.Pool, r.Tag}, func(s string) bool { return s == "" })) != 1 {
+		return 0, refuse(ErrInvalid, "name exactly one of a key, a tag, a batch, a station and a pool")
 	}
 	return updated(ctx, v, by, permissions.Administer, func(t *txn) (int, error) {
 		return t.batches().Revoke(r)
@@ -125,9 +125,7 @@ func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error
 // Tag returns a tag's history. It finds a hex id in any spelling and, if no tag has
 // that id, one that differs by leading zeros or by the order of its bytes.
 func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, error) {
-	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) (TagHistory, error) {
-		return t.batches().TagHistory(id)
-	}))
+	return ask(ctx, v.Inquire(by), func(t *txn) (TagHistory, error) { return t.exposure().History(id) })
 }
 
 // Yields returns the yield of each station that has sent a receipt, in order of name.

@@ -3,6 +3,7 @@ package vault_test
 import (
 	"fmt"
 	"net/http/httptest"
+	"net/url"
 	"slices"
 	"testing"
 	"time"
@@ -22,7 +23,7 @@ func BenchmarkPage(b *testing.B) {
 	young, old := busyVault(b, 1), busyVault(b, 5*8766)
 	pages := map[*vault.Vault]*dashboard.Dashboard{young: dashboard.New(young, 0), old: dashboard.New(old, 0)}
 	page := func(f stats.Filter) func(*vault.Vault) error {
-		query := f.Values()
+		query := &url.URL{Path: "/rejections", RawQuery: f.Values().Encode()}
 		return func(v *vault.Vault) error {
 			return pages[v].Show(b.Context(), httptest.NewRecorder(), vault.Local(), query)
 		}

@@ -45,6 +45,9 @@ func TestConformance(t *testing.T) {
 			"refilled keys": testRefilledKeysEndWithTheirServer, "audit log": testAuditLog, "listing": testListing, "alarm": testAlarm,
 			"hand-back": testHandBack, "hand-back of a profile": testHandBackOfAForgottenProfile, "hand-back and signers": testHandBackUnderAStolenSigner,
 
+			"seen by": testSeenBy, "suppliers saw their keys": testSuppliersSawTheirKeys, "tag list": testTagList, "revoke by tag": testRevokeByTag,
+			"log search": testLogSearch, "balances": testBalances,
+
 			"shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,
 
 			"hand-over": testHandOver, "stolen signer": testStolenSigner, "signer in copies": testSignerInCopies,

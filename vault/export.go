@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"reflect"
 	"regexp"
 	"slices"
 
@@ -38,6 +39,9 @@ type sealedExport struct {
 	to       Grant
 	manifest batch.ExportManifest
 	rows     int
+	// hasKeys is false if it has only revocations. saw is the log's length when it was made.
+	hasKeys bool
+	saw     int
 }
 
 // ExportFor returns, sealed to a backend and signed, the keys that were programmed,
@@ -52,11 +56,18 @@ func (v *Vault) ExportFor(ctx context.Context, backend Caller, r ExportRequest) 
 		c, _, err := t.exporter(r)
 		if err != nil {
 			return batch.Sealed{}, err
-		} else if c.Recipient != e.to.Recipient || c.PrivateSlots != e.to.PrivateSlots {
+		} else if c.Recipient != e.to.Recipient || c.PrivateSlots != e.to.PrivateSlots || !reflect.DeepEqual(c.Slots, e.to.Slots) {
 			return batch.Sealed{}, errStale
 		}
 		t.Audit("export", "%d rows%s, up to cursor %q", e.rows, ofProfile(e.manifest.Profile), e.manifest.Cursor)
-		return e.Sealed, nil
+		if !e.hasKeys {
+			return e.Sealed, nil
+		}
+		var slots []string
+		for _, s := range (batch.Manifest{Profile: e.manifest.Profile}).Slots() {
+			slots = append(slots, s.Name)
+		}
+		return e.Sealed, t.exposure().NoteExport(r.Profile, slots, e.saw)
 	})
 }
 
@@ -73,7 +84,7 @@ func ofProfile(p *batch.Profile) string {
 func (t *txn) exporter(r ExportRequest) (access.Record, profile.Record, error) {
 	c, err := t.callers().Get(t.Actor)
 	p, refused := t.callers().AuthoriseProfile(r.Profile)
-	return c, p, cmp.Or(err, refused, t.allows(timeline.Export))
+	return c, p, cmp.Or(err, refused, access.CheckReadable(c.Grant, p), t.allows(timeline.Export))
 }
 
 func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
@@ -113,7 +124,8 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 		return e, err
 	}
 	sealed, err := exportfile.Seal(m, rows, recipient, signer)
-	return sealedExport{sealed, c.Grant, m, len(rows)}, err
+	hasKeys := slices.ContainsFunc(rows, func(row batch.ExportRow) bool { return !row.Revoked })
+	return sealedExport{sealed, c.Grant, m, len(rows), hasKeys, t.head.Entries}, err
 }
 
 // keepReadable takes the keys that a backend may not read out of rows. It returns

@@ -8,6 +8,7 @@ import (
 	"provisioner/vault/internal/archiving"
 	"provisioner/vault/internal/backupfile"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/daybook"
 	"provisioner/vault/internal/highwater"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
@@ -43,6 +44,7 @@ type head struct {
 
 	profile.Count
 	blocklist.Version
+	daybook.Page
 }
 
 // clone returns a head that can be changed without changing h.
@@ -62,6 +64,10 @@ func copyOf[T any](p *T) *T {
 // headKey includes the format's version. After an upgrade, a replica that still
 // runs an earlier release finds no head, and so can neither issue nor write.
 const headKey = "format-" + backupfile.Format
+
+func (h head) balance() daybook.Balance {
+	return daybook.Balance{Keys: h.Keys, Issued: h.Drawn, Programmed: h.EverProgrammed, Spoiled: h.EverSpoiled, Entries: h.Entries, Hash: h.AuditHash}
+}
 
 func (h head) position() highwater.Position {
 	return highwater.Position{Commit: h.Commit, Entry: h.Entries, EntryHash: h.AuditHash}

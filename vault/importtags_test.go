@@ -152,6 +152,7 @@ func testTagHistory(f *fixture) {
 	wantEqual(f, "the live key", h.TagKeys, TagKeys{
 		TagID: uid, KeyID: id(3), Status: "programmed", Batch: b.ID, Station: "line", Source: Generated,
 		Policy: "default", Horizon: testbed.QuickPolicy().Horizon, Issued: hour(1), Reported: hour(5), Corrected: hour(6),
+		SeenBy: []Sighting{{Caller: "line", Role: "station", Slots: []string{"key"}, Time: hour(1), How: "it drew batch " + b.ID}},
 	})
 	var others []string
 	for _, k := range h.Earlier {

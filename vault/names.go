@@ -4,6 +4,7 @@ import (
 	"provisioner/internal/delivery"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/daybook"
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
@@ -93,6 +94,18 @@ type (
 	DeliveryFilter = register.Filter
 	// SourceStanding sums up a source's deliveries.
 	SourceStanding = register.Standing
+	// Sighting says that someone could have seen some of a tag's keys.
+	Sighting = ledger.Sighting
+	// TagFilter selects tags.
+	TagFilter = ledger.TagFilter
+	// ListedTag is one row of a batch that has a receipt.
+	ListedTag = ledger.ListedTag
+	// LogFilter selects entries of the audit log.
+	LogFilter = scope.LogFilter
+	// CallerHistory is a caller, with every change of its access.
+	CallerHistory = access.CallerHistory
+	// Balance is the vault's counts at one moment.
+	Balance = daybook.Balance
 )
 
 // The roles.

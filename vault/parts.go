@@ -5,6 +5,8 @@ import (
 
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/blocklist"
+	"provisioner/vault/internal/daybook"
+	"provisioner/vault/internal/exposure"
 	"provisioner/vault/internal/handback"
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
@@ -84,12 +86,21 @@ func (t *txn) imports() intake.Dock {
 	}
 }
 
+func (t *txn) daybook() daybook.Book { return daybook.Book{Scope: t.Scope, Head: &t.head.Page} }
+
+func (t *txn) exposure() exposure.Trail {
+	return exposure.Trail{
+		Scope: t.Scope, Timeline: &t.head.Timeline, Batches: t.batches(), Profiles: t.profiles(),
+		Blocklists: t.blocklists(), Register: t.register(),
+	}
+}
+
 func (t *txn) register() register.Book { return register.Book{Scope: t.Scope} }
 
 // allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
 // copies. A value is JSON, unless its room says otherwise or it is a file, and a MAC follows it.
 var allCollections = slices.Concat(
 	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
-	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections, register.Collections,
+	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections, register.Collections, exposure.Collections, daybook.Collections,
 	[]string{receipts.Pages, string(format1Receipts), string(format1Tags), string(heads)},
 )

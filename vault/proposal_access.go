@@ -32,7 +32,7 @@ func (p *newCaller) describe(t *txn) (string, error) {
 }
 
 func (p *newCaller) apply(t *txn) error {
-	r := access.Record{Caller: Caller{Grant: p.Grant, Created: t.Now}}
+	r := access.Record{Caller: Caller{Grant: p.Grant, Created: t.Now, GrantedBy: t.Actor}}
 	if err := t.callers().GrantProfiles(&r.Grant); err != nil {
 		return err
 	}

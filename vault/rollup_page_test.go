@@ -2,6 +2,7 @@ package vault_test
 
 import (
 	"net/http/httptest"
+	"net/url"
 	"strings"
 	"testing"
 	"time"
@@ -40,16 +41,16 @@ func TestStatisticsAndThePageOverMonths(t *testing.T) {
 
 	pages := dashboard.New(v, 0)
 	for f, wants := range map[stats.Filter][]string{
-		{}:                                 {"Figures by month", `id="candidates">5,500<`, "time.csv?group=month", `cx="87.50%"`, `href="/?source=acme"`},
+		{}:                                 {"Figures by month", `id="candidates">5,500<`, "time.csv?group=month", `cx="87.50%"`, `href="/rejections?source=acme"`},
 		{From: "2031-12-01"}:               {"Figures by day", `id="candidates">3,000<`},
 		{To: "2031-12-03"}:                 {"Figures by hour"},
 		{Group: "day"}:                     {"Figures by day"},
-		{Source: "acme"}:                   {"Healthy", `value="default"`}, // these ignore the filter
-		{Group: "source"}:                  {"group must be hour, day or month", "Figures by month"},
+		{Source: "acme"}:                   {`value="default"`}, // the choices ignore the filter
+		{Group: "source"}:                  {"group must be hour, day or month"},
 		{Group: "month", To: "2031-11-30"}: {"Figures by month", `id="candidates">2,500<`},
 	} {
 		w := httptest.NewRecorder()
-		testbed.Must(t, pages.Show(t.Context(), w, vault.Local(), f.Values()))
+		testbed.Must(t, pages.Show(t.Context(), w, vault.Local(), &url.URL{Path: "/rejections", RawQuery: f.Values().Encode()}))
 		for _, want := range wants {
 			if !strings.Contains(w.Body.String(), want) {
 				t.Errorf("%+v: the page lacks %s", f, want)
@@ -57,7 +58,7 @@ func TestStatisticsAndThePageOverMonths(t *testing.T) {
 		}
 	}
 	w := httptest.NewRecorder()
-	testbed.Must(t, pages.Download(t.Context(), w, "time.csv", nil))
+	testbed.Must(t, pages.Show(t.Context(), w, vault.Local(), &url.URL{Path: "/tables/time.csv"}))
 	if !strings.HasPrefix(w.Body.String(), "day,") {
 		t.Errorf("a file without a grouping is not by day:\n%s", w.Body)
 	}

@@ -102,6 +102,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 			if replayed {
 				return t.flush(w)
 			}
+			opening := t.head.balance()
 			trouble = cmp.Or(trouble, failed)
 			t.trouble = trouble
 			due, err := t.settle(known)
@@ -119,6 +120,7 @@ func (v *Vault) commit(ctx context.Context, change func(*txn) error, failed *tim
 			} else if trouble != nil && !t.leavesArchive {
 				return trouble.Refusal()
 			}
+			t.daybook().Open(opening)
 			t.head.Commit++
 			reached, archived = t.head.position(), t.archive() != nil
 			return t.save(w)
@@ -178,7 +180,7 @@ func (t *txn) settle(known recovery.Knowledge) (due bool, err error) {
 
 // hasChores reports whether [txn.doChore] may find work.
 func (t *txn) hasChores() bool {
-	return t.head.Unlogged != nil || t.recovery().HasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load()
+	return t.head.Unlogged != nil || t.head.Unindexed > 0 || t.recovery().HasJustLeftAnArchive() || t.vault.pools.Refill.Stale.Load()
 }
 
 // doChore is like settle, for work that only a transaction which commits may do.
@@ -187,6 +189,8 @@ func (t *txn) doChore() (due bool, err error) {
 	case t.head.Unlogged != nil && !t.vault.witness.Building:
 		t.auditWholeRestore(*t.head.Unlogged)
 		return true, nil
+	case t.head.Unindexed > 0 && !t.vault.witness.Building:
+		return true, t.indexEarlierEntries()
 	case t.recovery().HasJustLeftAnArchive():
 		return t.recovery().EndLeftArchives(&t.vault.archiver)
 	case t.vault.pools.Refill.Stale.Load():

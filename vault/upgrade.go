@@ -49,6 +49,7 @@ func (t *txn) readOldHead() error {
 		return err
 	}
 	t.head = old.head
+	t.head.Unindexed = old.Entries
 	t.head.Migrating = old.Hold == unfinishedMigration
 	t.head.Refills.Unmarked = &pool.UnmarkedLots{Lots: old.Lots, Entries: old.Entries}
 	t.head.Timeline.Doubted = old.StartedAfresh
@@ -91,4 +92,12 @@ func (t *txn) closeToOldReleases() {
 	heads.Remove(t, format2HeadKey)
 	t.Write(keyring.PlainCollection, "format", []byte(backupfile.Format))
 	t.Write(keyring.PlainCollection, "keyring", slices.Concat([]byte(keyring.ConvertedPrefix), t.Keyring.Sealed))
+}
+
+// indexEarlierEntries takes one step through the log of an earlier release, which is
+// the only record of its exports and of who granted access.
+func (t *txn) indexEarlierEntries() error {
+	return t.IndexEarlier(func(e AuditEntry) error {
+		return cmp.Or(t.exposure().NoteLogged(e), t.callers().NoteLogged(e))
+	})
 }

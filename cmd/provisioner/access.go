@@ -7,20 +7,14 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"iter"
 	"net/http"
 	"net/url"
-	"slices"
-	"strconv"
-	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/output/statstext"
-	"provisioner/internal/output/table"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/identity"
 	"provisioner/vault"
@@ -30,7 +24,7 @@ func accessCommand() *cobra.Command {
 	return parent(&cobra.Command{
 		Use: "access", Short: "Grant, list, change and revoke access",
 		Example: "  provisioner access add alice --data vault --role auditor > alice.token",
-	}, accessAdd(), accessList(), accessSet(), accessRotate(), accessRevoke())
+	}, accessAdd(), accessList(), accessShow(), accessSet(), accessRotate(), accessRevoke())
 }
 
 var oneName = takes("one caller", 1, 1)
@@ -46,7 +40,7 @@ type grantFlags struct {
 	cmd                    *cobra.Command
 	recipient, certificate string
 	quota                  int
-	profiles               []string
+	profiles, slots        []string
 	privateSlots           bool
 }
 
@@ -57,7 +51,8 @@ func (g *grantFlags) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&g.certificate, "certificate", "", "a PEM `file` with the TLS client certificate that must come with the token")
 	cmd.Flags().StringArrayVar(&g.profiles, "profile", nil, "the `name` of a profile that a station may draw, or a backend may export; may be repeated")
 	cmd.Flags().BoolVar(&g.privateSlots, "private-slots", false, "let a backend export its profiles' private slots too; =false ends that")
-	onlyExplicit(cmd, "profile", "private-slots")
+	cmd.Flags().StringSliceVar(&g.slots, "slots", nil, "the only `slots` that a backend gets, such as k1,k2 for one that verifies taps")
+	onlyExplicit(cmd, "profile", "private-slots", "slots")
 }
 
 // change returns a GrantChange with only the flags that were given.
@@ -67,6 +62,9 @@ func (g *grantFlags) change() (c schema.GrantChange, err error) {
 	}
 	if g.profiles != nil {
 		c.Profiles = &g.profiles
+	}
+	if g.cmd.Flags().Changed("slots") {
+		c.Slots = &g.slots
 	}
 	if g.cmd.Flags().Changed("private-slots") {
 		c.PrivateSlots = &g.privateSlots
@@ -115,7 +113,7 @@ func accessAdd() *cobra.Command {
 		}
 		g := vault.Grant{
 			Name: args[0], Role: vault.Role(role.value), Recipient: flags.recipient, Quota: given.Quota,
-			Profiles: given.Profiles, PrivateSlots: flags.privateSlots,
+			Profiles: given.Profiles, PrivateSlots: flags.privateSlots, Slots: given.Slots,
 		}
 		if given.Certificate != nil {
 			g.Certificate = *given.Certificate
@@ -132,54 +130,11 @@ func printToken(ctx context.Context, c *client.Client, r client.Request) error {
 	return printLine(answer.Token)
 }
 
-func accessList() *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List callers", Example: "  provisioner access list --data vault"}
-	format := formatFlag(cmd)
-	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		callers := func() iter.Seq2[[]vault.Caller, error] {
-			return client.Pages[vault.Caller](ctx, c, "/v1/access", url.Values{})
-		}
-		// The columns depend on all the callers, so the list is read twice.
-		withProfiles, err := grantsProfiles(callers())
-		if err != nil {
-			return err
-		}
-		return printList(format.value, callers(), func(page []vault.Caller) table.Table { return callerTable(page, withProfiles) })
-	})
-}
-
-// grantsProfiles reports whether some caller is granted a profile.
-func grantsProfiles(callers iter.Seq2[[]vault.Caller, error]) (bool, error) {
-	for page, err := range callers {
-		if err != nil || slices.ContainsFunc(page, func(c vault.Caller) bool { return c.Profiles != nil }) {
-			return err == nil, err
-		}
-	}
-	return false, nil
-}
-
-func callerTable(callers []vault.Caller, withProfiles bool) table.Table {
-	t := table.New("name", "role", "token", "created", "batches", "drawn", "quota", "certificate")
-	for _, c := range callers {
-		t.Add(table.Text(c.Name), table.Text(string(c.Role)), statstext.Token(c.Revoked), table.Text(c.Created.Format(time.DateOnly)),
-			table.Int(c.Batches), table.Int(c.Drawn), statstext.Quota(c.Quota), table.Cell{Value: c.Certificate, Display: fmt.Sprintf("%.12s", c.Certificate)})
-	}
-	if !withProfiles {
-		return t
-	}
-	t.Columns = append(t.Columns, "profiles", "private_slots")
-	for i, c := range callers {
-		profiles := strings.Join(*cmp.Or(c.Profiles, new([]string)), ",")
-		t.Rows[i] = append(t.Rows[i], table.Text(profiles), table.Text(strconv.FormatBool(c.PrivateSlots)))
-	}
-	return t
-}
-
 func accessSet() *cobra.Command {
 	var flags grantFlags
-	var noQuota, noCertificate, noProfile bool
+	var noQuota, noCertificate, noProfile, allSlots bool
 	cmd := &cobra.Command{
-		Use: "set NAME", Short: "Change a caller's quota, recipient, certificate or profiles", Args: oneName,
+		Use: "set NAME", Short: "Change a caller's quota, recipient, certificate, profiles or slots", Args: oneName,
 		Long:    "Set changes only what is named. --profile replaces the caller's profiles, so name all that it is to have.",
 		Example: "  provisioner access set line-1 --data vault --quota 750000",
 	}
@@ -187,6 +142,9 @@ func accessSet() *cobra.Command {
 	cmd.Flags().BoolVar(&noQuota, "no-quota", false, "remove the quota")
 	cmd.Flags().BoolVar(&noCertificate, "no-certificate", false, "need no client certificate any more")
 	cmd.Flags().BoolVar(&noProfile, "no-profile", false, "take away all profiles")
+	cmd.Flags().BoolVar(&allSlots, "all-slots", false, "take away the limit of --slots")
+	onlyExplicit(cmd, "all-slots")
+	cmd.MarkFlagsMutuallyExclusive("slots", "all-slots")
 	cmd.MarkFlagsMutuallyExclusive("profile", "no-profile")
 	cmd.MarkFlagsMutuallyExclusive("quota", "no-quota")
 	cmd.MarkFlagsMutuallyExclusive("certificate", "no-certificate")
@@ -196,7 +154,7 @@ func accessSet() *cobra.Command {
 		if err := cmp.Or(badName, err); err != nil {
 			return err
 		}
-		change.NoQuota = noQuota
+		change.NoQuota, change.AllSlots = noQuota, allSlots
 		if noCertificate {
 			change.Certificate = new("")
 		}
@@ -204,11 +162,11 @@ func accessSet() *cobra.Command {
 			change.Profiles = &[]string{}
 		}
 		if change == (schema.GrantChange{}) {
-			return errors.New("name something to change: --quota, --recipient, --certificate or --profile")
+			return errors.New("name something to change: --quota, --recipient, --certificate, --profile or --slots")
 		}
 		caller, err := client.Call[vault.Caller](ctx, c, client.Send(http.MethodPatch, path, change))
 		if err == nil {
-			_, err = fmt.Print(callerTable([]vault.Caller{caller}, caller.Profiles != nil))
+			_, err = fmt.Print(statstext.Callers([]vault.Caller{caller}, caller.Profiles != nil || caller.Slots != nil))
 		}
 		return err
 	})

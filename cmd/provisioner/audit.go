@@ -16,6 +16,7 @@ import (
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/output/statstext"
+	"provisioner/internal/questions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/sealing/auditchain"
 	"provisioner/internal/sealing/handover"
@@ -27,16 +28,52 @@ func auditCommand() *cobra.Command {
 	return parent(&cobra.Command{
 		Use: "audit", Short: "Read and verify the audit log",
 		Example: "  provisioner audit verify --data vault",
-	}, auditList(), auditVerify(), auditCheckpoint())
+	}, auditList(), auditReport(), auditVerify(), auditCheckpoint())
 }
 
 func auditList() *cobra.Command {
 	var after int
-	cmd := &cobra.Command{Use: "list", Short: "Print the log, oldest first", Example: "  provisioner audit list --data vault --format csv"}
+	var q questions.LogQuery
+	cmd := &cobra.Command{Use: "list", Short: "Print the log, oldest first", Example: "  provisioner audit list --data vault --action access --from 2026-03-01"}
 	cmd.Flags().IntVar(&after, "after", 0, "start after the entry with this `number`")
+	cmd.Flags().StringVar(&q.Actor, "actor", "", "only the entries of the caller with this `name`")
+	cmd.Flags().StringVar(&q.Action, "action", "", "only this `action`, such as access.add, or all that start with a word, such as access")
+	rangeFlags(cmd, &q.From, &q.To)
+	onlyExplicit(cmd, "actor", "action")
 	format := formatFlag(cmd)
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		return printList(format.value, client.Pages[vault.AuditEntry](ctx, c, "/v1/audit", url.Values{"cursor": {strconv.Itoa(after)}}), statstext.Log)
+		query := q.Values()
+		query.Set("cursor", strconv.Itoa(after))
+		return printList(format.value, client.Pages[vault.AuditEntry](ctx, c, "/v1/audit", query), statstext.Log)
+	})
+}
+
+func auditReport() *cobra.Command {
+	var from, to, out string
+	cmd := &cobra.Command{
+		Use: "report --from DATE --to DATE --out FILE.html", Short: "Write a signed report that accounts for a period",
+		Long: `The report accounts for every key, and lists the deliveries, changes of access,
+approvals, holds, restores and backups. The vault's signature is in FILE.html.minisig.`,
+		Example: `  provisioner audit report --data vault --from 2026-01-01 --to 2026-03-31 --out q1.html
+  minisign -V -p vault/signer.pub -m q1.html`,
+	}
+	cmd.Flags().StringVar(&from, "from", "", "the first `date`, in UTC")
+	cmd.Flags().StringVar(&to, "to", "", "the last `date`")
+	cmd.Flags().StringVar(&out, "out", "", "the `file` to write")
+	require(cmd, "from", "to", "out")
+	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
+		if !isHTML(out) {
+			return errors.New("the report is a page: end its name in .html")
+		} else if err := checkReportPath(out); err != nil {
+			return err
+		}
+		signed, err := saveSigned(ctx, c, client.Get("/v1/audit/report", url.Values{"from": {from}, "to": {to}}), out)
+		if err != nil {
+			return err
+		} else if signed.Fault != "" {
+			return failure{fmt.Errorf("%s is written, and says that %s", out, signed.Fault)}
+		}
+		return printLine("Wrote " + safetext.Printable(out) + ", and its signature beside it.")
 	})
 }
 

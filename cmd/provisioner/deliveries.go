@@ -54,7 +54,7 @@ func deliveriesShow() *cobra.Command {
 		}
 		r, err := fetchDelivery(ctx, c, args[0])
 		if err == nil && isHTML(file) {
-			err = saveSigned(ctx, c, client.Get("/v1/deliveries/"+r.ID+"/report", nil), file)
+			_, err = saveSigned(ctx, c, client.Get("/v1/deliveries/"+r.ID+"/report", nil), file)
 		} else if err == nil && file != "" {
 			err = saveReport(file, r)
 		}
@@ -76,12 +76,12 @@ func fetchDelivery(ctx context.Context, c *client.Client, id string) (delivery.R
 }
 
 // saveSigned fetches a signed report, and writes it where minisign looks for it.
-func saveSigned(ctx context.Context, c *client.Client, r client.Request, path string) error {
+func saveSigned(ctx context.Context, c *client.Client, r client.Request, path string) (schema.SignedReport, error) {
 	signed, err := client.Call[schema.SignedReport](ctx, c, r)
 	if err != nil {
-		return err
+		return signed, err
 	} else if err := safefile.Replace(path, []byte(signed.Report)); err != nil {
-		return err
+		return signed, err
 	}
-	return safefile.Replace(path+".minisig", []byte(signed.Signature))
+	return signed, safefile.Replace(path+".minisig", []byte(signed.Signature))
 }

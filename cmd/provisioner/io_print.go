@@ -19,6 +19,9 @@ func printList[T any](format string, pages iter.Seq2[[]T, error], tabulate func(
 		if err != nil {
 			return err
 		}
+		if len(items) == 0 && !first {
+			continue // a search may go through many pages without a match
+		}
 		switch t := tabulate(items); format {
 		case "json":
 			for i := 0; i < len(items) && err == nil; i++ {

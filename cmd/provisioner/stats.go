@@ -29,10 +29,14 @@ func statsCommand() *cobra.Command {
 	// PROVISIONER_SOURCE and PROVISIONER_POLICY may be set for pull or serve, and
 	// must not silently filter the statistics.
 	onlyExplicit(cmd, "source", "policy")
+	full := f.Bool("full", false, "in text, give every table and not only one screen")
 	format := formatFlag(cmd)
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		query := filter.Values()
 		query.Set("format", format.value)
+		if *full {
+			query.Set("full", "true")
+		}
 		text, err := c.Read(ctx, client.Get("/v1/stats", query))
 		if err == nil {
 			_, err = os.Stdout.Write(text)

@@ -17,9 +17,9 @@ import (
 
 func tagShow() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "show ID", Short: "Say where a tag's keys came from", Args: takes("one tag's id", 1, 1),
-		Long: `Show gives a tag's status, its station, batch, source and policy, the times, and
-the keys that it held before. It shows no key. A hex id is found in any spelling.`,
+		Use: "show ID", Short: "Say where a tag's keys came from, and who could have seen them", Args: takes("one tag's id", 1, 1),
+		Long: `Show gives a tag's status, its station, batch, source and policy, the times, who
+could have seen its keys, and those that it held before. It shows no key. A hex id is found in any spelling.`,
 		Example: "  provisioner tag show 04:A2:0F:1A:2B:3C:80 --data vault",
 	}
 	format := choiceFlag(cmd, "format", "the output's format", "text", "json")
@@ -35,7 +35,13 @@ the keys that it held before. It shows no key. A hex id is found in any spelling
 		} else if format.value == "json" {
 			return printJSON(h)
 		}
-		text := statstext.Tag(h).String()
+		text := statstext.Tag(h).String() + "\nWho could have seen these keys\n" + statstext.SeenBy(h.TagKeys).String()
+		if h.NotKnown != "" {
+			text += "Not known: " + h.NotKnown + ".\n"
+		}
+		if h.Blocklisted != nil && h.Status == string(vault.Programmed) {
+			text = "WARNING: " + statstext.TagWarning(h) + "\n\n" + text
+		}
 		if len(h.Earlier) > 0 {
 			text += "\nEarlier keys\n" + statstext.EarlierKeys(h).String()
 		}

@@ -28,7 +28,8 @@ needs no vault, and never prints a key. For an AES chip, give --policy aes.
 It ends with one verdict for the whole delivery: refuse, doubtful or no_fault_found.
 --report writes that, with the findings, as a page to send to the supplier.
 
-A file may be one key a line, CSV, TSV, xlsx, JSON, JSON Lines, PSKC or raw
+A file may be one key a line, CSV, TSV, columns apart by spaces, name: value
+lines, xlsx, JSON, JSON Lines, PSKC, a SIM vendor's output file or raw
 16-byte records, and may be encrypted with age. - is standard input. Every column
 of keys is vetted, unless --column names some, and check values are verified.
 

@@ -22,7 +22,7 @@ const chunkSize = 1 << 16
 // deepSearches lists the likeliest seeds first: the clock's seconds, from [clockFocus] back to
 // 2015, and then the three years after it. A run that finds a weak file then ends early.
 // The time of the run has no say in them.
-func deepSearches(time.Time) (searches []search) {
+func deepSearches() (searches []search) {
 	const year = 482 * chunkSize
 	clock := func(from, to uint64) {
 		for _, s := range []sieve{glibcSieve, goSieve, twisterSieve, timestampSieve, pythonSieve} {

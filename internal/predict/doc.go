@@ -56,8 +56,13 @@
 //
 //	lcg.go        linear congruential generators, in a single key
 //	seeds.go      small and customary seeds, in a single key
-//	counters.go   digests of counters, in a single key
+//	shell.go      bash's $RANDOM; wide.go, Lua, NumPy and Go's PCG
+//	counters.go   digests of counters, in a single key; decimals.go, of ten-digit numbers
+//	outputs.go    digests of one output of a generator
 //	derived.go    digests of a row's public fields; diversified.go, ciphers of them
+//	reseeded.go   generators that are seeded with a row's field
+//	inverted.go   a field and an unknown constant, under a known master
+//	parity.go     DES parity
 //	chains.go     keys that are digests of one another
 //	structure.go  stuck bits, low rank, shared fields and strides; bias.go, uneven digits
 //	lagged.go     lagged Fibonacci generators
@@ -68,7 +73,7 @@
 //	linear.go     any generator that is linear over GF(2)
 //	stern.go      any linear congruential generator
 //	unordered.go  the twister and glibc, in a file that was sorted or shuffled
-//	clock.go      seeds from the clock
+//	clock.go      seeds from the clock; dated.go, around a row's date
 //	deep.go       the searches that take minutes
 //
 // sequence.go gives a sorted or shuffled column its order back, for the tests that need one.

@@ -221,7 +221,7 @@ func TestDeepSearch(t *testing.T) {
 
 func TestDeepSearchesCoverTheirSpacesOnce(t *testing.T) {
 	covered := map[Cause]uint64{}
-	for _, s := range deepSearches(time.Time{}) {
+	for _, s := range deepSearches() {
 		if s.from%chunkSize != 0 || s.to%chunkSize != 0 || s.from > s.to {
 			t.Errorf("a search runs from %d to %d", s.from, s.to)
 		}

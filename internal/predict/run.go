@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 	"sync"
-	"time"
 
 	"provisioner/perm"
 )
@@ -187,7 +186,7 @@ func (r *Run) Examine(ctx context.Context) ([]Finding, error) {
 	r.index = sync.OnceValue(r.newIndex)
 	findings, err := r.runTests(ctx)
 	if err == nil && r.Deep != nil && r.Predictable {
-		return r.searchDeep(ctx, deepSearches(time.Now()), findings)
+		return r.searchDeep(ctx, deepSearches(), findings)
 	}
 	return findings, err
 }

@@ -102,6 +102,9 @@ func (w *world) adding(p *party) command {
 	if p.role != vault.Admin {
 		g.Recipient = p.recipient()
 	}
+	if p == w.verifier {
+		g.Slots = &[]string{"key"}
+	}
 	return command{what: "access add " + p.name, request: client.Send(http.MethodPost, "/v1/access", g), guarded: true,
 		done: func(token string) { w.changeToken(p, token) }}
 }
@@ -142,7 +145,11 @@ func (w *world) setProfiles(p *party, grant, bar []string) error {
 	if has := page.Items[i].Profiles; has != nil {
 		list = append(list, those(*has, func(name string) bool { return !slices.Contains(bar, name) && !slices.Contains(grant, name) })...)
 	}
-	c := changing(p, fmt.Sprintf("--profile %v", list), schema.GrantChange{Profiles: &list})
+	change := schema.GrantChange{Profiles: &list}
+	if p == w.verifier && len(grant) > 0 {
+		change.Slots = &[]string{verifierSlot}
+	}
+	c := changing(p, fmt.Sprintf("--profile %v", list), change)
 	c.tried = func() { p.barred = those(p.barred, func(name string) bool { return !slices.Contains(grant, name) }) }
 	c.done = func(string) {
 		p.profiles, p.barred = list, slices.Compact(slices.Sorted(slices.Values(slices.Concat(p.barred, bar))))

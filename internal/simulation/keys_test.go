@@ -131,6 +131,13 @@ func (w *world) revokeSomeKeys() {
 	if r == nil {
 		return
 	}
+	if len(r.tag.rows) == 1 && len(r.ids) == 1 && w.dice.percent(25) {
+		// It is repeated by the key's id, which the log gives: the tag may have new keys by then.
+		c := w.revoking(vault.Revocation{Key: r.ID})
+		c.what, c.request = "revoke --tag "+r.ids[0], client.Send(http.MethodPost, "/v1/revocations", vault.Revocation{Tag: r.ids[0]})
+		w.ask(c)
+		return
+	}
 	w.ask(w.revoking(pick(w.dice, []vault.Revocation{
 		{Key: r.ID}, {Key: r.ID}, {Batch: r.batch.ID}, {Batch: r.batch.ID}, {Station: r.batch.Station}, {Pool: r.batch.Source},
 	})))
@@ -204,6 +211,8 @@ func (w *world) switchToNewProfile(l *line, shared bool) error {
 	}
 	w.admin.profiles, l.kind.Profile = append(w.admin.profiles, p), p.Name
 	if err := w.setProfiles(l.party, []string{p.Name}, nil); err != nil {
+		return err
+	} else if err := w.setProfiles(w.verifier, []string{p.Name}, nil); err != nil {
 		return err
 	}
 	return w.setProfiles(w.reader.party, []string{p.Name}, nil)

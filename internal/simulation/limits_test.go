@@ -22,6 +22,8 @@ import (
 //     the journal went back too, or the station threw its identity away.
 //  3. So does one whose signer was lost or stolen, if a rekey lies between too.
 //  4. A receipt stays lost if neither the vault nor the journal has it any more.
+//  5. A blind vault doesn't know of the exports that it lost. Nor can any vault name a
+//     caller that it has lost whole, but it then says that there may be one.
 
 // past is what the simulation knows of one database's history. Each copy has its own.
 type past struct {
@@ -242,6 +244,17 @@ func (w *world) excusesReader(r *row) bool {
 		}
 	}
 	return false
+}
+
+// excusesUnnamed reports whether a tag's history may leave out a backend that had its keys.
+func (w *world) excusesUnnamed(k vault.TagKeys, d disclosure) bool {
+	if d.to != w.reader.name && d.to != w.verifier.name {
+		return false
+	} else if w.past.isBlind() {
+		return w.excused("an export that a blind vault lost")
+	}
+	_, err := query[vault.CallerHistory](w, "access show", "/v1/access/"+d.to)
+	return isNotFound(err) && k.NotKnown != "" && w.excused("a backend that the vault lost whole")
 }
 
 func (w *world) excused(what string) bool {

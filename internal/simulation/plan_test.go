@@ -50,6 +50,7 @@ var actions = []*action{
 	{(*world).changeOver, 2, ofProfiles | ofSuppliers, either},
 	{(*world).resetTag, 5, ofTags, either},
 	{(*world).followExports, 2, always, either},
+	{(*world).verifyTaps, 2, ofProfiles | ofRestores | ofSnapshots | ofFailovers, either},
 	{(*world).tryOldTokens, 4, ofAccess | ofProfiles, either},
 
 	// The admins.

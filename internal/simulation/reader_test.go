@@ -35,6 +35,7 @@ func (w *world) export(profile string) error {
 		if w.tried(fmt.Sprintf("the reader exports %q: %d rows", profile, len(export.Rows)), err) != nil {
 			return err
 		}
+		w.noteSent(r.party, export)
 		for _, row := range export.Rows {
 			r.holds[row.KeyID] = row
 			if row.Revoked {

@@ -34,6 +34,8 @@ func (w *world) settle() {
 			_, _ = w.listSigners() // for the excuses
 			w.judgeReader()
 			w.judgeDeliveries()
+			w.judgeSeenBy()
+			w.judgeReport()
 			w.checkVault()
 			return
 		}

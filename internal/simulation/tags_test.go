@@ -20,10 +20,12 @@ type goods struct {
 	holders map[perm.Key]*row
 	// generated has the random bytes that `generate` has drawn.
 	generated []byte
+	// sent has, by key id, what backends have got.
+	sent map[string][]disclosure
 }
 
 func newGoods() goods {
-	return goods{batches: map[string]*issue{}, rows: map[string]*row{}, holders: map[perm.Key]*row{}}
+	return goods{batches: map[string]*issue{}, rows: map[string]*row{}, holders: map[perm.Key]*row{}, sent: map[string][]disclosure{}}
 }
 
 // issue is a batch, and the circumstances in which it left the vault.

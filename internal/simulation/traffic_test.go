@@ -51,7 +51,11 @@ func (w *world) overhear(e exchange) {
 	case path == "/v1/batches":
 		w.overhearIssue(parse[batch.Manifest](w, e.answer.Body.Bytes()), e.by, answerable)
 	case path == "/v1/exports" && answerable:
-		w.checkGrant(w.reader.party, parse[vault.ExportRequest](w, e.body).Profile)
+		backend := w.reader.party
+		if e.token == w.verifier.token {
+			backend = w.verifier
+		}
+		w.checkGrant(backend, parse[vault.ExportRequest](w, e.body).Profile)
 		w.checkSigner(e.by)
 	case path == "/v1/hand-backs":
 		if b := w.goods.batches[parse[vault.Batch](w, e.answer.Body.Bytes()).ID]; b != nil && b.known.IsZero() {

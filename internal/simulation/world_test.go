@@ -50,7 +50,9 @@ type world struct {
 	parties []*party
 	lines   []*line
 	reader  reader
-	goods   goods
+	// verifier is a backend with one slot.
+	verifier *party
+	goods    goods
 }
 
 // failure is a broken promise. Shrinking keeps its kind.
@@ -89,6 +91,7 @@ func (w *world) setUp() {
 		w.admin.people = append(w.admin.people, w.newParty(name, vault.Admin))
 	}
 	w.reader = newReader(w.newParty("readers", vault.Backend))
+	w.verifier = w.newParty("verifier", vault.Backend)
 	w.newLine(withJournal)
 	w.newLine(withPull)
 	for _, p := range w.parties {

@@ -41,18 +41,9 @@ var Groupings = []string{"hour", "day", "month", "source", "policy", "reason"}
 
 // parse validates the filter, and returns its range widened to whole hours.
 func (f Filter) parse() (from, to time.Time, err error) {
-	from, _, err = parseTime("from", f.From)
+	from, to, err = ParseRange(f.From, f.To)
 	if err != nil {
 		return from, to, err
-	}
-	to, isDate, err := parseTime("to", f.To)
-	if err != nil {
-		return from, to, err
-	} else if isDate {
-		to = to.AddDate(0, 0, 1)
-	}
-	if !to.IsZero() && !from.Before(to) {
-		return from, to, fmt.Errorf("%w: from is not before to: swap them", ErrFilter)
 	}
 	if f.Group != "" && !slices.Contains(Groupings, f.Group) {
 		return from, to, fmt.Errorf("%w: group must be one of %s", ErrFilter, strings.Join(Groupings, ", "))
@@ -64,6 +55,22 @@ func (f Filter) parse() (from, to time.Time, err error) {
 	}
 	// The counters are by the hour.
 	return from.Truncate(time.Hour), to.Add(time.Hour - 1).Truncate(time.Hour), nil
+}
+
+// ParseRange reads the two ends of a range, each a date, a time or empty. A last date includes its whole day.
+func ParseRange(first, last string) (from, to time.Time, err error) {
+	from, _, err = parseTime("from", first)
+	if err != nil {
+		return from, to, err
+	}
+	to, isDate, err := parseTime("to", last)
+	if isDate {
+		to = to.AddDate(0, 0, 1)
+	}
+	if !to.IsZero() && !from.Before(to) {
+		err = fmt.Errorf("%w: from is not before to: swap them", ErrFilter)
+	}
+	return from, to, err
 }
 
 func parseTime(name, text string) (t time.Time, isDate bool, err error) {

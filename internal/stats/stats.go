@@ -31,6 +31,18 @@ type Stats struct {
 	ByReason, BySource, ByPolicy []Group `json:"-"`
 }
 
+// MostUnreported is the length of [Custody.UnreportedBatches], if there are that many.
+const MostUnreported = 100
+
+// HasDistributions reports whether the distributions have enough keys to mean something.
+func (s *Stats) HasDistributions() bool {
+	keys := 0
+	for _, b := range s.MaxCount {
+		keys += b.Observed
+	}
+	return keys >= 100
+}
+
 // Group is the rate of one hour, day, month, source, policy or reason.
 type Group struct {
 	Name string `json:"name"`
@@ -197,7 +209,7 @@ func CustodyOf(ctx context.Context, v *vault.Vault) (Custody, error) {
 	if err != nil {
 		return Custody{}, err
 	}
-	c.UnreportedBatches, err = v.Batches(ctx, vault.Local(), vault.BatchFilter{Unreported: true, Limit: 100})
+	c.UnreportedBatches, err = v.Batches(ctx, vault.Local(), vault.BatchFilter{Unreported: true, Limit: MostUnreported})
 	return c, err
 }
 

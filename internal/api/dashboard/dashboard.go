@@ -1,4 +1,4 @@
-// Package dashboard renders the auditors' page: plain HTML and inline SVG, with
+// Package dashboard renders the auditors' pages: plain HTML and inline SVG, with
 // no script and nothing from another host.
 package dashboard
 
@@ -7,17 +7,16 @@ import (
 	"context"
 	"embed"
 	"errors"
+	"fmt"
 	"html/template"
 	"maps"
 	"net/http"
 	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
 	"provisioner/internal/output/report"
-	"provisioner/internal/output/table"
 	"provisioner/internal/safetext"
 	"provisioner/internal/stats"
 	"provisioner/vault"
@@ -49,11 +48,6 @@ func render[T any](w http.ResponseWriter, status int, name string, data T) error
 	return nil
 }
 
-// SignIn shows the form, with the reason why the last attempt failed.
-func SignIn(w http.ResponseWriter, status int, problem string) error {
-	return render(w, status, "sign-in.html", problem)
-}
-
 // Dashboard shows one vault.
 type Dashboard struct {
 	vault      *vault.Vault
@@ -66,146 +60,95 @@ func New(v *vault.Vault, poolTarget int) *Dashboard {
 	return &Dashboard{vault: v, poolTarget: poolTarget}
 }
 
-// page is the data of page.html.
-type page struct {
-	Caller  string
-	Now     string
-	Cards   []card
-	Worries []worry
-	Filter  stats.Filter
-	Problem string // what is wrong with the filter, if anything
-
-	Stats                         *stats.Stats
-	Sources, Policies             []string
-	Suspects                      []suspect
-	Timeline                      chart
-	Reasons                       []reasonBar
-	MaxCountChart, StateBitsChart chart
-	Tables                        map[string]section
+// request is one view of a page, or one download.
+type request struct {
+	*Dashboard
+	w      http.ResponseWriter
+	caller vault.Caller
+	ask    vault.Inquiry
+	path   string
+	query  url.Values
 }
 
-// suspect is a source with a bad verdict. The page names each, because the total
-// over all sources can still look fine.
-type suspect struct {
-	stats.Group
-	Link string
+// pages has the handler of each address. {…} stands for the last part of a path.
+var pages = map[string]func(request, context.Context) error{
+	"/": request.overview, "/rejections": request.rejections, "/deliveries": request.deliveries, "/deliveries/{id}": request.delivery,
+	"/tags": request.tags, "/tag": request.tag, "/batches": request.batches, "/access": request.access, "/log": request.auditLog,
+	"/report": request.period, "/report.zip": request.periodFiles, "/tables/{name}": request.download,
 }
 
-func suspects(bySource []stats.Group, f stats.Filter) (found []suspect) {
-	for _, g := range bySource {
-		f.Source = g.Name
-		if g.Verdict.Bad() && len(bySource) > 1 {
-			found = append(found, suspect{g, "/?" + f.Values().Encode()})
+// Patterns lists the addresses that [Dashboard.Show] serves.
+func Patterns() []string { return slices.Sorted(maps.Keys(pages)) }
+
+// patternOf returns "" for a path that is no page's.
+func patternOf(path string) string {
+	for pattern := range pages {
+		folder, _, hasName := strings.Cut(pattern, "{")
+		if name, inside := strings.CutPrefix(path, folder); inside && (name == "" && !hasName || hasName && name != "" && !strings.Contains(name, "/")) {
+			return pattern
 		}
+	}
+	return ""
+}
+
+// Show answers a signed-in auditor.
+func (d *Dashboard) Show(ctx context.Context, w http.ResponseWriter, caller vault.Caller, address *url.URL) error {
+	show := pages[patternOf(address.Path)]
+	switch {
+	case show == nil:
+		return fmt.Errorf("%w: there is no such page", vault.ErrNotFound)
+	case address.Path != "/tag" && holdsSecret(address): // a form would repeat it
+		return fmt.Errorf("%w: the address holds what looks like a key or a token: take that out", stats.ErrFilter)
+	}
+	return show(request{d, w, caller, d.vault.Inquire(caller), address.Path, address.Query()}, ctx)
+}
+
+func holdsSecret(address *url.URL) bool {
+	found := safetext.HoldsSecret(address.Path)
+	for name, values := range address.Query() {
+		found = found || safetext.HoldsSecret(name) || slices.ContainsFunc(values, safetext.HoldsSecret)
 	}
 	return found
 }
 
-// section is a table on the page.
-type section struct {
-	table.Table
-	Name, CSV, Empty string
-	Newer, Older     string
+// frame is what every page has around its content.
+type frame struct {
+	Title, Caller, Now string
+	Nav                []link
+	// Problem says what is wrong with the filter, if anything.
+	Problem string
+	status  int
 }
 
-const pageSize = 20
-
-// Show renders the page. The query holds the filter, and how far the batches and
-// the log have been paged back.
-func (d *Dashboard) Show(ctx context.Context, w http.ResponseWriter, caller vault.Caller, query url.Values) error {
-	status, err := d.vault.Status(ctx)
-	if err != nil {
-		return err
-	}
-	p := page{Caller: caller.Name, Now: time.Now().UTC().Format("2006-01-02 15:04 UTC"), Filter: filterOf(query), Tables: map[string]section{}}
-	code := http.StatusOK
-	f, err := d.figures(ctx, p.Filter, "month")
-	if errors.Is(err, stats.ErrFilter) {
-		code, p.Problem = http.StatusBadRequest, err.Error()
-		f, err = d.figures(ctx, stats.Filter{}, "month")
-	}
-	if err != nil {
-		return err
-	}
-	// The cards and the list of policies ignore the filter.
-	all := f.Stats
-	if p.Filter != (stats.Filter{}) {
-		all, err = stats.Rejections(ctx, d.vault, stats.Filter{})
-		if err != nil {
-			return err
-		}
-	}
-	p.Cards, err = d.cards(ctx, status, all.BySource)
-	if err != nil {
-		return err
-	}
-	p.Worries, err = worries(ctx, d.vault.Inquire(caller), all.BySource)
-	if err != nil {
-		return err
-	}
-	for _, g := range all.ByPolicy {
-		p.Policies = append(p.Policies, g.Name)
-	}
-	for _, s := range status.Sources {
-		p.Sources = append(p.Sources, s.Name)
-	}
-
-	p.Stats, p.Suspects = f.Stats, suspects(f.BySource, p.Filter)
-	p.Timeline, p.Reasons = timeline(f.Stats), reasonBars(f.ByReason)
-	p.MaxCountChart, p.StateBitsChart = histogram(p.Stats.MaxCount), histogram(p.Stats.StateBits)
-	for name, t := range f.tables() {
-		p.Tables[name] = section{Table: t}
-	}
-	for name, total := range map[string]int{"batches": status.Batches, "log": status.AuditEntries} {
-		p.Tables[name], err = d.newestFirst(ctx, name, total, query)
-		if err != nil {
-			return err
-		}
-	}
-	for name, s := range p.Tables {
-		shown := p.Filter
-		if name == "time" && f.Group == "month" {
-			shown.Group = f.Group // without it, the file would have days
-		}
-		s.Name, s.CSV, s.Empty = name, "/tables/"+name+".csv?"+shown.Values().Encode(), whenEmpty[name]
-		p.Tables[name] = s
-	}
-	return render(w, code, "page.html", p)
+type link struct {
+	Path, Text string
+	Current    bool
 }
 
-// whenEmpty is the text that stands in for each table while it has no rows.
-var whenEmpty = map[string]string{
-	"sources":    "No source has candidates here.",
-	"policies":   "No policy has candidates here.",
-	"stations":   "There is no station yet. An admin adds one with “provisioner access add”.",
-	"unreported": "No issued key is waiting for its receipt.",
-	"batches":    "No batch has been issued yet. A station draws one with “provisioner pull”.",
+var sections = []link{
+	{Path: "/", Text: "Overview"}, {Path: "/rejections", Text: "Rejections"}, {Path: "/deliveries", Text: "Deliveries"}, {Path: "/tags", Text: "Tags"},
+	{Path: "/batches", Text: "Batches"}, {Path: "/access", Text: "Access"}, {Path: "/log", Text: "Log"}, {Path: "/report", Text: "Report"},
 }
 
-func filterOf(query url.Values) stats.Filter {
-	return stats.Filter{From: query.Get("from"), To: query.Get("to"), Source: query.Get("source"), Policy: query.Get("policy"), Group: query.Get("group")}
+// frame returns that of the section with a title.
+func (r request) frame(title string) frame {
+	f := frame{Title: title, Caller: r.caller.Name, Now: time.Now().UTC().Format("2006-01-02 15:04 UTC"), Nav: slices.Clone(sections), status: http.StatusOK}
+	for i, s := range sections {
+		f.Nav[i].Current = s.Text == title
+	}
+	return f
 }
 
-// newestFirst returns one page of the list called name, "batches" or "log". The
-// query parameter of that name is the number of the newest row to show.
-func (d *Dashboard) newestFirst(ctx context.Context, name string, total int, query url.Values) (s section, err error) {
-	last, err := strconv.Atoi(query.Get(name))
-	if err != nil || last < 1 || last > total {
-		last = total
+// own takes an error that the user can mend in the page's form, and returns any other.
+func (f *frame) own(err error) error {
+	switch {
+	case errors.Is(err, stats.ErrFilter), errors.Is(err, vault.ErrInvalid):
+		f.status = http.StatusBadRequest
+	case errors.Is(err, vault.ErrNotFound):
+		f.status = http.StatusNotFound
+	default:
+		return err
 	}
-	link := func(last int) string {
-		q := maps.Clone(query)
-		q.Set(name, strconv.Itoa(last))
-		return "/?" + q.Encode() + "#" + name
-	}
-	after := max(last-pageSize, 0)
-	if after > 0 {
-		s.Older = link(after)
-	}
-	if last < total {
-		s.Newer = link(min(last+pageSize, total))
-	}
-	s.Table, err = d.list(ctx, name, after, max(last-after, 1))
-	slices.Reverse(s.Rows)
-	return s, err
+	f.Problem = strings.TrimPrefix(err.Error(), stats.ErrFilter.Error()+": ")
+	return nil
 }

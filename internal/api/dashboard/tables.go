@@ -1,105 +1,134 @@
 package dashboard
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"net/http"
-	"net/url"
+	"path"
+	"strconv"
 	"strings"
 
+	"provisioner/internal/api/schema"
 	"provisioner/internal/output/statstext"
 	"provisioner/internal/output/table"
+	"provisioner/internal/questions"
 	"provisioner/internal/stats"
 	"provisioner/vault"
 )
 
-// figures holds the statistics for one filter, grouped by time.
-type figures struct{ *stats.Stats }
-
-// The best fit for a page is the shortest period that doesn't give too many rows.
-const (
-	mostMonthsByDay = 3
-	mostDaysByHour  = 4
-)
-
-// figures queries the statistics. Unless the filter chooses a grouping, it starts
-// with the longest, "month" or "day", and goes on to shorter ones while they fit.
-func (d *Dashboard) figures(ctx context.Context, f stats.Filter, longest string) (figures, error) {
-	bestFit := f.Group == ""
-	f.Group = cmp.Or(f.Group, longest)
-	if f.Group != "hour" && f.Group != "day" && f.Group != "month" {
-		return figures{}, fmt.Errorf("%w: group must be hour, day or month", stats.ErrFilter)
-	}
-	for {
-		s, err := stats.Rejections(ctx, d.vault, f)
-		if err != nil {
-			return figures{}, err
-		}
-		switch _, slots := timeSlots(s); {
-		case bestFit && f.Group == "month" && slots <= mostMonthsByDay:
-			f.Group = "day"
-		case bestFit && f.Group == "day" && slots <= mostDaysByHour:
-			f.Group = "hour"
-		default:
-			s.Custody, err = stats.CustodyOf(ctx, d.vault)
-			return figures{s}, err
-		}
-	}
+// lists has the tables that can be long, under the filter of a request.
+var lists = map[string]func(request) rows{
+	"batches":    func(r request) rows { return r.batchRows(false) },
+	"unreported": func(r request) rows { return r.batchRows(true) },
+	"log": func(r request) rows {
+		return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.AuditEntry], error) {
+			return questions.LogQueryOf(r.query).Page(ctx, r.ask, cursor, limit)
+		}, statstext.Log)
+	},
+	"tags": func(r request) rows {
+		q := questions.TagQueryOf(r.query)
+		return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.ListedTag], error) {
+			return q.Page(ctx, r.ask, cursor, limit)
+		}, func(tags []vault.ListedTag) table.Table { return statstext.Tags(tags, q.SeenBy != "") })
+	},
+	"deliveries": func(r request) rows {
+		return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.DeliverySummary], error) {
+			found, err := r.ask.Deliveries(ctx, vault.DeliveryFilter{Source: r.query.Get("source"), After: cursor}, limit+1)
+			return cursorAfter(found, limit, func(d vault.DeliverySummary) string { return d.ID }), err
+		}, statstext.Deliveries)
+	},
+	"access": func(r request) rows {
+		return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.Caller], error) {
+			found, err := r.ask.Callers(ctx, cursor, limit+1)
+			return cursorAfter(found, limit, func(c vault.Caller) string { return c.Name }), err
+		}, statstext.Access)
+	},
 }
 
-func (f figures) tables() map[string]table.Table {
-	s, custody := f.Stats, f.Custody
+func (r request) batchRows(unreported bool) rows {
+	return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.Batch], error) {
+		after, _ := strconv.Atoi(cursor) // anything else is the start
+		found, err := r.vault.Batches(ctx, r.caller, vault.BatchFilter{Unreported: unreported, After: max(after, 0), Limit: limit + 1})
+		return cursorAfter(found, limit, func(b vault.Batch) string { return strconv.Itoa(b.Number) }), err
+	}, statstext.Batches)
+}
+
+func custodyTables(c stats.Custody) map[string]table.Table {
+	return map[string]table.Table{"keys": statstext.KeyTable(c), "profiles": statstext.Profiles(c.Profiles), "stations": statstext.StationTable(c), "yield": statstext.YieldTable(c)}
+}
+
+func rejectionTables(s *stats.Stats) map[string]table.Table {
 	return map[string]table.Table{
-		"time": statstext.Table(s), "reasons": statstext.Rates("reason", s.ByReason),
+		"time": statstext.Table(s), "reasons": statstext.Rates("reason", s.ByReason), "sources": statstext.Rates("source", s.BySource), "policies": statstext.Rates("policy", s.ByPolicy),
 		"max-count": statstext.Bins("max_count", s.MaxCount), "state-bits": statstext.Bins("state_bits", s.StateBits),
-		"sources": statstext.Rates("source", s.BySource), "policies": statstext.Rates("policy", s.ByPolicy),
-		"keys": statstext.KeyTable(custody), "stations": statstext.StationTable(custody), "unreported": statstext.Batches(custody.UnreportedBatches),
-		"profiles": statstext.Profiles(custody.Profiles), "yield": statstext.YieldTable(custody),
 	}
 }
 
-// list returns rows of the log or of the batches, which are numbered from 1.
-func (d *Dashboard) list(ctx context.Context, name string, after, limit int) (table.Table, error) {
-	if name == "log" {
-		entries, err := d.vault.AuditLog(ctx, after, limit)
-		return statstext.Log(entries), err
+func (r request) sections(tables map[string]table.Table) map[string]section {
+	found := map[string]section{}
+	for name, t := range tables {
+		s := r.section(name, "")
+		s.Table = t
+		found[name] = s
 	}
-	batches, err := d.vault.Batches(ctx, vault.Local(), vault.BatchFilter{After: after, Limit: limit})
-	return statstext.Batches(batches), err
+	return found
 }
 
-// Download writes all of one of the page's tables as CSV.
-func (d *Dashboard) Download(ctx context.Context, w http.ResponseWriter, file string, query url.Values) error {
-	name := strings.TrimSuffix(file, ".csv")
-	begin := func() {
-		w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-		w.Header().Set("Content-Disposition", `attachment; filename="`+name+`.csv"`)
+// pageOfTable returns the address of the page that has a table.
+func pageOfTable(name string) string {
+	_, ofRejections := rejectionTables(&stats.Stats{})[name]
+	switch {
+	case ofRejections:
+		return "/rejections"
+	case name == "unreported":
+		return "/batches"
+	case lists[name] != nil:
+		return "/" + name
 	}
-	if name != "log" && name != "batches" {
-		f, err := d.figures(ctx, filterOf(query), "day") // a file has room for every day
+	return "/"
+}
+
+func (r request) attach(file, contentType string) {
+	r.w.Header().Set("Content-Type", contentType)
+	r.w.Header().Set("Content-Disposition", `attachment; filename="`+file+`"`)
+}
+
+// download writes the whole of a table as CSV.
+func (r request) download(ctx context.Context) error {
+	name := strings.TrimSuffix(path.Base(r.path), ".csv")
+	list := rows(func(ctx context.Context, _ string, _ int) (table.Table, string, error) {
+		t, err := r.shortTable(ctx, name)
+		return t, "", err
+	})
+	if long := lists[name]; long != nil {
+		list = long(r)
+	}
+	for cursor := ""; ; {
+		t, next, err := list(ctx, cursor, 1000)
 		if err != nil {
 			return err
-		}
-		t, found := f.tables()[name]
-		if !found {
-			return fmt.Errorf("%w: the page has no such table", vault.ErrNotFound)
-		}
-		begin()
-		return t.WriteCSV(w)
-	}
-	const limit = 1000
-	for after := 0; ; after += limit {
-		t, err := d.list(ctx, name, after, limit)
-		if err != nil {
-			return err
-		}
-		begin()
-		if after > 0 {
+		} else if cursor != "" {
 			t.Columns = nil
 		}
-		if err := t.WriteCSV(w); err != nil || len(t.Rows) < limit {
+		r.attach(name+".csv", "text/csv; charset=utf-8")
+		if err := t.WriteCSV(r.w); err != nil || next == "" {
 			return err
 		}
+		cursor = next
 	}
+}
+
+func (r request) shortTable(ctx context.Context, name string) (table.Table, error) {
+	if pageOfTable(name) == "/rejections" {
+		s, err := r.figures(ctx, filterOf(r.query), "day") // a file has room for every day
+		if err != nil {
+			return table.Table{}, err
+		}
+		return rejectionTables(s)[name], nil
+	}
+	c, err := stats.CustodyOf(ctx, r.vault)
+	t, found := custodyTables(c)[name]
+	if err == nil && !found {
+		err = fmt.Errorf("%w: no page has such a table", vault.ErrNotFound)
+	}
+	return t, err
 }

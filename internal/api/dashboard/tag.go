@@ -3,44 +3,69 @@ package dashboard
 import (
 	"context"
 	"errors"
-	"net/http"
+	"slices"
 	"strings"
 
 	"provisioner/internal/output/statstext"
+	"provisioner/internal/questions"
 	"provisioner/vault"
 )
 
 // tagPage is the data of tag.html. It never repeats what was searched for, which
 // could be a key that was pasted by mistake.
 type tagPage struct {
-	Caller  string
-	Problem string
-	Facts   statstext.Facts
-	Warning string
-	Earlier section
+	frame
+	Facts             statstext.Facts
+	Warning, NotKnown string
+	SeenBy, Earlier   section
 }
 
-// ShowTag renders the history of the tag with an id.
-func (d *Dashboard) ShowTag(ctx context.Context, w http.ResponseWriter, caller vault.Caller, id string) error {
-	p := tagPage{Caller: caller.Name}
-	h, err := d.vault.Tag(ctx, caller, strings.TrimSpace(id))
-	switch {
+func (r request) tag(ctx context.Context) error {
+	p := tagPage{frame: r.frame("Tags")}
+	h, err := r.vault.Tag(ctx, r.caller, strings.TrimSpace(r.query.Get("id")))
+	switch other := p.own(err); {
+	case other != nil:
+		return other
 	case errors.Is(err, vault.ErrNotFound):
-		p.Problem = "No receipt or import names that tag. Check the id, and whether its station has reported."
-		return render(w, http.StatusNotFound, "tag.html", p)
-	case errors.Is(err, vault.ErrInvalid):
-		p.Problem = "That is not a tag's id: " + err.Error() + "."
-		return render(w, http.StatusBadRequest, "tag.html", p)
+		p.Problem = "No receipt or import names that tag. Check the id, and whether its station has reported"
 	case err != nil:
-		return err
-	case h.Status == string(vault.Begun):
-		p.Warning = "This tag was begun and not finished."
-	case h.Status != string(vault.Programmed):
-		p.Warning = "This tag has no live key: its last one was " + h.Status + "."
-	case h.Rejected != nil:
-		p.Warning = "This tag came with keys that failed vetting."
+		p.Problem = "That is not a tag's id: " + p.Problem
+	default:
+		p.Facts, p.Warning, p.NotKnown = statstext.Tag(h), statstext.TagWarning(h), h.NotKnown
+		p.SeenBy = section{Table: statstext.SeenBy(h.TagKeys), Name: "seen-by"}
+		p.Earlier = section{Table: statstext.EarlierKeys(h), Name: "earlier", Empty: "No other key was reported for this tag."}
 	}
-	p.Facts = statstext.Tag(h)
-	p.Earlier = section{Table: statstext.EarlierKeys(h), Name: "earlier", Empty: "No other key was reported for this tag."}
-	return render(w, http.StatusOK, "tag.html", p)
+	return render(r.w, p.status, "tag.html", p)
+}
+
+func (r request) tags(ctx context.Context) error {
+	stations, err := r.namesOf(ctx, vault.Station)
+	if err != nil {
+		return err
+	}
+	seers, err := r.namesOf(ctx, vault.Station, vault.Backend, vault.Admin)
+	if err != nil {
+		return err
+	}
+	status, err := r.vault.Status(ctx)
+	if err != nil {
+		return err
+	}
+	seers = append(seers, slices.DeleteFunc(sourceNames(status), func(name string) bool { return name == vault.Generated })...)
+	profiles, err := r.vault.Profiles(ctx, r.caller)
+	if err != nil {
+		return err
+	}
+	var names []string
+	for _, p := range profiles {
+		names = append(names, p.Name)
+	}
+	p := listPage{frame: r.frame("Tags"), Search: true, Form: form{"/tags", "Apply", append(r.dates(),
+		r.choice("Profile", "profile", names), r.choice("Station", "station", append(stations, "(import)")), r.choice("Status", "status", questions.Statuses),
+		r.choice("Could have been seen by", "seen_by", seers), r.text("Batch", "batch", ""))}}
+	if p.List, err = r.onward(ctx, "tags", "No tag matches. A tag is listed once a receipt or an import names it."); err == nil {
+		p.List.Table = p.List.Only(slices.DeleteFunc(slices.Clone(p.List.Columns), func(c string) bool { return c == "batch" || c == "issued" })...) // the key's id has the batch
+		linkColumn(p.List.Table, "tag_id", "/tag?id=")
+	}
+	return r.showList(p, err)
 }

@@ -50,7 +50,7 @@ const (
 // Page is a part of a list.
 type Page[T any] struct {
 	Items []T    `json:"items"`
-	Next  string `json:"next,omitempty" doc:"The cursor of the next page, if there is one."`
+	Next  string `json:"next,omitempty" doc:"The cursor of the next page, if there is one. Go on until there is none, even after a short page."`
 }
 
 // BatchRequest asks for a batch.
@@ -104,6 +104,8 @@ type GrantChange struct {
 	Certificate  *string   `json:"certificate,omitempty" doc:"Empty to need none."`
 	Profiles     *[]string `json:"profiles,omitempty" doc:"Replaces the caller's profiles. Empty for none, which also ends private_slots."`
 	PrivateSlots *bool     `json:"private_slots,omitempty"`
+	Slots        *[]string `json:"slots,omitempty" doc:"Replaces the only slots that a backend gets."`
+	AllSlots     bool      `json:"all_slots,omitempty" doc:"Removes that limit."`
 }
 
 // Pin returns the value by which a grant names a client certificate.
@@ -140,6 +142,7 @@ type SignedCheckpoint struct {
 // SignedReport is a report with the vault's signature.
 type SignedReport struct {
 	Report    string `json:"report" doc:"HTML, byte for byte as signed."`
+	Fault     string `json:"fault,omitempty" doc:"What a period's report has found to be wrong with the log or the sums."`
 	Signature string `json:"signature" doc:"A minisign signature."`
 }
 

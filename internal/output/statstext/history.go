@@ -2,6 +2,7 @@ package statstext
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,22 +35,76 @@ func Tag(h vault.TagHistory) Facts {
 	f.add("reported", timeOf(h.Reported))
 	f.add("id corrected", timeOf(h.Corrected))
 	f.add("revoked", timeOf(h.Revoked))
+	f.add("revoked by", h.RevokedBy)
+	f.add("because", h.RevokedWhy)
 	return f
+}
+
+// TagWarning says what is wrong with a tag, if anything.
+func TagWarning(h vault.TagHistory) string {
+	switch {
+	case h.Status == string(vault.Begun):
+		return "This tag was begun and not finished."
+	case h.Status != string(vault.Programmed):
+		return "This tag has no live key: its last one was " + h.Status + "."
+	case h.Blocklisted != nil:
+		return "This tag is live, and a key of it is on a blocklist. An admin can revoke it with “provisioner revoke --tag”."
+	case h.Rejected != nil:
+		return "This tag came with keys that failed vetting."
+	}
+	return ""
+}
+
+// SeenBy tabulates who could have seen some keys.
+func SeenBy(k vault.TagKeys) table.Table {
+	t := table.New("caller", "role", "slots", "time", "how")
+	for _, s := range k.SeenBy {
+		how := table.Text(s.How)
+		if s.Presumed {
+			how = table.Cell{Value: "presumed: " + s.How}
+		}
+		t.Add(table.Text(s.Caller), table.Text(s.Role), table.Text(strings.Join(s.Slots, ",")), table.Text(timeOf(s.Time)), how)
+	}
+	return t
+}
+
+// Tags tabulates tags. A list by who could have seen them has the slots too.
+func Tags(tags []vault.ListedTag, withSlots bool) table.Table {
+	t := table.New("tag_id", "status", "key_id", "profile", "station", "batch", "source", "issued", "reported", "revoked", "slots")
+	for _, k := range tags {
+		t.Add(table.Text(k.TagID), table.Text(k.Status), table.Text(k.KeyID), table.Text(k.Profile), table.Text(k.Station), table.Text(k.Batch), table.Text(k.Source),
+			table.Text(timeOf(k.Issued)), table.Text(timeOf(k.Reported)), table.Text(timeOf(k.Revoked)), table.Text(strings.Join(k.Slots, ",")))
+	}
+	if !withSlots {
+		return t.Only(t.Columns[:len(t.Columns)-1]...)
+	}
+	return t
 }
 
 // EarlierKeys tabulates the other keys that were reported for a tag.
 func EarlierKeys(h vault.TagHistory) table.Table {
-	t := table.New("key_id", "status", "profile", "station", "source", "policy", "vetting", "issued", "reported", "revoked")
+	t := table.New("key_id", "status", "profile", "station", "source", "policy", "vetting", "issued", "reported", "revoked", "by", "because", "seen_by")
 	for _, k := range h.Earlier {
+		var names []string
+		for _, s := range k.SeenBy {
+			if !slices.Contains(names, s.Caller) {
+				names = append(names, s.Caller)
+			}
+		}
 		t.Add(table.Text(k.KeyID), table.Text(k.Status), table.Text(k.Profile), table.Text(k.Station), table.Text(k.Source), table.Text(k.Policy),
-			table.Cell{Value: vettingOf(k), Warn: k.Rejected != nil}, table.Text(timeOf(k.Issued)), table.Text(timeOf(k.Reported)), table.Text(timeOf(k.Revoked)))
+			table.Cell{Value: vettingOf(k), Warn: k.Rejected != nil || k.Blocklisted != nil}, table.Text(timeOf(k.Issued)), table.Text(timeOf(k.Reported)), table.Text(timeOf(k.Revoked)),
+			table.Text(k.RevokedBy), table.Text(k.RevokedWhy), table.Text(strings.Join(names, ", ")))
 	}
 	return t
 }
 
 func vettingOf(k vault.TagKeys) string {
+	since := ""
+	if k.Blocklisted != nil {
+		since = "; on a blocklist now: " + strings.Join(k.Blocklisted, ", ")
+	}
 	if k.Rejected == nil {
-		return "passed"
+		return "passed" + since
 	}
 	var slots []string
 	for _, r := range k.Rejected {
@@ -59,7 +114,7 @@ func vettingOf(k vault.TagKeys) string {
 		}
 		slots = append(slots, r.Slot+" ("+strings.Join(reasons, ", ")+")")
 	}
-	return "rejected: " + strings.Join(slots, ", ")
+	return "rejected: " + strings.Join(slots, ", ") + since
 }
 
 // timeOf returns "" for the zero time.

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"encoding/csv"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -43,6 +44,18 @@ func New(columns ...string) Table { return Table{Columns: columns} }
 
 // Add appends a row.
 func (t *Table) Add(cells ...Cell) { t.Rows = append(t.Rows, cells) }
+
+// Only returns a table with some of the columns, in that order.
+func (t Table) Only(columns ...string) Table {
+	some := Table{Columns: columns, Rows: make([][]Cell, len(t.Rows))}
+	for _, name := range columns {
+		at := slices.Index(t.Columns, name)
+		for i, row := range t.Rows {
+			some.Rows[i] = append(some.Rows[i], row[at])
+		}
+	}
+	return some
+}
 
 // Headings returns the column names for people.
 func (t Table) Headings() []Cell {

@@ -35,10 +35,11 @@ func Open(s *scope.Scope, t *timeline.Timeline, p profile.Shelf) Roll {
 // Caller is someone with access, and what they have drawn.
 type Caller struct {
 	Grant
-	Created time.Time `json:"created"`
-	Revoked bool      `json:"revoked"`
-	Drawn   int       `json:"drawn"`
-	Batches int       `json:"batches"`
+	Created   time.Time `json:"created"`
+	Revoked   bool      `json:"revoked"`
+	Drawn     int       `json:"drawn"`
+	Batches   int       `json:"batches"`
+	GrantedBy string    `json:"granted_by,omitempty" doc:"The admin who added the caller."`
 
 	// tokenHash is the hash of the token that the caller presented. It is empty
 	// unless the Caller came from [Roll.Authenticate].

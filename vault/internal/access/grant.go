@@ -23,6 +23,7 @@ type Grant struct {
 	// Profiles is a pointer so that a Grant stays comparable.
 	Profiles     *[]string `json:"profiles,omitempty" doc:"The profiles that a station may draw, or a backend may export."`
 	PrivateSlots bool      `json:"private_slots,omitempty" doc:"A backend gets the private slots of its profiles too."`
+	Slots        *[]string `json:"slots,omitempty" doc:"The only slots that a backend gets. Keys without a profile have the slot key. Without it, all."`
 }
 
 func (g Grant) profiles() []string {
@@ -58,6 +59,8 @@ func CheckGrant(g Grant) error {
 		return refusal.New(refusal.ErrInvalid, "a profile's name is empty: `provisioner profile list` shows them")
 	case g.PrivateSlots && (g.Role != scope.Backend || len(g.profiles()) == 0):
 		return refusal.New(refusal.ErrInvalid, "private slots are granted only to a backend, and together with a profile")
+	case g.Slots != nil && (g.Role != scope.Backend || len(*g.Slots) == 0):
+		return refusal.New(refusal.ErrInvalid, "only a backend can be limited to some slots, and it needs at least one: a station writes them all")
 	case g.Certificate != "" && (notHex != nil || len(pin) != 32 || g.Certificate != strings.ToLower(g.Certificate)):
 		return refusal.New(refusal.ErrInvalid, "the certificate must be a SHA-256 in 64 lower-case hex digits")
 	case getsKeys:
@@ -67,10 +70,15 @@ func CheckGrant(g Grant) error {
 	return nil
 }
 
+// PlainSlot is the name of the one key of a tag without a profile.
+const PlainSlot = "key"
+
+func (g Grant) hasSlot(name string) bool { return g.Slots == nil || slices.Contains(*g.Slots, name) }
+
 // MayRead reports whether a caller gets a slot's keys, given that it is granted
 // the profile. A station writes every slot.
 func MayRead(g Grant, s batch.Slot) bool {
-	return !s.Private || g.Role == scope.Station || g.PrivateSlots
+	return (!s.Private || g.Role == scope.Station || g.PrivateSlots) && g.hasSlot(s.Name)
 }
 
 // IsWithin reports whether g allows nothing that old doesn't. It undoes each change
@@ -88,6 +96,9 @@ func IsWithin(g, old Grant) bool {
 	}
 	if !slices.ContainsFunc(g.profiles(), func(name string) bool { return !slices.Contains(old.profiles(), name) }) {
 		g.Profiles = old.Profiles
+	}
+	if old.Slots == nil || g.Slots != nil && !slices.ContainsFunc(*g.Slots, func(name string) bool { return !old.hasSlot(name) }) {
+		g.Slots = old.Slots
 	}
 	return reflect.DeepEqual(g, old)
 }

@@ -1,7 +1,9 @@
 package access
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/advice"
@@ -9,15 +11,38 @@ import (
 	"provisioner/vault/internal/refusal"
 )
 
-// CheckProfiles refuses a grant that names a profile which doesn't exist. Profiles
+// CheckProfiles refuses a grant that names a profile or a slot which doesn't exist. Profiles
 // never change, so an approver can look up what a name stands for.
 func (roll Roll) CheckProfiles(g Grant) error {
+	slots := []batch.Slot{{Name: PlainSlot}}
 	for _, name := range g.profiles() {
-		if _, err := roll.profiles.Get(name); err != nil {
+		p, err := roll.profiles.Get(name)
+		if err != nil {
 			return err
 		}
+		slots = append(slots, p.Slots...)
 	}
-	return nil
+	old, _, err := Records.Get(roll, g.Name)
+	for i, name := range *cmp.Or(g.Slots, new([]string)) {
+		named := func(s batch.Slot) bool { return s.Name == name }
+		switch {
+		case old.Slots != nil && old.hasSlot(name): // so that taking a profile away is never refused
+		case !slices.ContainsFunc(slots, named):
+			return refusal.New(refusal.ErrInvalid, "slot %d of the grant is in none of its profiles: `provisioner profile list` shows their slots", i+1)
+		case !slices.ContainsFunc(slots, func(s batch.Slot) bool { return named(s) && MayRead(g, s) }):
+			return refusal.New(refusal.ErrInvalid, "slot %s is private: leave it out, or give --private-slots too", name)
+		}
+	}
+	return err
+}
+
+// CheckReadable refuses an export to a backend that is limited to other slots than a profile has.
+func CheckReadable(g Grant, p profile.Record) error {
+	if g.Slots == nil || slices.ContainsFunc((batch.Manifest{Profile: p.Described()}).Slots(), func(s batch.Slot) bool { return MayRead(g, s) }) {
+		return nil
+	}
+	return refusal.New(refusal.ErrForbidden, "backend %s is granted only the slots %s, and these keys have none of them: name the profile, or have an admin change --slots",
+		g.Name, strings.Join(*g.Slots, ", "))
 }
 
 // GrantProfiles checks that a grant's profiles exist, and puts them in order. Each

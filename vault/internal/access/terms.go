@@ -26,6 +26,9 @@ func (g Grant) describe() string {
 	if g.PrivateSlots {
 		text += ", private slots"
 	}
+	if g.Slots != nil {
+		text += ", only slots " + strings.Join(*g.Slots, " ")
+	}
 	return text
 }
 
@@ -40,7 +43,7 @@ func (g Grant) terms() []term {
 	}
 	switch {
 	case g.Role == scope.Backend:
-		all = append(all, term{"private slots", fmt.Sprint(g.PrivateSlots)})
+		all = append(all, term{"private slots", fmt.Sprint(g.PrivateSlots)}, term{"slots", strings.Join(*cmp.Or(g.Slots, &[]string{"(all)"}), ", ")})
 	case g.Role == scope.Station && g.Quota == nil:
 		all = append(all, term{"quota", "unlimited"})
 	case g.Role == scope.Station:

@@ -33,7 +33,7 @@ func TestAForgottenProfileComesBackWithItsBatch(t *testing.T) {
 func TestAProfileWithoutSharedKeysIsKnownToNobody(t *testing.T) {
 	f, pair := newFixture(t), batch.Profile{Name: "pair", Slots: []batch.Slot{{Name: "a"}, {Name: "b"}}}
 	f.handBack(f.forget(&pair, roomtest.Keys(1, 2)...))
-	roomtest.WantEqual(t, "the profile", f.Profile("pair"), profile.Record{Number: 1,
+	roomtest.WantEqual(t, "the profile", f.Profile("pair"), profile.Record{Number: 1, Restored: true,
 		ProfileStatus: profile.ProfileStatus{Profile: pair, Added: f.Now, By: "a", Tags: profile.TagCounts{Total: 1, Unreported: 1}}})
 }
 

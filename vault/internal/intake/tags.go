@@ -177,7 +177,7 @@ func (dock Dock) admitTags(p *Plan) (ledger.Batch, error) {
 		if err := dock.Batches.ClaimTag(tag.ID, keys[i], ""); err != nil {
 			return ledger.Batch{}, refusal.AtItem(tag.number, tag.explain(err, b.Batch))
 		}
-		r := receipts.Record{Outcome: receipts.Programmed, Tag: tag.ID, ReportedAt: dock.Moment(), RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
+		r := receipts.Record{Outcome: receipts.Programmed, Tag: tag.ID, ReportedAt: dock.Moment(), Entry: dock.Log.Entries, RareFields: receipts.RareFields{Rejected: p.rejectedSlots(tag)}}
 		if err := dock.Batches.Receipts.Put(keys[i], r); err != nil {
 			return ledger.Batch{}, err
 		}
@@ -187,6 +187,7 @@ func (dock Dock) admitTags(p *Plan) (ledger.Batch, error) {
 	for part := range slices.Chunk(places, max(ledger.PageKeys/len(p.tags.profile.Slots), 1)) {
 		dock.Batches.AddChange(b.Number, part)
 	}
+	dock.Batches.NoteReported(b.Number)
 	dock.Audit("import.tags", "batch %s: %d tags of profile %s from source %s", b.ID, len(fresh), p.Profile, p.Source)
 	if p.DryRun {
 		b.ID = "" // no such batch will exist

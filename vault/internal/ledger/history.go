@@ -9,7 +9,6 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
-	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/refusal"
 )
@@ -37,11 +36,38 @@ type TagKeys struct {
 	// Only an imported tag can have keys that failed: they were in it already.
 	Rejected []receipts.RejectedSlot `json:"rejected,omitempty"`
 
-	Issued    time.Time `json:"issued" doc:"When the batch was drawn or imported."`
-	Reported  time.Time `json:"reported,omitzero" doc:"Missing if that was before the vault kept these times."`
-	Corrected time.Time `json:"corrected,omitzero" doc:"When an admin last changed the tag id."`
-	Revoked   time.Time `json:"revoked,omitzero"`
-	Reset     bool      `json:"reset,omitempty" doc:"The station set out to put the tag back to its factory state, which revoked the keys."`
+	Issued     time.Time `json:"issued" doc:"When the batch was drawn or imported."`
+	Reported   time.Time `json:"reported,omitzero" doc:"Missing if that was before the vault kept these times."`
+	Corrected  time.Time `json:"corrected,omitzero" doc:"When an admin last changed the tag id."`
+	Revoked    time.Time `json:"revoked,omitzero"`
+	Reset      bool      `json:"reset,omitempty" doc:"The station set out to put the tag back to its factory state, which revoked the keys."`
+	RevokedBy  string    `json:"revoked_by,omitempty"`
+	RevokedWhy string    `json:"revoked_because,omitempty"`
+
+	Blocklisted []string   `json:"blocklisted,omitempty" doc:"The slots whose keys are on one of the vault's blocklists."`
+	SeenBy      []Sighting `json:"seen_by" doc:"Everyone who could have seen some of these keys. It errs on the side of naming too many."`
+	NotKnown    string     `json:"seen_by_not_known,omitempty" doc:"Why seen_by may lack someone, if it may."`
+}
+
+// Sighting says that someone could have seen some of a tag's keys.
+type Sighting struct {
+	Caller string    `json:"caller" doc:"A caller's name, or for a supplier its source."`
+	Role   string    `json:"role" enum:"station,backend,supplier,admin"`
+	Slots  []string  `json:"slots"`
+	Time   time.Time `json:"time" doc:"The earliest at which it could have got them."`
+	How    string    `json:"how"`
+	// Presumed is set if nothing shows that the keys were sent, and nothing rules it out.
+	Presumed bool `json:"presumed,omitempty"`
+}
+
+// RowOf returns the row that some of a tag's keys are.
+func (l *Ledger) RowOf(k TagKeys) (row Row, err error) {
+	if row.Batch, err = l.Get(k.Batch); err != nil {
+		return row, err
+	}
+	row.Place = row.Batch.placeOf(k.KeyID)
+	row.Receipt, err = l.Receipts.Get(receipts.KeyRef{Batch: row.Batch.Number, Place: row.Place})
+	return row, err
 }
 
 // TagHistory finds a tag by its id, or else by a lookalike of that.
@@ -100,9 +126,12 @@ func (l *Ledger) describeKeys(ref receipts.KeyRef, r receipts.Record) (TagKeys, 
 		Source: b.Source, Policy: b.ImportPolicy, Horizon: b.Horizon, Rejected: r.Rejected, Reset: r.Reset,
 		Issued: b.Created, Reported: r.ReportedAt.Time(), Corrected: r.CorrectedAt.Time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).Time(),
 	}
-	if b.Counter(r) == &b.Revoked {
-		keys.Status = string(pool.Revoked)
+	row := Row{b, ref.Place, r}
+	revoker, err := l.RevokerOf(row)
+	if err != nil {
+		return TagKeys{}, err
 	}
+	keys.Status, keys.RevokedBy, keys.RevokedWhy = row.Status(), revoker.By, revoker.Why
 	if !b.Imported() {
 		var m batch.Manifest
 		if json.Unmarshal([]byte(b.ManifestText), &m) != nil {

@@ -27,6 +27,7 @@ func TestAHistoryHasTheLiveKeyFirstAndThenTheNewest(t *testing.T) {
 	}
 	reset := keys(2, "04A2", "revoked", time.Hour)
 	reset.Reset, reset.Revoked = true, issued.Add(2*time.Hour)
+	reset.RevokedBy, reset.RevokedWhy = "root", "its tag was reset"
 	want := ledger.TagHistory{TagKeys: keys(3, "04a2", "programmed", 3*time.Hour), Earlier: []ledger.TagKeys{keys(1, "04A2", "spoiled", 5*time.Hour), keys(4, "04A2", "begun", 4*time.Hour), reset}}
 	roomtest.WantEqual(t, "the history", f.history("04:A2"), want)
 	want.Matched = "but for leading zeros"

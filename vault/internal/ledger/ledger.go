@@ -29,7 +29,7 @@ const revocations records.Collection[scope.Moment] = "revocations"
 // Collections lists what a backup must copy of this part.
 var Collections = []string{
 	string(Records), string(BatchFiles), string(BatchIDs), string(RequestIDs), string(StationBatches), string(Unreported),
-	string(revocations), string(Yields), string(Changes), string(ImportFiles),
+	string(revocations), string(Yields), string(Changes), string(ImportFiles), string(reportingDays),
 }
 
 // Counts is the ledger's part of the head.
@@ -37,6 +37,11 @@ type Counts struct {
 	Drawn   int `json:"drawn"` // keys in all batches
 	Batches int `json:"batches"`
 	Changes int `json:"changes"`
+	// These count the keys that were reported so, even if they were revoked since.
+	EverProgrammed int `json:"ever_programmed,omitempty"`
+	EverSpoiled    int `json:"ever_spoiled,omitempty"`
+	// Reporting is the latest of the reportingDays.
+	Reporting reportingDay `json:"reporting,omitzero"`
 }
 
 // Ledger is the batches within one transaction.
@@ -48,6 +53,8 @@ type Ledger struct {
 	claimed map[uint64][]receipts.KeyRef
 	// holders has the batches of the keys that were found, by number.
 	holders map[int]keyHolder
+	// revocationsAt has the log's revocations in each second that was looked up.
+	revocationsAt map[scope.Moment][]scope.AuditEntry
 }
 
 // Needs is what a ledger uses of other parts.
@@ -61,5 +68,5 @@ type Needs struct {
 
 // Open opens the batches for a transaction.
 func Open(s *scope.Scope, head *Counts, needs Needs) *Ledger {
-	return &Ledger{s, needs, head, map[uint64][]receipts.KeyRef{}, map[int]keyHolder{}}
+	return &Ledger{s, needs, head, map[uint64][]receipts.KeyRef{}, map[int]keyHolder{}, map[scope.Moment][]scope.AuditEntry{}}
 }

@@ -34,6 +34,9 @@ func (l *Ledger) Report(batchID string, list []receipts.Receipt) (Batch, error) 
 	if forReaders := slices.Concat(news[receipts.Programmed], news[receipts.Reset]); len(forReaders) > 0 {
 		l.AddChange(b.Number, forReaders)
 	}
+	l.NoteReported(b.Number)
+	l.head.EverProgrammed += len(news[receipts.Programmed]) * b.KeysPerRow()
+	l.head.EverSpoiled += len(news[receipts.Spoiled]) * b.KeysPerRow()
 	l.auditReport(b.ID, news)
 	return b.Public(), l.AddYield(Yield{b.Station, len(news[receipts.Programmed]), len(news[receipts.Spoiled])})
 }
@@ -104,6 +107,9 @@ func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt
 	}
 	if record.Outcome != old.Outcome {
 		record.ReportedAt = l.Moment()
+		if record.Outcome == receipts.Programmed {
+			record.Entry = l.Log.Entries + 1
+		}
 	}
 	if b.Counter(record) == &b.Revoked && b.Counter(old) != &b.Revoked {
 		record.RevokedAt, b.RevokedKeys = l.Moment(), append(b.RevokedKeys, r.KeyID)

@@ -2,26 +2,32 @@ package ledger
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/receipts"
 	"provisioner/vault/internal/refusal"
 )
 
-// Revocation names the keys to revoke, by exactly one of its first four fields.
+// Revocation names the keys to revoke, by exactly one of its fields other than Reason.
 type Revocation struct {
 	Key     string `json:"key_id,omitempty" doc:"One key, or with a profile all the keys of one tag."`
 	Batch   string `json:"batch,omitempty" doc:"All the keys of a batch."`
 	Station string `json:"station,omitempty" doc:"All the keys that a station has drawn."`
 	Pool    string `json:"pool,omitempty" doc:"All the available keys of a source."`
 	Reason  string `json:"reason,omitempty" maxLength:"200" doc:"For the audit log."`
+	Tag     string `json:"tag_id,omitempty" doc:"The keys that a tag holds now, by its id in any usual spelling."`
 }
 
 // Revoke carries out a revocation, audits it, and returns how many rows it revoked.
 func (l *Ledger) Revoke(r Revocation) (int, error) {
+	if r.Tag != "" {
+		return l.revokeTag(r)
+	}
 	changesBefore := l.head.Changes
 	n, err := l.revokeNamed(r)
 	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
@@ -36,6 +42,31 @@ func (l *Ledger) Revoke(r Revocation) (int, error) {
 	reason, err := l.WithoutSecrets(r.Reason)
 	l.Audit("revoke", "%s, %d newly revoked%s", describeRevocation(r), n, strings.TrimSuffix(": "+reason, ": "))
 	return n, err
+}
+
+// revokeTag revokes a tag's live keys, and those that it was begun with. Each is logged by its key's id,
+// by which it can be revoked again after a restore.
+func (l *Ledger) revokeTag(r Revocation) (total int, err error) {
+	h, err := l.TagHistory(r.Tag)
+	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
+		return 0, advice.With(fmt.Errorf("%w. If the vault has lost its receipt", err), advice.HandBack)
+	} else if err != nil {
+		return 0, err
+	}
+	// A short id with other zeros may well be another tag's.
+	const telling = 12
+	if h.Matched != "" && len(receipts.TagKey(r.Tag)) < telling {
+		return 0, refusal.New(refusal.ErrNotFound, "no tag has that id, and nothing was revoked. Tag %s has it, %s: if that is the one, give its id", h.TagID, h.Matched)
+	}
+	for _, k := range append(h.Earlier, h.TagKeys) {
+		if k.Status == string(receipts.Programmed) || k.Status == string(receipts.Begun) {
+			n, err := l.Revoke(Revocation{Key: k.KeyID, Reason: r.Reason})
+			if total += n; err != nil {
+				return 0, err
+			}
+		}
+	}
+	return total, nil
 }
 
 func describeRevocation(r Revocation) string {
@@ -75,7 +106,9 @@ func (l *Ledger) revokeNamed(r Revocation) (int, error) {
 func (l *Ledger) revokeKey(id string) (int, error) {
 	batchID, _, _ := strings.Cut(id, "-")
 	b, err := l.Get(batchID)
-	if err != nil {
+	if errors.Is(err, ErrNoBatch) && !IsBatchID(batchID) {
+		return 0, refusal.New(refusal.ErrNotFound, "there is no such batch: a key's id is its batch's id and its row, such as bq3kx7d2mfa5hw6ze-7. For a tag's UID, use --tag")
+	} else if err != nil {
 		return 0, err
 	}
 	place := b.placeOf(id)

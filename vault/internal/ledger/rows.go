@@ -24,6 +24,11 @@ func (l *Ledger) readRows(b Record, p profile.Record, shared []perm.Key) *rowRea
 	return &rowReader{ledger: l, batch: b, profile: p, shared: shared, spans: b.Spans}
 }
 
+// KeysOf returns a key for each slot of a row.
+func (l *Ledger) KeysOf(row Row, p profile.Record, shared []perm.Key) ([]perm.Key, error) {
+	return l.readRows(row.Batch, p, shared).at(row.Place)
+}
+
 // at returns a key for each slot of the row at a place, which counts from 1.
 func (r *rowReader) at(place int) ([]perm.Key, error) {
 	if r.batch.Imported() {

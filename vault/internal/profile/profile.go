@@ -63,6 +63,8 @@ type Record struct {
 	Number int `json:"number"` // counts the vault's profiles, from 1
 	// SharedLot is the lot with a key for each shared slot, or 0 if there is none.
 	SharedLot int `json:"shared_lot,omitempty"`
+	// Restored means that the vault had forgotten the profile, and with it who was sent its keys.
+	Restored bool `json:"restored,omitempty"`
 }
 
 // Described returns the profile as a manifest has it, or nil for no profile.
@@ -140,7 +142,7 @@ func (shelf Shelf) Add(p batch.Profile, storeShared func(*Record) error) (Record
 // Restore adds a profile again that the vault had forgotten, as a batch describes it.
 func (shelf Shelf) Restore(p Record, batchID string) Record {
 	shelf.head.Profiles++
-	p.Added, p.By, p.Number = shelf.Now, shelf.Actor, shelf.head.Profiles
+	p.Added, p.By, p.Number, p.Restored = shelf.Now, shelf.Actor, shelf.head.Profiles, true
 	Records.Put(shelf, p.Name, p)
 	shelf.Audit("profile.add", "%s, from batch %s: %s", p.Name, batchID, p.describe())
 	if p.Stopped != "" {

@@ -60,7 +60,7 @@ func TestAForgottenProfileIsRestored(t *testing.T) {
 			return nil
 		})
 		forgotten.Added, forgotten.By = s.Now, "root"
-		roomtest.WantEqual(t, "the record", s.Profile(forgotten.Name), profile.Record{ProfileStatus: forgotten, Number: i + 1})
+		roomtest.WantEqual(t, "the record", s.Profile(forgotten.Name), profile.Record{ProfileStatus: forgotten, Number: i + 1, Restored: true})
 	}
 	s.WantLog("profile.add: a, from batch b1: slots k0", "profile.add: b, from batch b1: slots k0, k1", "profile.stop: b: it leaked")
 }

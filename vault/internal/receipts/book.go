@@ -103,6 +103,20 @@ func (b *Book) Each(pages records.Range, visit func(KeyRef, Record) error) error
 	return b.Scan(Pages, pages, func(key string, value []byte) error { return eachInPage(key, value, visit) })
 }
 
+// EachAfter is [Book.Each] for the rest of one batch.
+func (b *Book) EachAfter(last KeyRef, visit func(KeyRef, Record) error) error {
+	pages := records.Under(records.Ordinal(last.Batch))
+	if first := last.Place / PageSize; first > 0 {
+		pages.After = PageRef{last.Batch, first - 1}.key()
+	}
+	return b.Each(pages, func(key KeyRef, r Record) error {
+		if key.Place <= last.Place {
+			return nil
+		}
+		return visit(key, r)
+	})
+}
+
 // eachInPage visits the records of a stored page that say anything.
 func eachInPage(key string, value []byte, visit func(KeyRef, Record) error) error {
 	ref, ok := parsePageKey(key)

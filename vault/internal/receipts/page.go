@@ -20,6 +20,7 @@ import (
 //
 //	flags      1 byte; if it is 0, nothing follows
 //	reported   varint: seconds after the entry before it, or after 1970
+//	entry      varint: the audit entry, less that of the last receipt with one; only with flagEntry
 //	tag id     uvarint length, and text
 //	the rest   uvarint length, and JSON; only with flagRest
 
@@ -31,6 +32,7 @@ const (
 	flagRevoked  = 1 << 2
 	flagReset    = 1 << 3
 	flagRest     = 1 << 4
+	flagEntry    = 1 << 5
 )
 
 var storedOutcomes = []Outcome{"", Programmed, Spoiled, Begun}
@@ -68,14 +70,19 @@ func (p page) at(slot int) Record {
 func (p page) encode() []byte {
 	data := make([]byte, 0, 20*len(p))
 	var previous scope.Moment
+	entry := 0
 	for _, r := range p {
 		rest := r.encodeRest()
-		flags := byte(slices.Index(storedOutcomes, r.Outcome)) | bit(r.Revoked, flagRevoked) | bit(r.Reset, flagReset) | bit(rest != nil, flagRest)
+		flags := byte(slices.Index(storedOutcomes, r.Outcome)) | bit(r.Revoked, flagRevoked) | bit(r.Reset, flagReset) | bit(rest != nil, flagRest) |
+			bit(r.Entry > 0, flagEntry)
 		data = append(data, flags)
 		if flags == 0 {
 			continue
 		}
 		data = binary.AppendVarint(data, int64(r.ReportedAt-previous))
+		if r.Entry > 0 {
+			data, entry = binary.AppendVarint(data, int64(r.Entry-entry)), r.Entry
+		}
 		data = append(binary.AppendUvarint(data, uint64(len(r.Tag))), r.Tag...)
 		if rest != nil {
 			data = append(binary.AppendUvarint(data, uint64(len(rest))), rest...)
@@ -102,7 +109,7 @@ func (r Record) encodeRest() []byte {
 
 func decodePage(data []byte) (page, error) {
 	p, text := make(page, 0, PageSize), string(data) // the tag ids share one string
-	at, sound := 0, true
+	at, entry, sound := 0, 0, true
 	field := func() (from, to int) {
 		length, n := binary.Uvarint(data[at:])
 		if n <= 0 || length > uint64(len(data)-at-n) {
@@ -120,6 +127,11 @@ func decodePage(data []byte) (page, error) {
 		if flags != 0 {
 			seconds, n := binary.Varint(data[at:])
 			at, sound, previous = at+max(n, 0), n > 0, previous+scope.Moment(seconds)
+			if flags&flagEntry != 0 {
+				step, n := binary.Varint(data[at:])
+				at, sound, entry = at+max(n, 0), sound && n > 0, entry+int(step)
+				r.Entry = entry
+			}
 			from, to := field()
 			r.ReportedAt, r.Tag = previous, text[from:to]
 		}

@@ -39,6 +39,9 @@ type Record struct {
 	Reset bool `json:"-"`
 	// ReportedAt is 0 in a receipt from format 1, which kept no times.
 	ReportedAt scope.Moment `json:"-"`
+	// Entry is the audit entry of the report that said programmed. It tells which exports came
+	// later. It is 0 in a receipt from an earlier format.
+	Entry int `json:"-"`
 	RareFields
 }
 

@@ -1,6 +1,10 @@
 package register
 
 import (
+	"cmp"
+	"slices"
+	"time"
+
 	"provisioner/internal/delivery"
 	"provisioner/internal/storage/records"
 )
@@ -9,6 +13,9 @@ import (
 type Standing struct {
 	Source     string `json:"source"`
 	Deliveries int    `json:"deliveries"`
+	// Since is the time of the first, and Importers are the admins who have had their files.
+	Since     time.Time `json:"since"`
+	Importers []string  `json:"importers"`
 	// Worry is the last delivery that was refused or, failing that, one that is doubtful.
 	// A later delivery without a fault settles a doubt, but not a refusal.
 	Worry *delivery.Summary `json:"worry,omitempty"`
@@ -17,7 +24,10 @@ type Standing struct {
 }
 
 func (s Standing) after(d delivery.Summary) Standing {
-	s.Source = d.Source
+	s.Source, s.Since = d.Source, cmp.Or(s.Since, d.Time)
+	if !slices.Contains(s.Importers, d.By) {
+		s.Importers = append(s.Importers, d.By)
+	}
 	s.Deliveries++
 	refused := s.Worry != nil && s.Worry.Verdict == delivery.Refuse
 	switch {
@@ -31,6 +41,12 @@ func (s Standing) after(d delivery.Summary) Standing {
 		s.SoundSince++
 	}
 	return s
+}
+
+// StandingOf returns a source's standing, which is zero if it has no delivery on record.
+func (b Book) StandingOf(source string) (Standing, error) {
+	s, _, err := standings.Get(b, source)
+	return s, err
 }
 
 // Standings returns the standing of each source, in order of name.

@@ -1,9 +1,7 @@
 package scope
 
 import (
-	"cmp"
 	"fmt"
-	"sort"
 	"time"
 
 	"provisioner/internal/safetext"
@@ -15,7 +13,7 @@ import (
 const Entries records.Collection[AuditEntry] = "audit"
 
 // Collections lists what a backup must copy of this part.
-var Collections = []string{string(Entries)}
+var Collections = []string{string(Entries), string(logIndex)}
 
 // AuditEntry is one entry of the audit log. Its hash chains it to the one before.
 type AuditEntry struct {
@@ -31,6 +29,8 @@ type AuditEntry struct {
 type Log struct {
 	Entries   int    `json:"entries"`
 	AuditHash string `json:"audit_hash"`
+	// Unindexed counts the first entries that an earlier release wrote, and that are yet to be indexed.
+	Unindexed int `json:"unindexed,omitempty"`
 }
 
 // Audit appends an entry to the audit log, in the same transaction as the change
@@ -44,6 +44,7 @@ func (s *Scope) Audit(action, format string, args ...any) {
 	e.Hash = auditchain.Entry(e).HashAfter(s.Log.AuditHash)
 	s.Log.AuditHash = e.Hash
 	Entries.Put(s, records.Ordinal(e.Sequence), e)
+	s.index(e)
 }
 
 // LastChange returns the time of the last audit entry that a caller caused. Unless
@@ -52,11 +53,7 @@ func (s *Scope) Audit(action, format string, args ...any) {
 func (s *Scope) LastChange(before time.Time) (_ time.Time, err error) {
 	n := s.Log.Entries
 	if !before.IsZero() {
-		n = sort.Search(n, func(i int) bool {
-			e, readErr := Entries.Need(s, records.Ordinal(i+1))
-			err = cmp.Or(err, readErr)
-			return !e.Time.Before(before)
-		})
+		n, err = s.EntriesBefore(before)
 	}
 	for n = max(n, 1); err == nil; n-- {
 		var e AuditEntry
