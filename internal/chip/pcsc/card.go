@@ -23,7 +23,7 @@ func (e Error) Error() string {
 	case ErrInUse:
 		return "another program is using the reader: close it"
 	case ErrDenied:
-		return "pcscd doesn't admit this user: allow that in its polkit rules"
+		return "polkit doesn't let this user use pcscd: add the user to the group provisioner-station, and check that 50-provisioner.rules is in /usr/share/polkit-1/rules.d or /etc/polkit-1/rules.d"
 	case 0x8010000C, 0x80100016, 0x80100066, 0x80100069: // no card, not transacted, unresponsive, removed
 		return "the tag left the field"
 	}

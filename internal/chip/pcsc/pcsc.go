@@ -15,6 +15,7 @@ import (
 	"net"
 	"os"
 	"runtime"
+	"syscall"
 	"time"
 )
 
@@ -74,6 +75,10 @@ type establishMessage struct {
 // and the others take 4.4. From 4.6 on, the list of readers has another form.
 func (c *Client) greet() error {
 	agreed, err := call(c, version, versionMessage{Major: 4, Minor: 4})
+	if errors.Is(err, errHungUp) {
+		// pcscd 2 asks polkit before it reads anything, and has no message for a refusal.
+		return fmt.Errorf("pcscd hung up at once, most likely because %w", ErrDenied)
+	}
 	if err == nil && agreed.Result != success && agreed.Major == 4 && agreed.Minor == 5 {
 		agreed, err = call(c, version, versionMessage{Major: 4, Minor: 5})
 	}
@@ -150,13 +155,15 @@ func receive[M any](c *Client) (message M, err error) {
 	return message, c.lost
 }
 
+var errHungUp = errors.New("it hung up")
+
 // note records the error that ends the connection.
 func (c *Client) note(err error) {
-	if errors.Is(err, io.EOF) {
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE) {
 		// Callers take io.EOF for the end of their tags, so don't wrap it.
-		err = errors.New("it hung up")
+		err = errHungUp
 	}
 	if err != nil && c.lost == nil {
-		c.lost = fmt.Errorf("lost pcscd: %w: check that it runs, and that its polkit rules admit this user", err)
+		c.lost = fmt.Errorf("lost pcscd: %w: check that it runs", err)
 	}
 }
