@@ -42,6 +42,7 @@ func TestMain(m *testing.M) {
 		log.Fatal(err)
 	}
 	defer os.RemoveAll(dir)
+	defer testbed.KeepMarksApart()()
 	binary = filepath.Join(dir, "provisioner")
 	build := exec.Command("go", "build", "-buildvcs=false", fmt.Sprint("-race=", underRace()), "-o", binary, "../cmd/provisioner")
 	if out, err := build.CombinedOutput(); err != nil {

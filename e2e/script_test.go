@@ -26,6 +26,7 @@ func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Files: scripts,
 		Setup: func(env *testscript.Env) error {
+			env.Setenv("PROVISIONER_MARK_DIR", os.Getenv("PROVISIONER_MARK_DIR"))
 			vectors, err := filepath.Abs("../internal/paper/vectors/testdata")
 			env.Setenv("VECTORS", vectors)
 			fixtures, _ := filepath.Abs("testdata")

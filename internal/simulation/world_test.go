@@ -74,6 +74,7 @@ func newWorld(t *testing.T, s setting, pg *cluster) *world {
 		w.replicas = append(w.replicas, &replica{name: "B", dir: w.newFolder("data")})
 	}
 	mishap.Set(w.disks.write)
+	w.rebootLines()
 	w.setUp()
 	w.story, w.tally = story{fmt.Sprintf("%+v", s)}, tally{}
 	return w

@@ -10,8 +10,8 @@ import (
 
 // fileIdentity tells a file from its copies. An inode's number alone would not: a
 // copy often gets the number of the file that it replaces.
-func fileIdentity(path string) (string, error) {
+func fileIdentity(path string) (identity, error) {
 	var stat unix.Stat_t
 	err := unix.Stat(path, &stat)
-	return fmt.Sprintf("%d@%d", stat.Ino, stat.Ctim.Nano()), err
+	return identity{untouched: fmt.Sprintf("%d@%d", stat.Ino, stat.Ctim.Nano()), birth: birthOf(path)}, err
 }

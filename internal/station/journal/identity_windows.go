@@ -8,14 +8,14 @@ import (
 )
 
 // fileIdentity tells a file from its copies. NTFS never gives a new file the index
-// of a deleted one.
-func fileIdentity(path string) (string, error) {
+// of a deleted one, and a new owner or ACL leaves the time of the last write alone.
+func fileIdentity(path string) (identity, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return identity{}, err
 	}
 	defer f.Close()
 	var info windows.ByHandleFileInformation
 	err = windows.GetFileInformationByHandle(windows.Handle(f.Fd()), &info)
-	return fmt.Sprintf("%d.%d@%d", info.FileIndexHigh, info.FileIndexLow, info.LastWriteTime.Nanoseconds()), err
+	return identity{untouched: fmt.Sprintf("%d.%d@%d", info.FileIndexHigh, info.FileIndexLow, info.LastWriteTime.Nanoseconds())}, err
 }

@@ -49,8 +49,10 @@ type head struct {
 	// Bound counts the rows that were ever bound, and Anchor identifies the mark.
 	Bound  int    `json:"bound"`
 	Anchor string `json:"anchor"`
-	// ConfirmedIn is the boot of the machine in which the vault last confirmed
-	// the stock.
+	// AnchorBirth identifies the mark too, and outlasts a change of its owner.
+	AnchorBirth string `json:"anchor_birth,omitempty"`
+	// ConfirmedIn is the epoch of the mark in memory in which the vault last
+	// confirmed the stock.
 	ConfirmedIn string `json:"confirmed_in"`
 
 	Tags        Counts `json:"tags"`
@@ -63,12 +65,17 @@ type head struct {
 type Journal struct {
 	dir   string
 	store storage.Store
+	// continuity, and the epoch of the mark in memory, are set when the journal is opened.
+	continuity Continuity
+	epoch      string
 
 	mu   sync.Mutex
 	head head
 	// failed is the error of a write that may or may not be on disk. The head in
 	// memory may then be behind, so nothing more is written.
 	failed error
+	// forgetful is why there is no mark in memory, if there is none.
+	forgetful error
 }
 
 var errInUse = errors.New("another station is running on this journal: stop it, or give each station a --journal of its own")
@@ -198,7 +205,7 @@ func (j *Journal) update(change func(*txn) error) error {
 		return explain(j.dir, refused)
 	}
 	if err == nil && t.head.Bound != j.head.Bound {
-		err = moveMark(j.dir, j.head.Bound, t.head.Bound)
+		err = errors.Join(j.remember(t.head), moveMark(j.dir, j.head.Bound, t.head.Bound))
 	}
 	if err != nil {
 		j.failed = fmt.Errorf("can't write the journal: %w", explain(j.dir, err))

@@ -11,33 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"provisioner/batch"
 	"provisioner/internal/testing/testbed"
 )
-
-func none(int) bool { return false }
-
-func open(t *testing.T, dir string) (*Journal, int) {
-	t.Helper()
-	j, dropped, err := Open(dir, "signer")
-	testbed.Must(t, err)
-	t.Cleanup(func() { j.Close() })
-	return j, dropped
-}
-
-// stocked returns a journal with the batch "b" of ten rows, and an open order.
-func stocked(t *testing.T) *Journal {
-	j, _ := open(t, filepath.Join(t.TempDir(), "journal"))
-	testbed.Must(t, errors.Join(j.PlaceOrder(Kind{}, 10), j.AddStock("b", batch.Sealed{}, none), j.PlaceOrder(Kind{}, 10)))
-	return j
-}
-
-func bind(t *testing.T, j *Journal, tag string) Binding {
-	t.Helper()
-	b, err := j.Bind(tag, "b")
-	testbed.Must(t, err)
-	return b
-}
 
 func shell(t *testing.T, j *Journal, script string) {
 	t.Helper()
@@ -72,6 +47,9 @@ func TestACopyThatIsPutBackHasNoStock(t *testing.T) {
 		bind(t, j, "forgotten")
 		j.Close()
 		shell(t, j, restore)
+		if !strings.HasPrefix(restore, "mv journal/mark-2") { // that one overwrites the anchor in place
+			testbed.Reboot(t)
+		}
 
 		status, err := ReadStatus(j.dir)
 		j, dropped := open(t, j.dir)
@@ -85,6 +63,7 @@ func TestACopyThatIsPutBackHasNoStock(t *testing.T) {
 func TestTheOriginalKeepsItsStock(t *testing.T) {
 	for _, event := range []string{
 		"cp -a journal copy",
+		"sleep 0.02; chown -R $(id -u) journal; chmod -R go= journal",
 		"mv journal elsewhere; mv elsewhere journal",
 		"mv journal/mark-2 journal/mark-0", // as after a power cut
 	} {
@@ -99,22 +78,6 @@ func TestTheOriginalKeepsItsStock(t *testing.T) {
 		again, _ := j.OpenOrder()
 		if dropped != 0 || bind(t, j, "c").Place != 3 || again != order {
 			t.Errorf("%s: dropped %d", event, dropped)
-		}
-	}
-}
-
-func TestAConfirmationLastsForOneBoot(t *testing.T) {
-	defer func(real func() string) { bootID = real }(bootID)
-	j := stocked(t)
-	for _, c := range []struct {
-		before, after string
-		want          bool
-	}{{"1", "1", true}, {"1", "2", false}, {"", "", false}} {
-		bootID = func() string { return c.before }
-		testbed.Must(t, j.SetConfirmed(true))
-		bootID = func() string { return c.after }
-		if j.Confirmed() != c.want {
-			t.Errorf("wrong for %+v", c)
 		}
 	}
 }

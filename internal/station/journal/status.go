@@ -84,6 +84,6 @@ func ReadStatus(dir string) (s Status, err error) {
 		return s, err
 	}
 	s, err = j.status()
-	s.Copy = !j.isOriginal(marks)
+	s.Copy = j.judge(marks, recall(j.head)) == WentBack
 	return s, err
 }
