@@ -94,19 +94,26 @@ func (g *grantFlags) change() (c schema.GrantChange, err error) {
 
 func accessAdd() *cobra.Command {
 	var flags grantFlags
+	var out tokenOutput
 	cmd := &cobra.Command{
 		Use:   "add NAME --role ROLE",
-		Short: "Add a caller, and print its token",
-		Long:  "Add prints the new token alone. The vault keeps only its hash, so it is shown once.",
+		Short: "Add a caller, and print its token or write its bundle",
+		Long: `Add prints the new token alone. The vault keeps only its hash, so it is shown once.
+
+With --bundle it writes one file instead, with all that the caller needs to connect.
+That is sealed to the caller's recipient, if it has one. To connect with a bundle of
+your own, give --as-bundle, or set PROVISIONER_BUNDLE.`,
 		Example: `  provisioner access add line-1 --data vault --role station \
-      --recipient "$(cat station.recipient)" --quota 500000 > line-1.token`,
+      --recipient "$(cat station.recipient)" --quota 500000 > line-1.token
+  provisioner access add line-2 --data vault --role station --recipient age1... \
+      --url https://keys.example:8420 --ca ca.pem --bundle line-2.bundle`,
 		Args: oneName,
 	}
 	role := choiceFlag(cmd, "role", "what the caller is for", "station", "auditor", "admin", "backend")
 	cmd.Flags().Lookup("role").DefValue = ""
 	require(cmd, "role")
 	flags.addFlags(cmd)
-	return new(target).command(cmd, func(ctx context.Context, c *client.Client, args []string) error {
+	return out.command(cmd, func(ctx context.Context, c *client.Client, args []string) error {
 		given, err := flags.change()
 		if err != nil {
 			return err
@@ -118,7 +125,7 @@ func accessAdd() *cobra.Command {
 		if given.Certificate != nil {
 			g.Certificate = *given.Certificate
 		}
-		return printToken(ctx, c, client.Send(http.MethodPost, "/v1/access", g))
+		return out.issue(ctx, c, client.Send(http.MethodPost, "/v1/access", g), g.Recipient)
 	})
 }
 
@@ -173,16 +180,24 @@ func accessSet() *cobra.Command {
 }
 
 func accessRotate() *cobra.Command {
-	return new(target).command(&cobra.Command{
-		Use: "rotate NAME", Short: "Replace a caller's token, and print the new one", Args: oneName,
-		Long:    "Rotate stops the old token at once. The caller keeps its batches and its quota. It also lets a revoked caller back in.",
-		Example: "  provisioner access rotate line-1 --data vault > line-1.token",
+	var out tokenOutput
+	return out.command(&cobra.Command{
+		Use: "rotate NAME", Short: "Replace a caller's token, and print the new one or write its bundle", Args: oneName,
+		Long: "Rotate stops the old token at once. The caller keeps its batches and its quota. It also lets a revoked caller back in.",
+		Example: "  provisioner access rotate line-1 --data vault > line-1.token\n" +
+			"  provisioner access rotate line-2 --data vault --url https://keys.example:8420 --bundle new.bundle",
 	}, func(ctx context.Context, c *client.Client, args []string) error {
 		path, err := callerPath(args[0])
 		if err != nil {
 			return err
 		}
-		return printToken(ctx, c, client.Action(http.MethodPost, path+"/token"))
+		var caller vault.CallerHistory
+		if out.file != "" {
+			if caller, err = client.Call[vault.CallerHistory](ctx, c, client.Get(path, nil)); err != nil {
+				return err
+			}
+		}
+		return out.issue(ctx, c, client.Action(http.MethodPost, path+"/token"), caller.Recipient)
 	})
 }
 

@@ -38,7 +38,7 @@ restore --archive loses nothing. While it can't be written, changes are refused.
 		dir := args[0]
 		if dir == "" {
 			return errors.New("name the archive's folder, or run `provisioner archive off`")
-		} else if at.url == "" {
+		} else if !at.named() {
 			dir, err = filepath.Abs(dir)
 		}
 		if err != nil {

@@ -88,7 +88,7 @@ type auditor struct {
 // command makes cmd verify the log, and then pass the vault's current checkpoint
 // to then.
 func (a *auditor) command(cmd *cobra.Command, then func(now schema.SignedCheckpoint) error) *cobra.Command {
-	cmd.Flags().StringVar(&a.signerFile, "signer", "", "a copy of the vault's signer.pub `file` (default DATA/signer.pub)")
+	cmd.Flags().StringVar(&a.signerFile, "signer", "", "a copy of the vault's signer.pub `file` (default the bundle's, or DATA/signer.pub)")
 	cmd.Flags().StringArrayVar(&a.kept, "checkpoint", nil, "a checkpoint `file` that the log must still agree with; may be repeated")
 	return a.target.command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
 		now, err := a.verify(ctx, c)
@@ -111,11 +111,13 @@ func asFinding(err error) error {
 // verify follows the log's hash chain through each kept checkpoint to the current
 // one, which it returns.
 func (a *auditor) verify(ctx context.Context, c *client.Client) (now schema.SignedCheckpoint, err error) {
-	if a.signerFile == "" && a.url != "" {
+	pinFile := a.signerFile
+	if !a.named() {
+		pinFile = cmp.Or(pinFile, filepath.Join(a.Dir, "signer.pub"))
+	} else if pinFile == "" && a.bundle.file == "" {
 		return now, errors.New("--server needs --signer, a copy of the vault's signer.pub")
 	}
-	pinFile := cmp.Or(a.signerFile, filepath.Join(a.Dir, "signer.pub"))
-	pinned, err := readSigner(pinFile)
+	pinned, err := a.bundle.pin(pinFile)
 	if err != nil {
 		return now, err
 	}
@@ -123,8 +125,8 @@ func (a *auditor) verify(ctx context.Context, c *client.Client) (now schema.Sign
 	if err != nil {
 		return now, err
 	}
-	c.HandedOver = savePin(pinFile)
-	signer, err := c.SignerOf(ctx, pinned, []byte(now.Signature))
+	c.HandedOver = pinned.save
+	signer, err := c.SignerOf(ctx, pinned.signer, []byte(now.Signature))
 	if err != nil {
 		return now, err
 	}

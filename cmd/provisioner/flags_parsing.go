@@ -15,8 +15,15 @@ import (
 func readEnvironment(flags *pflag.FlagSet) (err error) {
 	// --data on the command line wins over PROVISIONER_SERVER.
 	local := flags.Changed("data")
+	instead, err := variablesBesideBundle(flags)
+	if err != nil {
+		return err
+	}
 	flags.VisitAll(func(f *pflag.Flag) {
 		name := "PROVISIONER_" + strings.ToUpper(strings.ReplaceAll(f.Name, "-", "_"))
+		if other, ok := instead[f.Name]; ok {
+			name = other
+		}
 		value := os.Getenv(name)
 		if value == "" || f.Changed || f.Name == "help" || local && f.Name == "server" || f.Annotations[explicit] != nil {
 			return

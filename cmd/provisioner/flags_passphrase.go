@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"filippo.io/age"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
@@ -62,6 +63,15 @@ func (p *passphrase) readIdentity(path string) (identity.File, error) {
 		return f, fmt.Errorf("identity %s: %w", path, err)
 	}
 	return f, nil
+}
+
+// identitiesIn returns the identities in a file, and none if path is "".
+func (p *passphrase) identitiesIn(path string) ([]age.Identity, error) {
+	if path == "" {
+		return nil, nil
+	}
+	f, err := p.readIdentity(path)
+	return f.Identities, err
 }
 
 // ensureIdentity reads an identity file, and generates it first if it doesn't

@@ -37,7 +37,7 @@ func (l *local) addFlags(cmd *cobra.Command) {
 	f.StringVar(&l.Store, "store", "", "a postgres:// `URL`, for a vault that is kept there and not in the data folder; the folder remembers it")
 	_ = cmd.MarkFlagDirname("data")
 	if f.Lookup("identity") == nil {
-		f.StringVar(&l.identityFile, "identity", "", "the vault's age identity `file` (default DATA/identity.txt)")
+		f.StringVar(&l.identityFile, "identity", "", "the vault's age identity `file` (default DATA/identity.txt), or the one that opens a sealed bundle")
 		l.passphrase.addFlag(cmd, opensIdentity)
 	}
 }

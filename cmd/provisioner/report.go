@@ -56,6 +56,7 @@ programmed. Other columns are not sent. It is safe to report a file again.`,
 		},
 	}
 	r.addRetryFlags(cmd)
+	r.addIdentityFlags(cmd)
 	return cmd
 }
 

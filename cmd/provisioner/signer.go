@@ -46,6 +46,7 @@ vault sends until you give each of them the new signer.pub.`,
 		say("The signer is now %s. Take a backup: an earlier one has only the old signer.", handover.ID(present))
 		if change.Stolen {
 			say("Give every station, reader and auditor the new signer.pub, which `provisioner signer show` prints. Until then they trust the thief.")
+			say("One that has a bundle needs that file as --signer, or a new bundle from `provisioner access rotate --bundle`.")
 		}
 		return nil
 	})
@@ -100,9 +101,14 @@ func signerTable(terms []vault.SignerTerm) table.Table {
 // savePin returns a function for [client.Client.HandedOver], which moves the pin in
 // a file. If it can't, the command goes on, and follows the hand-over each time.
 func savePin(path string) func(from, to minisign.PublicKey) {
+	return movePin(path, func(from, to minisign.PublicKey) error { return handover.MovePin(path, from, to) })
+}
+
+// movePin is savePin for a file that move updates.
+func movePin(path string, move func(from, to minisign.PublicKey) error) func(from, to minisign.PublicKey) {
 	return func(from, to minisign.PublicKey) {
 		say("Signer %s has handed over to signer %s.", handover.ID(from), handover.ID(to))
-		if err := handover.MovePin(path, from, to); err != nil {
+		if err := move(from, to); err != nil {
 			say("warning: %s was not updated (%v): put the new signer.pub there, so that the old key is no longer trusted", path, err)
 		}
 	}
