@@ -41,32 +41,6 @@ var (
 	readData  = command{"ReadData", 0xAD, ev2.Plain}
 )
 
-// status is the last two bytes of an answer.
-type status uint16
-
-const (
-	statusSelected  status = 0x9000
-	statusDone      status = 0x9100
-	statusSigned    status = 0x9190 // what real tags say after Read_Sig
-	statusMore      status = 0x91AF
-	statusDelay     status = 0x91AD
-	statusIntegrity status = 0x911E
-	statusBrokenOff status = 0x91CA
-	statusWrongKey  status = 0x91AE
-	statusForbidden status = 0x919D
-)
-
-// asError explains a status that the command c should not have had. It is an
-// [ErrUnfit] unless a weak field could have caused it. Readers report a lost tag
-// with statuses of their own, which never start with 91.
-func (s status) asError(c command) error {
-	passing := []status{statusDone, statusMore, statusDelay, statusIntegrity, statusBrokenOff}
-	if s>>8 != 0x91 || slices.Contains(passing, s) {
-		return fmt.Errorf("%s failed with status %04X", c.name, uint16(s))
-	}
-	return unfit("the tag refused %s with status %04X", c.name, uint16(s))
-}
-
 // channel is the conversation with one tag.
 type channel struct {
 	card    Card
@@ -85,6 +59,8 @@ func (ch *channel) transmit(apdu []byte) ([]byte, status, error) {
 	end := len(answer) - 2
 	if end < 0 {
 		return nil, 0, errors.New("the tag didn't answer")
+	} else if IsSilence(answer) {
+		return nil, 0, fmt.Errorf("the tag didn't answer: the reader says %X", answer[end:])
 	}
 	return answer[:end], status(binary.BigEndian.Uint16(answer[end:])), nil
 }

@@ -60,6 +60,8 @@ func (t *Tag) selectApplication() error {
 	_, s, err := t.transmit([]byte(selectNDEF))
 	if err != nil {
 		return err
+	} else if s.isDisturbance() {
+		return s.asError(command{name: "ISOSelectFile"})
 	} else if s != statusSelected {
 		return errOtherChip
 	}
@@ -77,6 +79,8 @@ func (t *Tag) readVersion() error {
 	}
 	if err != nil {
 		return err
+	} else if s.isDisturbance() {
+		return s.asError(getVersion)
 	} else if s != statusMore || len(hardware) != 7 || hardware[0] != vendorNXP || hardware[1] != typeNTAG || hardware[3] != major424 {
 		return errOtherChip
 	}
