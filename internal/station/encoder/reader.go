@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"provisioner/internal/chip/ntag424"
@@ -41,8 +40,8 @@ const (
 	retryAfter         = 300 * time.Millisecond
 )
 
-// OpenReader watches every reader that has part in its name, in either case, and
-// returns their names. No command to a tag takes longer than timeout.
+// OpenReader watches the readers that [chooseReaders] finds for part, and returns
+// their names. No command to a tag takes longer than timeout.
 func OpenReader(part string, timeout time.Duration) (e Encoder, names []string, err error) {
 	daemon, err := pcsc.Dial(timeout)
 	if err != nil {
@@ -50,17 +49,15 @@ func OpenReader(part string, timeout time.Duration) (e Encoder, names []string, 
 	}
 	r := &reader{NTAGs: NTAGs{Maker: ntag424.NXP()}, daemon: daemon}
 	all, err := daemon.Readers()
-	for _, found := range all {
-		if strings.Contains(strings.ToLower(found.Name), strings.ToLower(part)) {
-			names = append(names, found.Name)
-			r.places = append(r.places, &place{name: found.Name, arrival: found.Events, attempts: attemptsPerArrival})
-		}
-	}
-	if err == nil && len(names) == 0 {
-		err = fmt.Errorf("no reader has %q in its name: `provisioner station readers` lists them", part)
+	if err == nil {
+		all, err = chooseReaders(all, part)
 	}
 	if err != nil {
 		return nil, nil, errors.Join(err, daemon.Close())
+	}
+	for _, found := range all {
+		names = append(names, found.Name)
+		r.places = append(r.places, &place{name: found.Name, arrival: found.Events, attempts: attemptsPerArrival})
 	}
 	return r, names, nil
 }
@@ -150,9 +147,13 @@ type watchedCard struct {
 
 func (c *watchedCard) Transmit(apdu []byte) ([]byte, error) {
 	answer, err := c.Card.Transmit(apdu)
-	c.silent = err != nil || len(answer) < 2
+	c.note(answer, err)
+	return answer, err
+}
+
+func (c *watchedCard) note(answer []byte, err error) {
+	c.silent = err != nil || ntag424.IsSilence(answer)
 	if !c.silent {
 		c.answers++
 	}
-	return answer, err
 }
