@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"provisioner/internal/chip/ntag424"
 	"provisioner/internal/output/stationtext"
 	"provisioner/internal/safetext"
 	"provisioner/internal/station"
@@ -27,6 +28,7 @@ type lineFlags struct {
 	access         receiver
 	journal        string
 	driver, reader string
+	relay          string
 	simulate       bool
 	tagTimeout     time.Duration
 	format         *choice
@@ -38,9 +40,10 @@ func (l *lineFlags) addFlags(cmd *cobra.Command, count, maxFailures int) {
 	f := cmd.Flags()
 	f.StringVar(&l.driver, "driver", "", "a shell `command` that works the encoder")
 	f.StringVar(&l.reader, "reader", "", "any part of the `name` of a PC/SC reader")
+	f.StringVar(&l.relay, "relay", "", "a shell `command` that passes the station's commands to an NTAG 424 DNA, and its answers back")
 	f.IntVar(&l.Count, "count", count, "stop after this many good `tags`; 0 for no limit")
 	f.IntVar(&l.MaxFailures, "max-failures", maxFailures, "stop when this many `tags` fail in a row")
-	f.DurationVar(&l.tagTimeout, "tag-timeout", 30*time.Second, "how long a driver may take for one tag, or a reader for one command")
+	f.DurationVar(&l.tagTimeout, "tag-timeout", 30*time.Second, "how long a driver may take for one tag, or a reader or a relay for one command")
 	f.Lookup("retry-for").Usage = "how long to wait for the server once the stock is gone, and for the last receipts"
 	l.format = choiceFlag(cmd, "format", "the format of each tag's line", "text", "json")
 }
@@ -56,7 +59,9 @@ func (l *lineFlags) checkRun() error {
 	case l.Stock < 1 || l.Stock > vault.MaxBatch:
 		return fmt.Errorf("--stock must be from 1 to %d", vault.MaxBatch)
 	case l.reader != "" && l.Kind.Profile == "":
-		return fmt.Errorf("--reader programs the %s, and needs a --profile that was added with --chip %s", encoder.ReaderChip.Title, encoder.ReaderChip.Name)
+		return needsProfile("--reader")
+	case l.relay != "" && l.Kind.Profile == "":
+		return needsProfile("--relay")
 	case l.Kind.Source == vault.Generated:
 		l.Kind.Source = ""
 	}
@@ -67,6 +72,10 @@ func (l *lineFlags) checkRun() error {
 		}
 	}
 	return nil
+}
+
+func needsProfile(flag string) error {
+	return fmt.Errorf("%s programs the %s, and needs a --profile that was added with --chip %s", flag, encoder.ReaderChip.Title, encoder.ReaderChip.Name)
 }
 
 // work sets a station up, and has it do one of its two jobs. done names that job's
@@ -113,6 +122,9 @@ func (l *lineFlags) openEncoder() (encoder.Encoder, error) {
 	switch {
 	case l.driver != "":
 		return encoder.StartDriver(l.driver, l.tagTimeout, func(line string) { say("driver: %s", line) })
+	case l.relay != "":
+		warnOfNTAGs("--relay")
+		return encoder.StartRelay(l.relay, ntag424.NXP(), l.tagTimeout, func(line string) { say("relay: %s", line) })
 	case l.simulate:
 		say("warning: these tags are simulated, but their keys are real, and the vault records them as programmed.")
 		if l.Count == 0 {
@@ -120,15 +132,19 @@ func (l *lineFlags) openEncoder() (encoder.Encoder, error) {
 		}
 		return encoder.Simulate(0)
 	case l.reader == "":
-		return nil, errors.New("--driver or --reader is empty: give a command, or a part of a reader's name")
+		return nil, errors.New("--driver, --relay or --reader is empty: give a command, or a part of a reader's name")
 	}
 	e, names, err := encoder.OpenReader(l.reader, l.tagTimeout)
 	if err == nil {
-		say("warning: --reader has been tested with NXP's examples and software tags, but with no physical tag. Try a few that you can spare first.\n"+
-			"warning: whoever overhears a tag's first programming learns its keys. Keep other antennas away from the line.\n"+
-			"Waiting for tags on %s.", strings.Join(names, " and "))
+		warnOfNTAGs("--reader")
+		say("Waiting for tags on %s.", strings.Join(names, " and "))
 	}
 	return e, err
+}
+
+func warnOfNTAGs(flag string) {
+	say("warning: %s has been tested with NXP's examples and software tags, but with no physical tag. Try a few that you can spare first.\n"+
+		"warning: whoever overhears a tag's first programming learns its keys. Keep other antennas away from the line.", flag)
 }
 
 func (l *lineFlags) printLine(line station.Line) error {

@@ -26,7 +26,7 @@ func stationCommand() *cobra.Command {
 func stationRun() *cobra.Command {
 	var line lineFlags
 	cmd := &cobra.Command{
-		Use:   "run --journal DIR --driver COMMAND | --reader NAME | --simulate",
+		Use:   "run --journal DIR --driver COMMAND | --reader NAME | --relay COMMAND | --simulate",
 		Short: "Give each tag that comes its keys",
 		Long: `Run keeps a stock of sealed keys, gives each tag one row of them, and sends the
 receipts. While the server is away it works on until the stock is gone.
@@ -63,15 +63,15 @@ a run of failures stopped the line.`,
 	f.IntVar(&line.Stock, "stock", 1000, "keep keys for up to this many `tags`, and refill when half are gone")
 	f.BoolVar(&line.Resend, "resend", false, "send every tag's receipt again")
 	onlyExplicit(cmd, "simulate", "resend")
-	cmd.MarkFlagsOneRequired("driver", "reader", "simulate")
-	cmd.MarkFlagsMutuallyExclusive("driver", "reader", "simulate")
+	cmd.MarkFlagsOneRequired("driver", "reader", "simulate", "relay")
+	cmd.MarkFlagsMutuallyExclusive("driver", "reader", "simulate", "relay")
 	return cmd
 }
 
 func stationReset() *cobra.Command {
 	var line lineFlags
 	cmd := &cobra.Command{
-		Use:   "reset --journal DIR --reader NAME | --driver COMMAND",
+		Use:   "reset --journal DIR --reader NAME | --relay COMMAND | --driver COMMAND",
 		Short: "Put a tag of this journal back to its factory state",
 		Long: `Reset waits for a tag that this journal gave keys to, revokes those keys, and puts
 the factory's back. The readers hear of it with their next export. The tag can
@@ -95,8 +95,8 @@ answers {"event":"reset"}, or "spoiled", or "torn".`,
 	cmd.Flags().Lookup("retry-for").Usage = "how long to wait for the server to hear of the revocations"
 	// A line's PROVISIONER_COUNT must not decide how many tags are wiped.
 	onlyExplicit(cmd, "count")
-	cmd.MarkFlagsOneRequired("driver", "reader")
-	cmd.MarkFlagsMutuallyExclusive("driver", "reader")
+	cmd.MarkFlagsOneRequired("driver", "reader", "relay")
+	cmd.MarkFlagsMutuallyExclusive("driver", "reader", "relay")
 	return cmd
 }
 

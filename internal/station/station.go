@@ -170,6 +170,7 @@ func (r *run) handleNext(ctx context.Context, do job) error {
 	if line.Result == "" {
 		return err
 	}
+	encoder.Conclude(r.Encoder, string(line.Result))
 	line.Time = time.Now().UTC()
 	r.tally.add(line)
 	line.Totals = r.totals()

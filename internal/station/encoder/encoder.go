@@ -1,6 +1,6 @@
-// Package encoder has the three ways in which a station reaches tags: a driver
-// program, a reader behind pcscd, and a simulation. An encoder writes the keys that
-// it is handed, and decides nothing about them.
+// Package encoder has the four ways in which a station reaches tags: a driver
+// program, a relay program, a PC/SC reader, and a simulation. An encoder writes the
+// keys that it is handed, and decides nothing about them.
 package encoder
 
 import (

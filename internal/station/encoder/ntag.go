@@ -12,7 +12,7 @@ import (
 	"provisioner/internal/ndef"
 )
 
-// ReaderChip is the chip that a reader programs. Any other needs a driver.
+// ReaderChip is the chip that a reader or a relay programs. Any other needs a driver.
 var ReaderChip = chipspec.NTAG424
 
 // NTAGs turns cards into Tags, if they are NTAG 424 DNA.
@@ -27,7 +27,7 @@ type NTAGs struct {
 // Accepts is [Encoder.Accepts] for an encoder of these tags.
 func (*NTAGs) Accepts(p *batch.Profile) error {
 	if !chipspec.NTAG424.Matches(p) {
-		return fmt.Errorf("a reader programs only the %s: name a --profile that was added with --chip %s, or use --driver", ReaderChip.Title, ReaderChip.Name)
+		return fmt.Errorf("a reader or a relay programs only the %s: name a --profile that was added with --chip %s, or use --driver", ReaderChip.Title, ReaderChip.Name)
 	}
 	return nil
 }

@@ -27,7 +27,7 @@ type process struct {
 
 var errLongLine = bufio.ErrTooLong
 
-func startProcess(command string, log func(line string)) (*process, error) {
+func startProcess(command string, environment []string, log func(line string)) (*process, error) {
 	// These are pipes of our own, because exec closes its own as soon as the child
 	// exits, and its last lines would be lost.
 	childIn, input, err1 := os.Pipe()
@@ -35,6 +35,7 @@ func startProcess(command string, log func(line string)) (*process, error) {
 	messages, childErr, err3 := os.Pipe()
 	defer closeAll(childIn, childOut, childErr)
 	cmd := shellCommand(command)
+	cmd.Env = environment
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = childIn, childOut, childErr
 	err := errors.Join(err1, err2, err3)
 	if err == nil {
@@ -80,15 +81,24 @@ func (p *process) readOutput(output *os.File) {
 }
 
 // readMessages logs whole lines only. A key that was cut in two would not be
-// recognised, so the log ends at a line that is too long.
+// recognised, so a line that is too long is left out.
 func (p *process) readMessages(messages *os.File, log func(line string)) {
 	defer close(p.logged)
 	defer messages.Close()
-	scanner := bufio.NewScanner(messages)
-	for scanner.Scan() {
-		log(scanner.Text())
+	reader := bufio.NewReaderSize(messages, bufio.MaxScanTokenSize)
+	for skipping := false; ; {
+		line, unfinished, err := reader.ReadLine()
+		switch {
+		case err != nil:
+			return
+		case skipping:
+		case unfinished:
+			log("(a very long line was left out)")
+		default:
+			log(string(line))
+		}
+		skipping = unfinished
 	}
-	_, _ = io.Copy(io.Discard, messages)
 }
 
 // readLine returns the next line that isn't blank, or io.EOF.
