@@ -159,7 +159,8 @@ func parse(text []byte) (Bundle, error) {
 func startsAsBundle(text []byte) bool {
 	got := strings.Join(strings.Fields(string(text)), "")
 	plain := `{"format":"` + header.Format + `"`
-	return strings.HasPrefix(got, plain) || strings.HasPrefix(plain, got) || strings.HasPrefix("age-encryption.org/", got)
+	agrees := func(start string) bool { return strings.HasPrefix(got, start) || strings.HasPrefix(start, got) }
+	return agrees(plain) || agrees("age-encryption.org/")
 }
 
 func isToken(s string) bool {

@@ -30,11 +30,12 @@ func (b Bundle) Pin(path string) Pin {
 // Signer returns the signer to trust now.
 func (p Pin) Signer() (key minisign.PublicKey, err error) {
 	text, err := os.ReadFile(p.Path)
-	if errors.Is(err, fs.ErrNotExist) {
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
 		return p.first, nil
-	} else if err != nil {
+	case err != nil:
 		return key, fmt.Errorf("can't read the signer that is kept beside the bundle: %w", err)
-	} else if key.UnmarshalText(text) != nil {
+	case key.UnmarshalText(text) != nil:
 		return key, fmt.Errorf("%s is not a minisign public key: put a copy of the vault's signer.pub there", p.Path)
 	}
 	return key, nil
