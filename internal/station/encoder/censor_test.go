@@ -1,5 +1,3 @@
-//go:build unix
-
 package encoder
 
 import (
@@ -14,6 +12,7 @@ import (
 	"time"
 
 	"provisioner/batch"
+	"provisioner/internal/testing/puppet"
 	"provisioner/internal/testing/testbed"
 	"provisioner/perm"
 )
@@ -139,9 +138,18 @@ func TestOrdinaryMessagesPass(t *testing.T) {
 
 func TestADriverCantPassAKeyOn(t *testing.T) {
 	b := testKeys.Row.Keys[1].RevealBytes()
-	script := fmt.Sprintf(`tag; echo 'wrote %d' >&2; say programmed; echo '{"event":"tag","tag_id":"%x"}'; read -r answer; say programmed`, b, b[4:])
-	got, log, err := outcomes(t, script, time.Minute)
-	if got != "programmed" || log != "wrote "+blank || !strings.Contains(fmt.Sprint(err), "part of a key") {
-		t.Errorf("got %q, %q and %v", got, log, err)
+	command, _ := puppet.Command(t, func(p *puppet.Puppet) {
+		p.Ask(`{"event":"tag","tag_id":"04A2"}`)
+		p.Log(fmt.Sprintf("wrote %d", b))
+		p.Say(`{"event":"programmed"}`)
+		p.Ask(fmt.Sprintf(`{"event":"tag","tag_id":"%x"}`, b[4:]))
+		p.Say(`{"event":"programmed"}`)
+	})
+	var log messages
+	d, err := StartDriver(command, time.Minute, log.add)
+	testbed.Must(t, err)
+	got, err := outcomes(t, d, testKeys)
+	if got != "programmed" || log.String() != "wrote "+blank || !strings.Contains(fmt.Sprint(err), "part of a key") {
+		t.Errorf("got %q, %q and %v", got, &log, err)
 	}
 }
