@@ -42,6 +42,7 @@ A driver is any program that works an encoder, and speaks JSON Lines:
 
 --reader programs the NTAG 424 DNA through pcscd. It has not been tried on a
 physical tag. Whoever overhears a tag's first programming learns its keys.
+--relay does the same through a program that only passes commands: see docs/relay.md.
 
 Ctrl-C finishes the tag at hand, and sends the receipts. The exit status is 1 if
 a run of failures stopped the line.`,

@@ -58,11 +58,12 @@ var errOtherChip = unfit("this is not an NTAG 424 DNA")
 func (t *Tag) selectApplication() error {
 	const selectNDEF = "\x00\xA4\x04\x0C\x07\xD2\x76\x00\x00\x85\x01\x01\x00"
 	_, s, err := t.transmit([]byte(selectNDEF))
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if s.isDisturbance() {
+	case s.isDisturbance():
 		return s.asError(command{name: "ISOSelectFile"})
-	} else if s != statusSelected {
+	case s != statusSelected:
 		return errOtherChip
 	}
 	return nil
@@ -77,11 +78,12 @@ func (t *Tag) readVersion() error {
 		// The data sheet doesn't promise that a select ends a session, but an error does.
 		hardware, s, err = t.send(getVersion, nil)
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if s.isDisturbance() {
+	case s.isDisturbance():
 		return s.asError(getVersion)
-	} else if s != statusMore || len(hardware) != 7 || hardware[0] != vendorNXP || hardware[1] != typeNTAG || hardware[3] != major424 {
+	case s != statusMore || len(hardware) != 7 || hardware[0] != vendorNXP || hardware[1] != typeNTAG || hardware[3] != major424:
 		return errOtherChip
 	}
 	_, s, err = t.send(nextFrame, nil)

@@ -144,19 +144,26 @@ func TestARelayThatSpeaksBetweenTagsIsStopped(t *testing.T) {
 
 // A new tag's keys can be computed from a trace of its commands.
 func TestARelaysMessagesAreShownWithoutTheCommandsThatWriteKeys(t *testing.T) {
-	soft := genuineTag()
-	var log messages
-	r, _ := relayOf(t, time.Minute, log.add, func(p *puppet.Puppet) {
-		p.Relay(cardFunc(func(apdu []byte) ([]byte, error) {
-			p.Log(fmt.Sprintf("sending %X", apdu))
-			return soft.Transmit(apdu)
-		}))
-		p.Log(strings.Repeat("long ", 30_000))
-		p.Log("finished " + soft.UID().String())
-	})
-	_, err := outcomes(t, r, labelKeys)
-	testbed.Must(t, err)
-	if got := log.String(); strings.Contains(got, "sending 90C4") || !strings.HasSuffix(got, "sending [redacted]\n(a very long line was left out)\nfinished "+soft.UID().String()) {
-		t.Errorf("got %.3000s", got)
+	for name, job := range map[string]func(Tag) error{
+		"program": func(tag Tag) error { _, err := tag.Program(labelKeys); return err },
+		"reset":   func(tag Tag) error { return tag.Reset(labelKeys) },
+	} {
+		soft := genuineTag()
+		var log messages
+		r, _ := relayOf(t, time.Minute, log.add, func(p *puppet.Puppet) {
+			p.Relay(cardFunc(func(apdu []byte) ([]byte, error) {
+				p.Log(fmt.Sprintf("sending % X", apdu))
+				return soft.Transmit(apdu)
+			}))
+			p.Log(strings.Repeat("long ", 30_000))
+			p.Log("finished " + soft.UID().String())
+		})
+		tag, err := r.Next(t.Context())
+		testbed.Must(t, err)
+		testbed.Must(t, job(tag))
+		testbed.Must(t, r.Close())
+		if got := log.String(); strings.Contains(got, "sending 90 C4") || !strings.HasSuffix(got, "[redacted]\n(a very long line was left out)\nfinished "+soft.UID().String()) {
+			t.Errorf("%s: got %.3000s", name, got)
+		}
 	}
 }
