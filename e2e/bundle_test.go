@@ -222,7 +222,9 @@ func TestBadBundlesAndStrayVariables(t *testing.T) {
 	eve.with("PROVISIONER_SERVER="+elsewhere.url).fails("stats", "both set")
 	eve.with("PROVISIONER_TOKEN_FILE=zoe.token").fails("stats", "both set")
 	eve.run("stats" + elsewhere.as("zoe"))
-	b.far.with("PROVISIONER_SERVER="+elsewhere.url, "PROVISIONER_TOKEN_FILE=zoe.token").run("stats --bundle eve.bundle")
+	for _, stray := range []string{"PROVISIONER_SERVER=" + elsewhere.url, "PROVISIONER_TOKEN_FILE=zoe.token", "PROVISIONER_CA=missing"} {
+		b.far.with(stray).run("stats --bundle eve.bundle")
+	}
 	b.far.run("stats --bundle eve.bundle" + elsewhere.as("zoe"))
 	b.with("PROVISIONER_BUNDLE=missing").run("stats --data vault")
 }
