@@ -152,7 +152,7 @@ func TestARelaysMessagesAreShownWithoutTheCommandsThatWriteKeys(t *testing.T) {
 		var log messages
 		r, _ := relayOf(t, time.Minute, log.add, func(p *puppet.Puppet) {
 			p.Relay(cardFunc(func(apdu []byte) ([]byte, error) {
-				p.Log(fmt.Sprintf("sending % X", apdu))
+				p.Log(fmt.Sprintf("sending %d", apdu))
 				return soft.Transmit(apdu)
 			}))
 			p.Log(strings.Repeat("long ", 30_000))
@@ -162,7 +162,7 @@ func TestARelaysMessagesAreShownWithoutTheCommandsThatWriteKeys(t *testing.T) {
 		testbed.Must(t, err)
 		testbed.Must(t, job(tag))
 		testbed.Must(t, r.Close())
-		if got := log.String(); strings.Contains(got, "sending 90 C4") || !strings.HasSuffix(got, "[redacted]\n(a very long line was left out)\nfinished "+soft.UID().String()) {
+		if got := log.String(); strings.Contains(got, "sending [144 196") || !strings.HasSuffix(got, "[redacted]\n(a very long line was left out)\nfinished "+soft.UID().String()) {
 			t.Errorf("%s: got %.3000s", name, got)
 		}
 	}
