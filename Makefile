@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test windows-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -41,6 +41,7 @@ quick:
 # Uses the same flags as the tests, so that the libraries are compiled only once.
 lint: $(LINT)
 	$(GO) vet $(RACE) ./...
+	GOOS=windows $(GO) vet ./cmd/provisioner ./internal/station/... ./internal/chip/pcsc ./internal/storage/safefile ./e2e/windows
 	GOFLAGS="$$($(GO) env GOFLAGS) $(RACE)" $(LINT) run
 
 $(LINT):
@@ -117,6 +118,10 @@ upgrade-test:
 	git archive $(FORMAT_1) | tar -x -C bin/format-1
 	$(GO) -C bin/format-1 build -buildvcs=false -o provisioner ./cmd/provisioner
 	$(GO) test ./e2e -run TestUpgradeOfALargeVault -count 1 -v -timeout 60m -release '$(CURDIR)/bin/format-1/provisioner'
+
+# Needs Wine and MinGW, and says so.
+windows-test:
+	GO='$(GO)' sh scripts/windows-test.sh
 
 false-alarms:
 	$(GO) test ./vetting -run TestSoundDeliveries -count 1 -v -timeout 60m -deliveries 2000

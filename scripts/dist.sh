@@ -26,11 +26,25 @@ debian_package() {
 	rm -r $root
 }
 
+windows_zip() {
+	name=provisioner_${VERSION}_$1 root=dist/root
+	install -D -m 755 "dist/$name.exe" $root/provisioner.exe
+	install -m 644 README.md $root
+	install -D -m 644 -t $root/docs docs/*
+	find $root -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
+	(cd $root && find . -type f | sort | zip -qX "../$name.zip" -@)
+	rm -r $root
+}
+
 for platform in ${PLATFORMS:-linux_amd64 linux_arm64 windows_amd64 darwin_amd64 darwin_arm64}; do
 	os=${platform%_*} arch=${platform#*_} suffix=
 	[ "$os" != windows ] || suffix=.exe
 	GOOS=$os GOARCH=$arch make -s "dist/provisioner_${VERSION}_$platform$suffix"
-	if [ "$os" != linux ]; then
+	if [ "$os" = windows ] && command -v zip >/dev/null; then
+		windows_zip "$platform"
+	elif [ "$os" = windows ]; then
+		echo "no zip file for $platform: zip is not installed" >&2
+	elif [ "$os" != linux ]; then
 		continue
 	elif command -v dpkg-deb >/dev/null; then
 		debian_package "$arch"

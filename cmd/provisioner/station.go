@@ -102,7 +102,7 @@ answers {"event":"reset"}, or "spoiled", or "torn".`,
 }
 
 func stationReaders() *cobra.Command {
-	cmd := &cobra.Command{Use: "readers", Short: "List the readers that pcscd has", Example: "  provisioner station readers", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "readers", Short: "List the PC/SC readers", Example: "  provisioner station readers", Args: cobra.NoArgs}
 	format := formatFlag(cmd)
 	cmd.RunE = func(*cobra.Command, []string) error {
 		daemon, err := pcsc.Dial(10 * time.Second)
@@ -112,7 +112,7 @@ func stationReaders() *cobra.Command {
 		defer daemon.Close()
 		readers, err := daemon.Readers()
 		if err == nil && len(readers) == 0 {
-			say("pcscd has no reader: plug one in, and check that its driver, such as libccid, is installed.")
+			say("%s.", pcsc.NoReaders)
 			return nil
 		}
 		return printList(format.value, func(yield func([]pcsc.Reader, error) bool) { yield(readers, err) }, tabulateReaders)

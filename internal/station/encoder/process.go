@@ -7,14 +7,13 @@ import (
 	"errors"
 	"io"
 	"os"
-	"os/exec"
 	"time"
 )
 
 // process is a child that is spoken to in lines. No method waits for it longer
 // than its context allows.
 type process struct {
-	cmd    *exec.Cmd
+	kill   func() // ends the child, and whatever it started
 	input  *os.File
 	lines  chan []byte
 	ending error // why lines was closed
@@ -38,14 +37,15 @@ func startProcess(command string, environment []string, log func(line string)) (
 	cmd.Env = environment
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = childIn, childOut, childErr
 	err := errors.Join(err1, err2, err3)
+	var kill func()
 	if err == nil {
-		err = cmd.Start()
+		kill, err = startTree(cmd)
 	}
 	if err != nil {
 		closeAll(input, output, messages)
 		return nil, err
 	}
-	p := &process{cmd: cmd, input: input, lines: make(chan []byte),
+	p := &process{kill: kill, input: input, lines: make(chan []byte),
 		exited: make(chan struct{}), logged: make(chan struct{}), stopped: make(chan struct{})}
 	go p.readOutput(output)
 	go p.readMessages(messages, log)
@@ -123,9 +123,6 @@ func (p *process) write(ctx context.Context, line []byte) error {
 	_, err := p.input.Write(line)
 	return err
 }
-
-// kill ends the child, and whatever it started.
-func (p *process) kill() { killTree(p.cmd.Process) }
 
 // grace is how long a child has to exit after its input is closed.
 const grace = 3 * time.Second

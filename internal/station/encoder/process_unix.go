@@ -3,7 +3,6 @@
 package encoder
 
 import (
-	"os"
 	"os/exec"
 	"syscall"
 )
@@ -16,4 +15,7 @@ func shellCommand(command string) *exec.Cmd {
 	return cmd
 }
 
-func killTree(p *os.Process) { _ = syscall.Kill(-p.Pid, syscall.SIGKILL) } // it may have ended
+// startTree starts a child. kill ends it and whatever it started, if they still run.
+func startTree(cmd *exec.Cmd) (kill func(), err error) {
+	return func() { _ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }, cmd.Start()
+}

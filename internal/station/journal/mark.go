@@ -67,7 +67,7 @@ func moveMark(dir string, from, to int) error {
 	if from == to {
 		return nil
 	}
-	err := os.Rename(markPath(dir, from), markPath(dir, to))
+	err := safefile.Move(markPath(dir, from), markPath(dir, to))
 	if !errors.Is(err, syscall.EXDEV) {
 		return err
 	}

@@ -32,8 +32,10 @@ func NewDraft(path string) (*Draft, error) {
 	return namedDraft(path)
 }
 
-func namedDraft(path string) (*Draft, error) {
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+func namedDraft(path string) (*Draft, error) { return draftBy(createPrivate, path) }
+
+func draftBy(createTemp func(dir, pattern string) (*os.File, error), path string) (*Draft, error) {
+	file, err := createTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
 	if err != nil {
 		return nil, fmt.Errorf("can't write %s: %w", path, errors.Unwrap(err))
 	}

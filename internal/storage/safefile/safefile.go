@@ -7,16 +7,14 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"runtime"
-	"syscall"
 
 	"provisioner/internal/storage/mishap"
 )
 
 // Create makes a new file, whose content comes from write. If the file exists,
 // the error is [fs.ErrExist]. On Linux the file has no name until it is complete,
-// so a crash leaves no temporary file with a secret in it.
+// so a crash leaves no temporary file with a secret in it. Windows deletes the
+// temporary file of a process that is killed.
 func Create(path string, write func(io.Writer) error) (err error) {
 	defer adviseIfFull(&err)
 	draft, err := NewDraft(path)
@@ -31,13 +29,13 @@ func Create(path string, write func(io.Writer) error) (err error) {
 }
 
 // Replace writes a file atomically, over any that is there. It uses a named
-// temporary file, so don't use it for secrets.
+// temporary file, which on Windows has its folder's ACL, so don't use it for secrets.
 func Replace(path string, data []byte) (err error) {
 	defer adviseIfFull(&err)
 	if err := mishap.At(path, mishap.BeforeFile); err != nil {
 		return err
 	}
-	draft, err := namedDraft(path)
+	draft, err := draftBy(os.CreateTemp, path)
 	if err != nil {
 		return err
 	}
@@ -71,25 +69,8 @@ func Publish(from, to string) error {
 
 // Rename durably moves a finished file over another.
 func Rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
+	if err := Move(from, to); err != nil {
 		return err
 	}
 	return FlushName(to)
-}
-
-// FlushName makes the name of the file at path survive a power cut.
-func FlushName(path string) error {
-	if runtime.GOOS == "windows" {
-		return nil // folders can't be opened for flushing
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	// Some file systems, such as SMB's, can't flush a folder, and say so.
-	if err := dir.Sync(); !errors.Is(err, syscall.EINVAL) && !errors.Is(err, errors.ErrUnsupported) {
-		return err
-	}
-	return nil
 }

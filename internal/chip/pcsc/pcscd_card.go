@@ -1,41 +1,12 @@
+//go:build !windows
+
 package pcsc
 
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 )
-
-// Error is a result code of PC/SC.
-type Error uint32
-
-const success Error = 0
-
-// The codes that callers act on.
-const (
-	ErrInUse  Error = 0x8010000B
-	ErrDenied Error = 0x8010006A
-)
-
-func (e Error) Error() string {
-	switch e {
-	case ErrInUse:
-		return "another program is using the reader: close it"
-	case ErrDenied:
-		return "polkit doesn't let this user use pcscd: add the user to the group provisioner-station, and check that 50-provisioner.rules is in /usr/share/polkit-1/rules.d or /etc/polkit-1/rules.d"
-	case 0x8010000C, 0x80100016, 0x80100066, 0x80100069: // no card, not transacted, unresponsive, removed
-		return "the tag left the field"
-	}
-	return fmt.Sprintf("PC/SC error %08X", uint32(e))
-}
-
-func (e Error) orNil() error {
-	if e == success {
-		return nil
-	}
-	return e
-}
 
 // Card is a card that no other program can talk to until it is closed.
 type Card struct {

@@ -1,0 +1,3 @@
+package testbed
+
+import _ "provisioner/internal/testing/wine" // lets tests clean up under Wine
