@@ -63,7 +63,7 @@ func (a *auditorPages) auditor(r *http.Request) (vault.Caller, string, error) {
 func (a *auditorPages) show(isFile bool) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		caller, secret, err := a.auditor(r)
-		if errors.Is(err, vault.ErrUnauthenticated) && !(isFile && wantsJSON(r)) {
+		if errors.Is(err, vault.ErrUnauthenticated) && (!isFile || !wantsJSON(r)) {
 			status, problem := http.StatusOK, ""
 			if isFile {
 				status = http.StatusUnauthorized // or the form would be saved as the file

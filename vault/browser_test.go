@@ -3,6 +3,7 @@ package vault_test
 import (
 	"archive/zip"
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/base64"
 	"fmt"
@@ -84,8 +85,10 @@ func newFactory(t *testing.T, store string) *factory {
 func (f *factory) download(path string) []byte {
 	c := *f.server.Client()
 	c.Jar = must(cookiejar.New(nil))
-	must(c.PostForm(f.server.URL+"/sign-in", url.Values{"token": {f.token}})).Body.Close() //nolint:noctx // the server ends with the test
-	answer := must(c.Do(must(http.NewRequestWithContext(f.t.Context(), http.MethodGet, f.server.URL+path, nil))))
+	answer, err := c.PostForm(f.server.URL+"/sign-in", url.Values{"token": {f.token}}) //nolint:noctx // the server ends with the test
+	testbed.Must(f.t, cmp.Or(err, answer.Body.Close()))
+	answer, err = c.Do(must(http.NewRequestWithContext(f.t.Context(), http.MethodGet, f.server.URL+path, nil)))
+	testbed.Must(f.t, err)
 	defer answer.Body.Close()
 	return must(io.ReadAll(answer.Body))
 }

@@ -50,7 +50,7 @@ func (w *world) verifyTaps() {
 func (w *world) judgeSeenBy() {
 	for _, r := range w.goods.written {
 		h, err := query[vault.TagHistory](w, "tag show", "/v1/tags/"+r.ids[len(r.ids)-1])
-		all := append(h.Earlier, h.TagKeys)
+		all := append([]vault.TagKeys{h.TagKeys}, h.Earlier...)
 		at := slices.IndexFunc(all, func(k vault.TagKeys) bool { return k.KeyID == r.ID })
 		if err != nil || at < 0 {
 			continue // judgeReader says whether the vault may lack the receipt

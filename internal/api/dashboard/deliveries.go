@@ -39,7 +39,7 @@ func worries(ctx context.Context, q vault.Inquiry, bySource []stats.Group) ([]no
 	}
 	for _, g := range bySource {
 		if g.Cause != "" && !named[g.Name] {
-			refused = append(refused, notice{g.Name + ": " + string(delivery.Refuse), g.Rate.String() + ".", "from the statistics", "/rejections?source=" + url.QueryEscape(g.Name)})
+			refused = append(refused, notice{g.Name + ": " + string(delivery.Refuse), g.String() + ".", "from the statistics", "/rejections?source=" + url.QueryEscape(g.Name)})
 		}
 	}
 	return append(refused, doubtful...), err

@@ -71,7 +71,7 @@ func attention(cards []card, s *stats.Stats, approvals vault.Approvals) (found [
 	}
 	for _, g := range suspects(s.BySource, stats.Filter{}) {
 		if g.Name != vault.Generated && g.Cause == "" { // the cards and the worries have the others
-			found = append(found, notice{What: "Source " + g.Name, Why: g.Rate.String() + ".", Link: g.Link})
+			found = append(found, notice{What: "Source " + g.Name, Why: g.String() + ".", Link: g.Link})
 		}
 	}
 	return found
