@@ -19,6 +19,7 @@ import (
 	"provisioner/internal/safetext"
 	"provisioner/internal/station"
 	"provisioner/internal/station/encoder"
+	"provisioner/internal/station/journal"
 	"provisioner/vault"
 )
 
@@ -30,6 +31,7 @@ type lineFlags struct {
 	driver, reader string
 	relay          string
 	simulate       bool
+	offline        bool
 	tagTimeout     time.Duration
 	format         *choice
 }
@@ -45,6 +47,8 @@ func (l *lineFlags) addFlags(cmd *cobra.Command, count, maxFailures int) {
 	f.IntVar(&l.MaxFailures, "max-failures", maxFailures, "stop when this many `tags` fail in a row")
 	f.DurationVar(&l.tagTimeout, "tag-timeout", 30*time.Second, "how long a driver may take for one tag, or a reader or a relay for one command")
 	f.Lookup("retry-for").Usage = "how long to wait for the server once the stock is gone, and for the last receipts"
+	f.BoolVar(&l.offline, "offline", false, "ask no server: work from the lots that station load took in, and trust this disk after a reboot")
+	onlyExplicit(cmd, "offline")
 	l.format = choiceFlag(cmd, "format", "the format of each tag's line", "text", "json")
 }
 
@@ -62,11 +66,21 @@ func (l *lineFlags) checkRun() error {
 		return needsProfile("--reader")
 	case l.relay != "" && l.Kind.Profile == "":
 		return needsProfile("--relay")
-	case l.Kind.Source == vault.Generated:
-		l.Kind.Source = ""
 	}
-	// These names go into the journal before the vault has seen them.
-	for _, name := range []string{l.Kind.Profile, l.Kind.Source} {
+	return checkKind(&l.Kind)
+}
+
+func addKindFlags(cmd *cobra.Command, kind *journal.Kind) {
+	cmd.Flags().StringVar(&kind.Profile, "profile", "", "the `name` of the tags' profile; without it, each tag gets one key")
+	cmd.Flags().StringVar(&kind.Source, "source", "", "draw the keys that were imported under this `name`, and not generated ones")
+}
+
+// checkKind checks names that go into the journal before the vault has seen them.
+func checkKind(kind *journal.Kind) error {
+	if kind.Source == vault.Generated {
+		kind.Source = ""
+	}
+	for _, name := range []string{kind.Profile, kind.Source} {
 		if err := safetext.CheckName("the name of a profile or a source", name); name != "" && err != nil {
 			return err
 		}
@@ -85,22 +99,12 @@ func (l *lineFlags) work(ctx context.Context, job func(station.Station, context.
 		return errors.New("--count can't be negative, and --max-failures and --tag-timeout must be above 0")
 	}
 	s := l.Station
-	s.Patience, s.Report, s.Warn = l.access.retryFor, l.printLine, func(text string) { say("warning: %s.", text) }
-	s.Vault, s.Receiver, err = l.access.connect()
+	s.Patience, s.Report, s.Warn = l.access.retryFor, l.printLine, sayWarning
+	end, err := connectStation(ctx, &s, l.journal, &l.access, l.offline)
 	if err != nil {
 		return err
 	}
-	defer s.Vault.Close()
-
-	var dropped int
-	s.Journal, dropped, err = station.OpenJournal(ctx, l.journal, s.Vault, s.Receiver)
-	if err != nil {
-		return err
-	}
-	defer s.Journal.Close()
-	if dropped > 0 {
-		say("warning: this journal was copied or put back, so its stock of %s may be in tags already, and was dropped.", safetext.Plural(dropped, "row"))
-	}
+	defer end()
 	s.Encoder, err = l.openEncoder()
 	if err != nil {
 		return err
@@ -109,6 +113,9 @@ func (l *lineFlags) work(ctx context.Context, job func(station.Station, context.
 	totals, err := job(s, ctx)
 	if err == nil || totals.Done+totals.Failed > 0 {
 		say("%s", stationtext.Totals(totals, done))
+	}
+	if l.offline && totals.Unsent > 0 {
+		say("%s to carry to the vault: provisioner station receipts", safetext.Plural(totals.Unsent, "receipt"))
 	}
 	if err != nil && ctx.Err() != nil {
 		say("provisioner: %v", err) // main says no more than "interrupted"

@@ -98,12 +98,13 @@ func (i *importer) run(ctx context.Context, paths []string) error {
 		return errors.New("nothing was imported: no file could be opened")
 	}
 	turnedDown, err := i.objection(ctx, p, set, paths)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if turnedDown != nil {
+	case turnedDown != nil:
 		r.TurnedDown = turnedDown.Error()
 		turnedDown = fmt.Errorf("nothing was imported: %w", turnedDown)
-	} else {
+	default:
 		r.Tags = tagsOf(set)
 	}
 	if len(set.Keys) > vault.MaxImport {

@@ -22,8 +22,9 @@ import (
 func pullCommand() *cobra.Command {
 	var r receiver
 	var request vault.Request
+	var order string
 	cmd := &cobra.Command{
-		Use:   "pull --count N --request-id ID --out FILE",
+		Use:   "pull --count N --request-id ID --out FILE | --order ORDER --out LOT.age",
 		Short: "Draw a batch of keys as a station",
 		Long: `Pull draws a batch, verifies its signature and its hash, and writes its keys to
 FILE as CSV, in the clear. If FILE ends in .age it is written still sealed. The
@@ -36,12 +37,19 @@ With --profile a row is one tag, and has a key for each of the profile's slots.
 
 Pull keeps the last signed manifest beside the identity, in a file that ends in
 .last-batch, and shows it with the next request. A vault that was put back from a
-snapshot so learns of its loss before it issues a key twice.`,
+snapshot so learns of its loss before it issues a key twice.
+
+With --order it fetches a lot for a line without a network, and needs no identity.`,
 		Example: `  provisioner pull --server https://keys.example:8420 --token-file line-1.token \
       --identity station.key --signer signer.pub \
       --count 10000 --request-id order-4711 --out order-4711.csv`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := checkPullFlags(cmd, order != ""); err != nil {
+				return err
+			} else if order != "" {
+				return r.fetchLot(cmd.Context(), order)
+			}
 			c, keys, err := r.connect()
 			if err := cmp.Or(err, checkPullOut(r.out, request.ID)); err != nil {
 				return err
@@ -77,8 +85,22 @@ snapshot so learns of its loss before it issues a key twice.`,
 	cmd.Flags().StringVar(&request.Source, "source", "", "draw the keys that were imported under this `name`, and not generated ones")
 	cmd.Flags().StringVar(&request.Profile, "profile", "", "the `name` of a profile, whose slots each tag gets")
 	r.addFlags(cmd, "the `file` to write, or - for standard output")
-	require(cmd, "count", "request-id")
+	cmd.Flags().StringVar(&order, "order", "", "the `file` from station order, in place of --count, --request-id, --profile and --source")
+	onlyExplicit(cmd, "order")
+	delete(cmd.Flags().Lookup("identity").Annotations, cobra.BashCompOneRequiredFlag) // a carrier has none
 	return cmd
+}
+
+func checkPullFlags(cmd *cobra.Command, hasOrder bool) error {
+	for _, name := range []string{"count", "request-id", "profile", "source"} {
+		f := cmd.Flags().Lookup(name)
+		if fromVariable := os.Getenv("PROVISIONER_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) != ""; hasOrder && f.Changed && !fromVariable {
+			return fmt.Errorf("an order says what to draw: leave --%s out", name)
+		} else if !hasOrder && !f.Changed && (name == "count" || name == "request-id") {
+			return fmt.Errorf("required flag %q not set: give --count and --request-id, or --order", name)
+		}
+	}
+	return nil
 }
 
 func describeRows(m batch.Manifest) string {

@@ -1,8 +1,10 @@
 package main
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -10,17 +12,21 @@ import (
 	"provisioner/internal/files/receiptfile"
 	"provisioner/internal/output/statstext"
 	"provisioner/internal/safetext"
+	"provisioner/internal/station/carry"
 	"provisioner/vault"
 )
 
 func reportCommand() *cobra.Command {
 	var r remote
+	var allRows bool
 	cmd := &cobra.Command{
 		Use:   "report FILE",
 		Short: "Report what became of keys, as a station",
 		Long: `Report sends receipts from a CSV or xlsx file with the columns key_id, status and
 tag_id. A status is programmed or spoiled; without that column every row is
-programmed. Other columns are not sent. It is safe to report a file again.`,
+programmed. Other columns are not sent. It is safe to report a file again.
+
+It also takes the file that "station receipts" wrote on a line without a network.`,
 		Example: "  provisioner report --server https://keys.example:8420 --token-file line-1.token receipts.csv",
 		Args:    takes("one file of receipts, or - for standard input", 1, 1),
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -28,7 +34,16 @@ programmed. Other columns are not sent. It is safe to report a file again.`,
 			if err != nil {
 				return err
 			}
-			groups, err := readReceipts(args[0], "nothing was reported")
+			f, err := openInput(args[0])
+			if err != nil {
+				return err
+			}
+			defer f.Close()
+			file := bufio.NewReader(f)
+			if start, _ := file.Peek(64); carry.Is[carry.Report](start) {
+				return deliverReceipts(cmd.Context(), c, args[0], file, allRows)
+			}
+			groups, err := parseReceipts(file, args[0], "nothing was reported")
 			if err != nil {
 				return err
 			}
@@ -57,6 +72,7 @@ programmed. Other columns are not sent. It is safe to report a file again.`,
 	}
 	r.addRetryFlags(cmd)
 	r.addIdentityFlags(cmd)
+	cmd.Flags().BoolVar(&allRows, "all-rows", false, "list every receipt of a carried file that the vault refuses, and not only ten")
 	return cmd
 }
 
@@ -67,7 +83,11 @@ func readReceipts(path, outcome string) ([]receiptfile.Group, error) {
 		return nil, err
 	}
 	defer f.Close()
-	groups, problems := receiptfile.Read(f)
+	return parseReceipts(f, path, outcome)
+}
+
+func parseReceipts(file io.Reader, path, outcome string) ([]receiptfile.Group, error) {
+	groups, problems := receiptfile.Read(file)
 	for _, p := range problems {
 		say("%s:%d: %s", path, p.Line, p.Text)
 	}

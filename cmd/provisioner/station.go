@@ -20,7 +20,7 @@ func stationCommand() *cobra.Command {
 	return parent(&cobra.Command{
 		Use: "station", Short: "Program tags",
 		Example: "  provisioner station run " + stationExample + " --driver ./encoder.py",
-	}, stationRun(), stationReaders(), stationStatus(), stationReset())
+	}, stationRun(), stationReaders(), stationStatus(), stationReset(), stationOrder(), stationLoad(), stationReceipts())
 }
 
 func stationRun() *cobra.Command {
@@ -29,7 +29,8 @@ func stationRun() *cobra.Command {
 		Use:   "run --journal DIR --driver COMMAND | --reader NAME | --relay COMMAND | --simulate",
 		Short: "Give each tag that comes its keys",
 		Long: `Run keeps a stock of sealed keys, gives each tag one row of them, and sends the
-receipts. While the server is away it works on until the stock is gone.
+receipts. While the server is away it works on until the stock is gone. A line
+without a network runs with --offline: see "station order".
 
 A tag is bound to its keys in the journal before any is written. After a tear, a
 kill or a power cut, present the tag again, and it is finished with the same keys.
@@ -59,8 +60,7 @@ a run of failures stopped the line.`,
 	line.addFlags(cmd, 0, 10)
 	f := cmd.Flags()
 	f.BoolVar(&line.simulate, "simulate", false, "program software tags, which the vault records like real ones")
-	f.StringVar(&line.Kind.Profile, "profile", "", "the `name` of the tags' profile; without it, each tag gets one key")
-	f.StringVar(&line.Kind.Source, "source", "", "draw the keys that were imported under this `name`, and not generated ones")
+	addKindFlags(cmd, &line.Kind)
 	f.IntVar(&line.Stock, "stock", 1000, "keep keys for up to this many `tags`, and refill when half are gone")
 	f.BoolVar(&line.Resend, "resend", false, "send every tag's receipt again")
 	onlyExplicit(cmd, "simulate", "resend")

@@ -143,6 +143,15 @@ func (w *world) goBackUnannounced(to moment) {
 	w.past.unseen = earliest(w.past.unseen, to.taken)
 }
 
+// goesBackAgain is for a copy that had lost changes itself, and whose archive went back with it.
+// The vault replays those from the archive, and nothing tells it of the later ones.
+func (w *world) goesBackAgain(to moment) {
+	archive := to.past.archive
+	if !to.past.unseen.IsZero() && archive != nil && archive.rolledBack && !slices.ContainsFunc(w.replicas, func(r *replica) bool { return r.acted.After(to.taken) }) {
+		w.past.blind, w.past.snapshot = earliest(w.past.blind, to.taken), true
+	}
+}
+
 // looksAtLoss decides whether the replicas that have the database open could know
 // that it went back.
 func (w *world) looksAtLoss(open ...*replica) {

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,6 +18,9 @@ type line struct {
 	kind    journal.Kind
 	journal string
 	puller
+	// offline means that files are carried for it.
+	offline bool
+	stick
 }
 
 type software bool
@@ -35,8 +39,10 @@ func (w *world) newLine(s software) *line {
 }
 
 func (w *world) addLine() {
-	if len(w.lines) < 4 {
-		w.ask(w.adding(w.newLine(software(w.dice.percent(70))).party))
+	if len(w.lines) < 5 {
+		l := w.newLine(software(w.dice.percent(70)))
+		l.offline = l.hasJournal() && w.dice.percent(40)
+		w.ask(w.adding(l.party))
 	}
 }
 
@@ -60,6 +66,11 @@ func (w *world) program(l *line, count, accidents int) error {
 	if !l.hasJournal() {
 		return w.pull(l, count)
 	}
+	if l.offline && (accidents == 0 || w.dice.percent(60)) {
+		if err := w.restock(l, count+w.dice.IntN(4)); err != nil {
+			return err
+		}
+	}
 	tags := those(w.goods.tags, func(t *tag) bool { return t.unfinished == l && (len(t.rows) == 0 || t.last().outcome != vault.Reset) })
 	// A tag that was reset comes back once, to any line.
 	again := those(w.goods.tags, func(t *tag) bool { return t.blank && t.unfinished == nil && len(t.rows) > 0 })
@@ -70,7 +81,11 @@ func (w *world) program(l *line, count, accidents int) error {
 			tags = append(tags, w.newTag())
 		}
 	}
-	return w.runStation(l, programs, tags, accidents)
+	err := w.runStation(l, programs, tags, accidents)
+	if l.offline && (accidents == 0 || w.dice.percent(40)) {
+		return cmp.Or(err, w.carryReceipts(l, false))
+	}
+	return err
 }
 
 func (w *world) resetTag() {
@@ -105,10 +120,7 @@ func (w *world) runStation(l *line, j job, tags []*tag, accidents int) (err erro
 	defer func() {
 		conn.hangUp()
 		_ = w.tried(fmt.Sprintf("%s %s %d tags %v", l.name, j, len(tags), results), err)
-		if at := w.disks.struck(stationSide); at != "" {
-			w.fault("kill at a write", l.name+" was killed "+at)
-			w.disks.revive(stationSide)
-		}
+		w.reviveStation(l)
 	}()
 
 	s := station.Station{
@@ -124,12 +136,24 @@ func (w *world) runStation(l *line, j job, tags []*tag, accidents int) (err erro
 	if j == resets {
 		do, s.Kind = station.Station.Reset, journal.Kind{}
 	}
-	s.Journal, _, err = station.OpenJournal(w.ctx, l.journal, s.Vault, s.Receiver)
+	if l.offline {
+		s.Vault = nil
+		s.Journal, _, err = station.OpenOffline(l.journal, s.Receiver)
+	} else {
+		s.Journal, _, err = station.OpenJournal(w.ctx, l.journal, s.Vault, s.Receiver)
+	}
 	if err != nil {
 		return err
 	}
 	_, err = do(s, w.ctx)
 	return errors.Join(err, s.Journal.Close())
+}
+
+func (w *world) reviveStation(l *line) {
+	if at := w.disks.struck(stationSide); at != "" {
+		w.fault("kill at a write", l.name+" was killed "+at)
+		w.disks.revive(stationSide)
+	}
 }
 
 // patience is --retry-for. It is short, because servers look at the database meanwhile.
@@ -166,8 +190,8 @@ func (w *world) unsent(l *line) int {
 }
 
 func (w *world) hasRefusedReceipts(l *line) bool {
-	if !l.hasJournal() {
-		return false
+	if !l.hasJournal() || l.offline {
+		return l.offline // only its carrier has heard of a refusal
 	}
 	status, err := journal.ReadStatus(l.journal)
 	return err == nil && len(status.Refused) > 0

@@ -50,6 +50,7 @@ var actions = []*action{
 	{(*world).changeOver, 2, ofProfiles | ofSuppliers, either},
 	{(*world).resetTag, 5, ofTags, either},
 	{(*world).followExports, 2, always, either},
+	{(*world).fumble, 6, always, either},
 	{(*world).verifyTaps, 2, ofProfiles | ofRestores | ofSnapshots | ofFailovers, either},
 	{(*world).tryOldTokens, 4, ofAccess | ofProfiles, either},
 
@@ -101,7 +102,7 @@ type step struct {
 
 // setting is how a factory is set up before the first step.
 type setting struct {
-	Archive, Approvals, SharedProfile, Supplier, SynchronousStandby bool
+	Archive, Approvals, SharedProfile, Supplier, SynchronousStandby, OfflineLine bool
 
 	RateLimit float64
 	Stock     int
@@ -129,7 +130,7 @@ func newPlan(seed uint64, postgres bool) plan {
 	}
 	allows := func(t topic, otherwise int) bool { return topics&t != 0 && d.percent(85) || d.percent(otherwise) }
 	p := plan{seed: seed, setting: setting{
-		Archive: allows(ofArchives, 35) && !postgres, SynchronousStandby: d.percent(25) && postgres,
+		Archive: allows(ofArchives, 35) && !postgres, SynchronousStandby: d.percent(25) && postgres, OfflineLine: d.percent(45),
 		Approvals: allows(ofApprovals, 5), SharedProfile: allows(ofProfiles, 15), Supplier: allows(ofSuppliers, 25),
 		RateLimit: pick(d, []float64{0, 0, 0, 0, 0, 5}), Stock: pick(d, []int{1, 2, 4, 8}),
 	}}

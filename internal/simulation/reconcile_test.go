@@ -216,6 +216,8 @@ func (w *world) handBack(l *line) error {
 		return errors.New("no server is running")
 	} else if !l.hasJournal() {
 		return w.handBackFiles(l)
+	} else if l.offline {
+		return w.carryReceipts(l, true)
 	}
 	err := w.runStation(l, programs, nil, 0)
 	if slices.ContainsFunc(advice.Of(err), concernsStock) && w.unsent(l) == 0 {

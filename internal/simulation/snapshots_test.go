@@ -91,6 +91,9 @@ func (w *world) putBack(s *snapshot) {
 			parts = append(parts, l.journal)
 		}
 	}
+	if database {
+		w.goesBackAgain(s.moment)
+	}
 	if len(parts) > 0 {
 		w.fault("snapshot", "put back from "+clock(s.taken)+": "+strings.Join(parts, ", "))
 	}

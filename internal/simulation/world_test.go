@@ -95,6 +95,9 @@ func (w *world) setUp() {
 	w.verifier = w.newParty("verifier", vault.Backend)
 	w.newLine(withJournal)
 	w.newLine(withPull)
+	if w.OfflineLine {
+		w.newLine(withJournal).offline = true
+	}
 	for _, p := range w.parties {
 		w.must(w.carryOut(w.adding(p)))
 	}

@@ -55,13 +55,8 @@ func newBackground(s Station) *background {
 // start runs the first round, and the later ones in a goroutine. That ends with
 // ctx, or calls halt at an error that the line can't work on with.
 func (b *background) start(ctx context.Context, halt func(error)) error {
-	if err := b.Journal.Requeue(); err != nil {
+	if err := b.requeue(); err != nil {
 		return err
-	}
-	if b.Resend {
-		if err := b.Journal.ResendAll(); err != nil {
-			return err
-		}
 	}
 	// Hear what was revoked before the first tag, but don't wait long for a vault
 	// that is away.

@@ -6,8 +6,11 @@ import (
 	"errors"
 	"fmt"
 
+	"filippo.io/age"
+
 	"provisioner/internal/advice"
 	"provisioner/internal/sealing/envelope"
+	"provisioner/internal/station/journal"
 	"provisioner/vault"
 )
 
@@ -33,19 +36,27 @@ func (b *background) checkOpens(ctx context.Context, batchID string) error {
 	if b.opens[batchID] {
 		return nil
 	}
-	sealed, err := b.Journal.Sealed(batchID)
-	if err != nil {
+	var err error
+	if b.opens[batchID], err = opens(b.Journal, batchID, b.Receiver.Identities); b.opens[batchID] || err != nil {
 		return err
-	}
-	// Other faults are for the loop to report, which verifies the whole batch.
-	if _, err := envelope.Reader(bytes.NewReader(sealed.Keys), b.Receiver.Identities...); !errors.Is(err, vault.ErrWrongIdentity) {
-		b.opens[batchID] = true
-		return nil
 	}
 	if err := b.confirmIdentity(ctx); err != nil {
 		return err
 	}
-	return b.drop(batchID, func(int) bool { return true }, "it is sealed to an earlier identity. To finish or reset its tags, "+advice.KeepIdentities.Sentence())
+	return drop(b.Journal, b.Warn, batchID, func(int) bool { return true }, sealedToAnother)
+}
+
+var sealedToAnother = "it is sealed to an earlier identity. To finish or reset its tags, " + advice.KeepIdentities.Sentence()
+
+// opens reports whether a batch is sealed to one of some identities. Other faults are for the
+// loop to report, which verifies the whole batch.
+func opens(j *journal.Journal, batchID string, identities []age.Identity) (bool, error) {
+	sealed, err := j.Sealed(batchID)
+	if err != nil {
+		return false, err
+	}
+	_, err = envelope.Reader(bytes.NewReader(sealed.Keys), identities...)
+	return !errors.Is(err, vault.ErrWrongIdentity), nil
 }
 
 // giveUpOrder cancels an order whose batch doesn't open.

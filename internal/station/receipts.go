@@ -97,7 +97,7 @@ func (b *background) noteWhereabouts(ctx context.Context, r journal.Receipt) err
 	case !isContradiction(err):
 		return err
 	case statusOf(err) == http.StatusConflict:
-		return b.dropAll()
+		return dropAll(b.Journal, b.Warn)
 	}
 	return nil
 }
@@ -123,4 +123,12 @@ func (b *background) setAside(list []journal.Receipt, refusal error) error {
 	b.refusedInARow = 0
 	return fmt.Errorf("%w after the vault refused %s in a row (--max-failures): `provisioner station status` says why",
 		ErrFailures, safetext.Plural(refused, "receipt"))
+}
+
+// requeue gives refused receipts another try, or with Resend all that there ever were.
+func (s Station) requeue() error {
+	if err := s.Journal.Requeue(); err != nil || !s.Resend {
+		return err
+	}
+	return s.Journal.ResendAll()
 }

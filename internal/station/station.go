@@ -9,7 +9,8 @@
 //   - Stock that may be in tags already is dropped (supply.go, and package journal).
 //
 // The loop never waits for the vault while it has stock. A second goroutine sends
-// receipts, asks what was revoked, and refills the stock (background.go).
+// receipts, asks what was revoked, and refills the stock (background.go). A line without
+// a network has none (offline.go), and gets its stock in files (lots.go).
 package station
 
 import (
@@ -30,6 +31,7 @@ import (
 type Station struct {
 	Journal *journal.Journal
 	// Vault must be set up by [OpenJournal]. The station does most retrying itself.
+	// Without one, it works from the lots that were loaded.
 	Vault    *client.Client
 	Receiver client.Receiver
 	Encoder  encoder.Encoder
@@ -109,16 +111,47 @@ func (s Station) Reset(ctx context.Context) (Totals, error) {
 	return r.loop(ctx, r.reset)
 }
 
+// SendReceipts sends those that wait, and draws nothing. It needs no encoder.
+func (s Station) SendReceipts(ctx context.Context) error {
+	b := newBackground(s)
+	if err := b.requeue(); err != nil {
+		return err
+	} else if err := b.checkHistory(ctx); err != nil && (!client.MayPass(err) || s.Journal.Unsent() == 0) {
+		return err
+	}
+	return errors.Join(b.flush(ctx), s.Journal.Publish())
+}
+
+// supplier is the loop's side of the vault.
+type supplier interface {
+	// start begins what goes on beside the loop, which calls halt if the line must stop.
+	start(ctx context.Context, halt func(error)) error
+	// wait returns why that ended, once its context is cancelled, and finish winds the run up.
+	wait() error
+	finish(context.Context) error
+
+	// awaitStock returns the batch to take the next row from, and noteStock hears that one was taken.
+	awaitStock(context.Context) (batchID string, err error)
+	noteStock()
+	// hurry hears that a tag was torn.
+	hurry()
+	isRevoked(context.Context, journal.Binding) bool
+}
+
 // run is a Station at work.
 type run struct {
 	Station
-	background *background
-	opened     openBatches
-	tally      tally
+	supplier supplier
+	opened   openBatches
+	tally    tally
 }
 
 func newRun(s Station) *run {
-	return &run{Station: s, background: newBackground(s), opened: openBatches{journal: s.Journal, receiver: s.Receiver}}
+	r := &run{Station: s, supplier: &offline{Station: s}, opened: openBatches{journal: s.Journal, receiver: s.Receiver}}
+	if s.Vault != nil {
+		r.supplier = newBackground(s)
+	}
+	return r
 }
 
 // job is what a run does with a tag whose id is fit for the journal. An error stops
@@ -128,7 +161,7 @@ type job func(context.Context, encoder.Tag, journal.Binding) (Line, error)
 func (r *run) loop(ctx context.Context, do job) (Totals, error) {
 	working, halt := context.WithCancelCause(ctx)
 	defer halt(nil)
-	err := r.background.start(working, halt)
+	err := r.supplier.start(working, halt)
 	if err == nil {
 		err = r.checkStock()
 	}
@@ -139,9 +172,9 @@ func (r *run) loop(ctx context.Context, do job) (Totals, error) {
 		err = nil
 	}
 	halt(nil)
-	err = cmp.Or(err, r.background.wait())
+	err = cmp.Or(err, r.supplier.wait())
 	err = errors.Join(err, r.Encoder.Close())
-	err = errors.Join(err, r.background.finish(ctx))
+	err = errors.Join(err, r.supplier.finish(ctx))
 	return r.totals(), err
 }
 
@@ -175,7 +208,7 @@ func (r *run) handleNext(ctx context.Context, do job) error {
 	r.tally.add(line)
 	line.Totals = r.totals()
 	if line.Result == Torn {
-		r.background.hurry() // only this disk knows the tag's keys
+		r.supplier.hurry() // only this disk knows the tag's keys
 	}
 	return cmp.Or(err, r.Report(line), r.checkFailures(line))
 }

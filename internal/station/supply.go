@@ -134,7 +134,7 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 	case err != nil:
 		return err
 	case status.LastReported > 0:
-		return b.dropAll()
+		return dropAll(b.Journal, b.Warn)
 	}
 	b.opens[status.ID] = true
 	if err := b.Journal.AddSigner(pulled.Signer); err != nil {
@@ -168,12 +168,12 @@ func (b *background) checkStock(ctx context.Context) error {
 		})
 		switch {
 		case isUnknownBatch(err):
-			err = b.drop(stock.Batch, func(int) bool { return true }, "the vault doesn't know that batch, or not as this station's")
+			err = drop(b.Journal, b.Warn, stock.Batch, func(int) bool { return true }, "the vault doesn't know that batch, or not as this station's")
 		case err != nil:
 		case status.LastReported > stock.Used:
-			err = b.dropAll()
+			err = dropAll(b.Journal, b.Warn)
 		case status.Revoked > 0:
-			err = b.drop(stock.Batch, revokedIn(status), "they were revoked")
+			err = drop(b.Journal, b.Warn, stock.Batch, revokedIn(status), "they were revoked")
 		}
 		if err == nil {
 			err = b.checkOpens(ctx, stock.Batch)
@@ -196,17 +196,17 @@ func isUnknownBatch(err error) bool {
 	return statusOf(err) == http.StatusNotFound && codeOf(err) != ""
 }
 
-func (b *background) drop(batchID string, unfit func(place int) bool, why string) error {
-	dropped, err := b.Journal.Drop(batchID, unfit)
+func drop(j *journal.Journal, warn func(string), batchID string, unfit func(place int) bool, why string) error {
+	dropped, err := j.Drop(batchID, unfit)
 	if dropped > 0 {
-		b.Warn(fmt.Sprintf("dropped %s of batch %s from the stock: %s", safetext.Plural(dropped, "row"), batchID, why))
+		warn(fmt.Sprintf("dropped %s of batch %s from the stock: %s", safetext.Plural(dropped, "row"), batchID, why))
 	}
 	return err
 }
 
-func (b *background) dropAll() error {
-	dropped, err := b.Journal.DropAll()
-	b.Warn(fmt.Sprintf("the vault knows of tags that this journal doesn't, so it is an old copy, or a second station uses its batches. "+
+func dropAll(j *journal.Journal, warn func(string)) error {
+	dropped, err := j.DropAll()
+	warn(fmt.Sprintf("the vault knows of tags that this journal doesn't, so it is an old copy, or a second station uses its batches. "+
 		"Its stock of %s may be in tags already, and was dropped", safetext.Plural(dropped, "row")))
 	return err
 }

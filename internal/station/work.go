@@ -42,7 +42,7 @@ type wrongForm struct{ error }
 // bind gives a tag the next row of the stock, and waits for stock if need be.
 func (r *run) bind(ctx context.Context, tagID string) (journal.Binding, error) {
 	for {
-		next, err := r.background.awaitStock(ctx)
+		next, err := r.supplier.awaitStock(ctx)
 		if err != nil {
 			return journal.Binding{}, err
 		}
@@ -53,7 +53,7 @@ func (r *run) bind(ctx context.Context, tagID string) (journal.Binding, error) {
 		}
 		bound, err := r.Journal.Bind(tagID, next)
 		if !errors.Is(err, journal.ErrNoStock) { // else it was revoked just now
-			r.background.noteStock()
+			r.supplier.noteStock()
 			return bound, err
 		}
 	}
@@ -81,7 +81,7 @@ func (r *run) resume(ctx context.Context, tag encoder.Tag, bound journal.Binding
 	if bound.Profile != r.Kind.Profile {
 		return refuse(tag, fmt.Sprintf("it was begun with --profile %q: finish it with that", bound.Profile)), nil
 	}
-	if r.background.isRevoked(ctx, bound) {
+	if r.supplier.isRevoked(ctx, bound) {
 		line := refuse(tag, "its keys were revoked before it was finished: discard it, or use `provisioner station reset`")
 		line.Result, line.KeyID = Spoiled, bound.KeyID()
 		return line, r.Journal.Advance(bound.TagID, journal.Spoiled)

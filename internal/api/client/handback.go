@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"aead.dev/minisign"
+	"filippo.io/age"
 
 	"provisioner/batch"
 	"provisioner/internal/api/schema"
@@ -16,7 +17,7 @@ import (
 // HandBack makes the vault know a batch again that it may have forgotten. The
 // station's identity stays here: the vault gets only that one file's key, sealed.
 func (c *Client) HandBack(ctx context.Context, from Receiver, sealed batch.Sealed) (vault.Batch, error) {
-	to, err := c.recipient(ctx)
+	to, err := c.Recipient(ctx)
 	if err != nil {
 		return vault.Batch{}, err
 	}
@@ -24,17 +25,27 @@ func (c *Client) HandBack(ctx context.Context, from Receiver, sealed batch.Seale
 	if err != nil {
 		return vault.Batch{}, err
 	}
-	fileKey, err := envelope.SealFileKey(sealed.Keys, from.Identities, signer, []byte(to.Document), []byte(to.Signature))
+	request, err := PrepareHandBack(sealed, from.Identities, signer, to)
 	if err != nil {
 		return vault.Batch{}, err
 	}
-	request := schema.HandBack{Manifest: string(sealed.Manifest), Signature: string(sealed.Signature), Keys: sealed.Keys, FileKey: fileKey}
+	return c.SendHandBack(ctx, request)
+}
+
+// PrepareHandBack seals a batch's file key to the vault, whose recipient signer must have signed.
+func PrepareHandBack(sealed batch.Sealed, identities []age.Identity, signer minisign.PublicKey, to vault.SignedRecipient) (schema.HandBack, error) {
+	fileKey, err := envelope.SealFileKey(sealed.Keys, identities, signer, []byte(to.Document), []byte(to.Signature))
+	return schema.HandBack{Manifest: string(sealed.Manifest), Signature: string(sealed.Signature), Keys: sealed.Keys, FileKey: fileKey}, err
+}
+
+// SendHandBack sends one that was prepared.
+func (c *Client) SendHandBack(ctx context.Context, request schema.HandBack) (vault.Batch, error) {
 	return decode[vault.Batch](c.persist(ctx, Send(http.MethodPost, "/v1/hand-backs", request)))
 }
 
 // Sample returns an empty age file, sealed as the vault would now seal this station's batches.
 func (c *Client) Sample(ctx context.Context) ([]byte, error) {
-	r, err := c.recipient(ctx)
+	r, err := c.Recipient(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -43,13 +54,14 @@ func (c *Client) Sample(ctx context.Context) ([]byte, error) {
 
 // CheckPin fails unless the vault signs as a station's pinned signer, or as a successor of that.
 func (c *Client) CheckPin(ctx context.Context, pinned minisign.PublicKey) error {
-	r, err := c.recipient(ctx)
+	r, err := c.Recipient(ctx)
 	if err == nil {
 		_, err = c.SignerOf(ctx, pinned, []byte(r.Signature))
 	}
 	return err
 }
 
-func (c *Client) recipient(ctx context.Context) (vault.SignedRecipient, error) {
+// Recipient fetches the vault's signed recipient for hand-backs, and doesn't verify it.
+func (c *Client) Recipient(ctx context.Context) (vault.SignedRecipient, error) {
 	return decode[vault.SignedRecipient](c.persist(ctx, Get("/v1/hand-backs/recipient", nil)))
 }

@@ -16,6 +16,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/advice"
 	"provisioner/internal/api/schema"
+	"provisioner/internal/sealing/envelope"
 	"provisioner/vault"
 )
 
@@ -48,7 +49,22 @@ func (c *Client) Draw(ctx context.Context, r vault.Request) (text []byte, unveri
 
 // Pull draws a batch, then downloads, verifies and decrypts it. Repeating a
 // request gives the same batch.
-func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (p Pulled, err error) {
+func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (Pulled, error) {
+	p, err := c.PullSealed(ctx, to.Signer, r)
+	if err != nil {
+		return Pulled{}, err
+	}
+	_, p.Rows, err = p.Sealed.OpenRows(p.Signer, to.Identities...)
+	if errors.Is(err, vault.ErrWrongIdentity) {
+		return Pulled{}, advice.With(fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller", vault.ErrWrongIdentity), advice.SetRecipient)
+	} else if err != nil {
+		return Pulled{}, err
+	}
+	return p, nil
+}
+
+// PullSealed is [Client.Pull] for someone without the station's identity. It gives no Rows.
+func (c *Client) PullSealed(ctx context.Context, pinned minisign.PublicKey, r vault.Request) (p Pulled, err error) {
 	var unverified batch.Manifest
 	p.Sealed.Manifest, unverified, err = c.Draw(ctx, r)
 	if err != nil {
@@ -65,25 +81,28 @@ func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (p Pull
 	if err != nil {
 		return Pulled{}, err
 	}
-	p.Signer, err = c.SignerOf(ctx, to.Signer, p.Sealed.Signature)
+	p.Signer, err = c.SignerOf(ctx, pinned, p.Sealed.Signature)
 	if err != nil {
 		return Pulled{}, err
 	}
-	p.Manifest, p.Rows, err = p.Sealed.OpenRows(p.Signer, to.Identities...)
-	if errors.Is(err, vault.ErrWrongIdentity) {
-		return Pulled{}, advice.With(fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller", vault.ErrWrongIdentity), advice.SetRecipient)
-	} else if err != nil {
+	p.Manifest, err = p.Sealed.Verify(p.Signer)
+	switch {
+	case err != nil:
 		return Pulled{}, err
+	case envelope.Digest(p.Sealed.Keys) != p.Manifest.KeysSHA256:
+		return Pulled{}, fmt.Errorf("%w: the file of keys is not the one that the manifest names", batch.ErrVerification)
 	}
-	// Check that the batch answers this request. A replayed earlier batch would
-	// also verify and decrypt, and programming it again would put each key in two
-	// tags.
-	m := p.Manifest
+	return p, CheckAnswers(p.Manifest, r)
+}
+
+// CheckAnswers fails unless a batch is the answer to a request. A replayed earlier batch would
+// also verify and decrypt, and programming it again would put each key in two tags.
+func CheckAnswers(m batch.Manifest, r vault.Request) error {
 	profile := cmp.Or(m.Profile, new(batch.Profile)).Name
 	if m.RequestID != r.ID || m.Count != r.Count || m.Source != cmp.Or(r.Source, vault.Generated) || profile != r.Profile {
-		return Pulled{}, fmt.Errorf("%w: batch %s is the answer to another request", batch.ErrVerification, m.ID)
+		return fmt.Errorf("%w: batch %s is the answer to another request", batch.ErrVerification, m.ID)
 	}
-	return p, nil
+	return nil
 }
 
 // checkRequestID refuses an id that would not arrive as it was sent. HTTP drops

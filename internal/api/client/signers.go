@@ -25,7 +25,7 @@ func (c *Client) SignerOf(ctx context.Context, pinned minisign.PublicKey, signat
 	if envelope.Names(signature, pinned) {
 		return pinned, nil
 	}
-	list, err := c.handOvers(ctx)
+	list, err := c.HandOvers(ctx)
 	if err != nil {
 		return pinned, err
 	}
@@ -55,15 +55,15 @@ func (c *Client) FormerSignerOf(ctx context.Context, present minisign.PublicKey,
 
 // Signers returns a trusted signer, after the former ones that it vouches for.
 func (c *Client) Signers(ctx context.Context, trusted minisign.PublicKey) (handover.History, error) {
-	list, err := c.handOvers(ctx)
+	list, err := c.HandOvers(ctx)
 	if err != nil {
 		return nil, err
 	}
 	return handover.Trace(trusted, list)
 }
 
-// handOvers fetches the vault's hand-overs, and verifies none.
-func (c *Client) handOvers(ctx context.Context) ([]handover.Signed, error) {
+// HandOvers fetches the vault's hand-overs, and verifies none.
+func (c *Client) HandOvers(ctx context.Context) ([]handover.Signed, error) {
 	page, err := decode[schema.Page[vault.SignerTerm]](c.persist(ctx, Get("/v1/signers", nil)))
 	if p, refused := errors.AsType[*schema.Problem](err); refused && p.Status == http.StatusNotFound {
 		return nil, nil // an earlier release, whose signer never changes

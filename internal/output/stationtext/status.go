@@ -25,6 +25,9 @@ func Status(s journal.Status) string {
 	count("reset", s.Tags.Reset)
 	count("stock", s.Stock)
 	count("unsent receipts", s.Unsent)
+	if s.Orders > 0 {
+		count("orders without a lot", s.Orders)
+	}
 
 	var refusals []string
 	for _, r := range s.Refused {

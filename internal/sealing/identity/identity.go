@@ -195,3 +195,13 @@ func IsPostQuantum(r age.Recipient) bool {
 	_, hybrid := r.(*age.HybridRecipient)
 	return hybrid
 }
+
+// Portable returns the text of a recipient that [ParseRecipient] reads, and "" for any other.
+func Portable(r age.Recipient) string {
+	if s, ok := r.(fmt.Stringer); ok {
+		if _, err := ParseRecipient(s.String()); err == nil {
+			return s.String()
+		}
+	}
+	return ""
+}

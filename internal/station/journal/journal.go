@@ -21,6 +21,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"sync"
 
 	"provisioner/batch"
@@ -41,8 +42,9 @@ type head struct {
 	// Signers has the vault's public keys that the station has trusted, oldest first.
 	Signers []string `json:"signers"`
 
-	Stock []Stock `json:"stock"`
-	Order *Order  `json:"order,omitempty"`
+	Stock   []Stock `json:"stock"`
+	Order   *Order  `json:"order,omitempty"`
+	Carried carried `json:"carried,omitzero"`
 	// Newest is the batch that came last. A journal of an earlier release has none.
 	Newest string `json:"newest,omitempty"`
 
@@ -76,6 +78,8 @@ type Journal struct {
 	failed error
 	// forgetful is why there is no mark in memory, if there is none.
 	forgetful error
+	// distrusted counts the rows that opening dropped for their signer.
+	distrusted int
 }
 
 var errInUse = errors.New("another station is running on this journal: stop it, or give each station a --journal of its own")
@@ -92,6 +96,7 @@ func Open(dir, signer string) (j *Journal, dropped int, err error) {
 
 // OpenFollowing is [Open] for a vault whose signer may have been replaced. If the
 // journal doesn't know the signer, the witness must show that the vault is the same.
+// The signer may be empty for work that verifies no batch.
 func OpenFollowing(dir, signer string, w Witness) (j *Journal, dropped int, err error) {
 	if err := safefile.Dir(dir); err != nil {
 		return nil, 0, fmt.Errorf("can't make the journal's folder: %w", err)
@@ -103,7 +108,7 @@ func OpenFollowing(dir, signer string, w Witness) (j *Journal, dropped int, err 
 	if err != nil {
 		return nil, 0, explain(dir, err)
 	}
-	if !slices.Contains(j.head.Signers, signer) {
+	if signer != "" && !slices.Contains(j.head.Signers, signer) {
 		err = j.follow(signer, w)
 	}
 	if err == nil {
@@ -127,7 +132,7 @@ func MustExist(dir string) error {
 
 func create(dir, signer string) (*Journal, error) {
 	err := database(dir).Build(context.Background(), false, func(store storage.Store) error {
-		j := &Journal{dir: dir, store: store, head: head{Version: version, Signers: []string{signer}}}
+		j := &Journal{dir: dir, store: store, head: head{Version: version, Signers: strings.Fields(signer)}}
 		return j.update(func(*txn) error { return nil })
 	})
 	// If another station made it first, the lock decides between the two.

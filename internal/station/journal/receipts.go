@@ -78,3 +78,9 @@ func (j *Journal) Requeue() error {
 		return nil
 	})
 }
+
+// HasRefused reports whether any receipt is kept aside.
+func (j *Journal) HasRefused() (bool, error) {
+	first, err := view(j, func(r *records.Tx) ([]Receipt, error) { return refused.First(r, records.All, 1) })
+	return len(first) > 0, err
+}

@@ -33,17 +33,9 @@ func (j *Journal) ResendAll() error {
 // ResendMissing is [Journal.ResendAll], but for the batches whose status shows that the
 // vault has all their receipts. It returns how many it queued.
 func (j *Journal) ResendMissing(statuses map[string]vault.Batch) (int, error) {
-	all, err := j.bindings()
+	all, whole, err := j.compare(statuses)
 	if err != nil {
 		return 0, err
-	}
-	byBatch := map[string][]Binding{}
-	for _, b := range all {
-		byBatch[b.Batch] = append(byBatch[b.Batch], b)
-	}
-	whole := map[string]bool{}
-	for id, status := range statuses {
-		whole[id] = hasAllReceipts(status, byBatch[id])
 	}
 	all = slices.DeleteFunc(all, func(b Binding) bool { return whole[b.Batch] })
 	for part := range slices.Chunk(all, 10_000) {
@@ -60,6 +52,19 @@ func (j *Journal) ResendMissing(statuses map[string]vault.Batch) (int, error) {
 		}
 	}
 	return len(all), nil
+}
+
+// compare returns every binding, and the batches of which the vault has all receipts.
+func (j *Journal) compare(statuses map[string]vault.Batch) (all []Binding, whole map[string]bool, err error) {
+	all, err = j.bindings()
+	byBatch, whole := map[string][]Binding{}, map[string]bool{}
+	for _, b := range all {
+		byBatch[b.Batch] = append(byBatch[b.Batch], b)
+	}
+	for id, status := range statuses {
+		whole[id] = hasAllReceipts(status, byBatch[id])
+	}
+	return all, whole, err
 }
 
 // queueAgain puts a row's last receipt back under its own number, so that it keeps its

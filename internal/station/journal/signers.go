@@ -25,6 +25,12 @@ type Witness struct {
 // back some or all of those that it does know. If one of them was stolen, or can't be
 // vouched for, it may have signed forged stock, which is dropped.
 func (j *Journal) follow(signer string, w Witness) error {
+	if len(j.head.Signers) == 0 { // it has only placed orders
+		return j.update(func(t *txn) error {
+			t.head.Signers = []string{signer}
+			return nil
+		})
+	}
 	history, err := w.Signers()
 	var last *handover.Signer
 	for i, s := range history {
@@ -43,12 +49,16 @@ func (j *Journal) follow(signer string, w Witness) error {
 	}
 	return j.update(func(t *txn) error {
 		if last == nil || last.Stolen {
-			t.dropAllStock()
+			orders := t.head.Carried.Orders // their lots are verified under the new signer
+			j.distrusted, t.head.Carried = t.dropAllStock(), carried{Orders: orders}
 		}
 		t.head.Signers = append(slices.Clip(t.head.Signers), signer)
 		return nil
 	})
 }
+
+// Distrusted returns how many rows opening the journal dropped, because their signer may have been stolen.
+func (j *Journal) Distrusted() int { return j.distrusted }
 
 // isOwned reports whether the vault owns the journal's newest batch. A journal that never
 // had one can go to any vault.

@@ -21,6 +21,8 @@ type Status struct {
 	Tags   Counts `json:"tags"`
 	Stock  int    `json:"stock"`
 	Unsent int    `json:"unsent"`
+	// Orders counts the carried orders whose lots have not come.
+	Orders int `json:"orders,omitempty"`
 	// Unfinished has the ids of tags that are begun or resetting, and Refused the
 	// receipts that the vault refused. Each lists up to [MaxListed].
 	Unfinished []string  `json:"unfinished"`
@@ -32,7 +34,7 @@ const MaxListed = 100
 
 func (j *Journal) status() (Status, error) {
 	h := j.current()
-	s := Status{Tags: h.Tags, Unsent: h.Unsent}
+	s := Status{Tags: h.Tags, Unsent: h.Unsent, Orders: len(h.Carried.Orders)}
 	for _, stock := range h.Stock {
 		s.Stock += stock.left()
 	}

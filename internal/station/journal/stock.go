@@ -70,6 +70,8 @@ type Order struct {
 	Rows      int    `json:"rows"`
 }
 
+func newOrder(kind Kind, rows int) Order { return Order{kind, "station-" + rand.Text()[:20], rows} }
+
 // OpenOrder returns the order whose batch has not come yet, if there is one.
 func (j *Journal) OpenOrder() (order Order, open bool) {
 	if stored := j.current().Order; stored != nil {
@@ -81,7 +83,7 @@ func (j *Journal) OpenOrder() (order Order, open bool) {
 // PlaceOrder records a new order, unless one is open.
 func (j *Journal) PlaceOrder(kind Kind, rows int) error {
 	return j.update(func(t *txn) error {
-		t.head.Order = cmp.Or(t.head.Order, &Order{kind, "station-" + rand.Text()[:20], rows})
+		t.head.Order = cmp.Or(t.head.Order, new(newOrder(kind, rows)))
 		return nil
 	})
 }
@@ -101,12 +103,17 @@ func (j *Journal) AddStock(batchID string, sealed batch.Sealed, revoked func(pla
 		if order == nil {
 			return nil // it went with the rest of the stock
 		}
-		t.head.Order, t.head.Newest = nil, batchID
-		t.head.Stock = append(t.head.Stock, Stock{Kind: order.Kind, Batch: batchID, Rows: order.Rows})
-		t.dropRows(batchID, revoked)
-		batches.Put(t, batchID, sealed)
+		t.head.Order = nil
+		t.addStock(*order, batchID, sealed, revoked)
 		return nil
 	})
+}
+
+func (t *txn) addStock(order Order, batchID string, sealed batch.Sealed, unfit func(place int) bool) (dropped int) {
+	t.head.Newest = batchID
+	t.head.Stock = append(t.head.Stock, Stock{Kind: order.Kind, Batch: batchID, Rows: order.Rows})
+	batches.Put(t, batchID, sealed)
+	return t.dropRows(batchID, unfit)
 }
 
 // Drop takes the rows of a batch for which unfit is true out of the stock, and
@@ -155,7 +162,7 @@ func (t *txn) dropAllStock() (dropped int) {
 	for _, s := range t.head.Stock {
 		dropped += s.left()
 	}
-	t.head.Stock, t.head.Order = nil, nil
+	t.head.Stock, t.head.Order, t.head.Carried.Orders = nil, nil, nil
 	return dropped
 }
 

@@ -148,3 +148,6 @@ func (t *txn) advance(b *Binding, to State) error {
 	}
 	return nil
 }
+
+// Tags counts the tags in each state.
+func (j *Journal) Tags() Counts { return j.current().Tags }

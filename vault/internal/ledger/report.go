@@ -95,6 +95,10 @@ func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt
 	switch {
 	case err != nil:
 		return false, err
+	case !consistent && old.Tag != "" && !old.Names(r.TagID) && r.TagID != "":
+		return false, refusal.New(refusal.ErrConflict, "key %s was reported before as %s, for tag %s and not %s, and nothing was recorded. If it is in both tags, "+
+			"have an admin run `provisioner revoke --key %[1]s`, and discard both. If an id is wrong, leave this receipt out, or mend the first with `provisioner correct`",
+			r.KeyID, old.Outcome, old.Tag, r.TagID)
 	case !consistent:
 		return false, refusal.New(refusal.ErrConflict, "key %s was reported before as %s, with another status or tag, and nothing was recorded: "+
 			"leave it out, or have an admin revoke it or mend its tag id with `provisioner correct`", r.KeyID, old.Outcome)

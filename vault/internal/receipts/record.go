@@ -60,9 +60,9 @@ type RejectedSlot struct {
 	Reasons []vetting.Reason `json:"reasons"`
 }
 
-// names reports whether a tag is the record's, or the one that the station first
+// Names reports whether a tag is the record's, or the one that the station first
 // reported.
-func (r Record) names(tag string) bool {
+func (r Record) Names(tag string) bool {
 	return r.Tag == tag || TagKey(r.Tag) == TagKey(tag) || r.FirstTag != "" && r.FirstTag == DigestOfTag(tag)
 }
 
@@ -73,7 +73,7 @@ func (r Record) After(receipt Receipt) (Record, bool) {
 		r.Outcome, r.Tag = Begun, receipt.TagID
 	}
 	switch {
-	case receipt.TagID != "" && !r.names(receipt.TagID): // only a spoiled key's may be empty
+	case receipt.TagID != "" && !r.Names(receipt.TagID): // only a spoiled key's may be empty
 		return r, false
 	case receipt.Status == Reset:
 		r.Revoked, r.Reset = true, true
