@@ -330,17 +330,18 @@ func TestTheLastKeysOfAQuotaAreUsed(t *testing.T) {
 }
 
 func TestProfilesShareAJournalButNoTag(t *testing.T) {
+	const a, b, c = "04A20F1A2B3C80", "04B20F1A2B3C80", "04C20F1A2B3C80" // as the profile wants them
 	f := newFixture(t, 80)
-	f.must(f.run("a:torn"))
+	f.must(f.run(a + ":torn"))
 	f.Kind.Profile = "missing"
-	f.wantError(f.run("b"), "profile")
+	f.wantError(f.run(b), "profile")
 	f.Kind.Profile, f.Count = "label", 1
-	f.must(f.run("a", "b", "c"))
+	f.must(f.run(a, b, c))
 	f.wantResults("refused programmed")
-	if len(f.live()["b"]) != 5 {
+	if len(f.live()[b]) != 5 {
 		t.Error("b has not the profile's keys")
 	}
-	f.must(f.work(Station.Reset, f.belt("a", "b")))
+	f.must(f.work(Station.Reset, f.belt(a, b)))
 	f.wantResults("refused reset")
 }
 
