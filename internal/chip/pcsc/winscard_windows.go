@@ -106,11 +106,11 @@ func (c *Client) Readers() (readers []Reader, err error) {
 		r, err = c.state(name)
 		if errors.Is(err, errUnknownReader) {
 			err = nil // it was unplugged just now
+			continue
 		} else if err != nil {
 			break
-		} else {
-			readers = append(readers, r)
 		}
+		readers = append(readers, r)
 	}
 	// Windows stops the service when the last reader is unplugged.
 	if errors.Is(err, errNoReaders) || errors.Is(err, errServiceStopped) || errors.Is(err, errNoService) {

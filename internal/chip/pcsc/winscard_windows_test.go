@@ -11,8 +11,8 @@ import (
 	"provisioner/internal/testing/wine"
 )
 
-func dial(t *testing.T, timeout time.Duration) *Client {
-	c, err := Dial(timeout)
+func dial(t *testing.T) *Client {
+	c, err := Dial(time.Minute)
 	testbed.Must(t, err)
 	t.Cleanup(func() { c.Close() })
 	return c
@@ -28,7 +28,7 @@ func wantError(t *testing.T, err error, want string) {
 func echo(apdu []byte) ([]byte, error) { return apdu, nil }
 
 func TestSeesOneTagReplaceAnother(t *testing.T) {
-	standIn, c := wine.StandIn(t), dial(t, time.Minute)
+	standIn, c := wine.StandIn(t), dial(t)
 	look := func() Reader {
 		all, err := c.Readers()
 		if err != nil || len(all) != 2 || all[0].Name != wine.ReaderName || all[1].Name != "Stand-in Ü 1" || all[1].HasCard {
@@ -47,7 +47,7 @@ func TestSeesOneTagReplaceAnother(t *testing.T) {
 }
 
 func TestHoldsACardAlone(t *testing.T) {
-	standIn, c := wine.StandIn(t), dial(t, time.Minute)
+	standIn, c := wine.StandIn(t), dial(t)
 	standIn.Lay(echo)
 	card, err := c.Connect(wine.ReaderName)
 	testbed.Must(t, err)
@@ -66,7 +66,7 @@ func TestHoldsACardAlone(t *testing.T) {
 }
 
 func TestAServiceThatStoppedHasNoReaders(t *testing.T) {
-	standIn, c := wine.StandIn(t), dial(t, time.Minute)
+	standIn, c := wine.StandIn(t), dial(t)
 	for _, code := range []Error{errNoReaders, errServiceStopped, errNoService} {
 		standIn.Fail(uint32(code))
 		if all, err := c.Readers(); len(all) > 0 || err != nil {
@@ -78,7 +78,7 @@ func TestAServiceThatStoppedHasNoReaders(t *testing.T) {
 }
 
 func TestGivesUpOnAReaderThatHangs(t *testing.T) {
-	standIn, c := wine.StandIn(t), dial(t, time.Minute)
+	standIn, c := wine.StandIn(t), dial(t)
 	standIn.Lay(func([]byte) ([]byte, error) {
 		time.Sleep(time.Second)
 		return nil, nil
