@@ -69,9 +69,21 @@ func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, er
 				return Batch{}, err
 			}
 		} else if !v.pools.Refill.Await(ctx, err, stocked, deadline) {
-			return b, v.pools.Refill.Explain(err)
+			return b, v.explainShortage(ctx, err)
 		}
 	}
+}
+
+// explainShortage returns a request's error, or what keeps a short pool from being filled.
+// While the archive stops the vault, neither the refill nor an admin can add a key.
+func (v *Vault) explainShortage(ctx context.Context, refused error) error {
+	if !errors.Is(refused, ErrPoolShort) {
+		return refused
+	}
+	if v.archiver.LastTrouble().ShowsLoss() {
+		_ = v.write(ctx, changeNothing) // which looks again; a large request has only read
+	}
+	return cmp.Or(v.archiveReady(ctx), v.archiver.LastTrouble().Refusal(), v.pools.Refill.Explain(refused))
 }
 
 // issuance is one request for a batch within one transaction, whose station is authorised.

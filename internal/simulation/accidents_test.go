@@ -25,6 +25,14 @@ var archiveAccidents = []accident{
 		(*world).loseOrRegainMount, (*world).turnArchiveOff, (*world).workShift, (*world).revokeSomeToken,
 		(*world).mendMounts, (*world).workShift, (*world).restoreSomehow,
 	}},
+	{"a disk is mounted over a new archive, and has one that the vault ended", setting{Archive: true, Supplier: true}, []func(*world){
+		(*world).rekeyAndStart, (*world).turnArchiveOff, (*world).loseOrRegainMount, (*world).setArchiveAtLastMount,
+		(*world).mendMounts, (*world).judgeNoHold,
+	}},
+	{"a disk is mounted over a restored vault's archive, and has the lost vault's", setting{Archive: true, Supplier: true}, []func(*world){
+		(*world).rekeyAndStart, (*world).loseOrRegainMount, (*world).restoreWithLastBackup, (*world).setArchiveAtLastMount,
+		(*world).mendMounts, (*world).judgeNoHold,
+	}},
 	{"an approved import outlives a token", setting{Approvals: true, Supplier: true}, []func(*world){
 		(*world).importSomeDelivery, (*world).answerRequest, (*world).dismissAdmin, (*world).answerRequest, (*world).answerRequest,
 	}},
@@ -38,6 +46,19 @@ var failoverAccidents = []accident{
 
 func (w *world) feedStandbyNow() { w.database.standby = []image{w.database.takeImage()} }
 func (w *world) revokeReader()   { w.ask(w.revokingToken(w.reader.party)) }
+
+func (w *world) setArchiveAtLastMount() { w.ask(w.settingArchive(w.archiveMount().archive)) }
+
+// judgeNoHold is for a vault that no other copy has gone beyond.
+func (w *world) judgeNoHold() {
+	if w.mustGoOn(w.startOne()); w.failure != nil {
+		return
+	}
+	w.backUp() // a change makes it look at its archive
+	if status, err := w.server().server.vault.Status(w.ctx); err == nil && status.Hold != nil {
+		w.fail("the vault claims a loss that there wasn't", status.Hold.Error())
+	}
+}
 
 func (w *world) dismissAdmin() {
 	w.ask(w.revokingToken(w.admin.people[3])) // the first three must last

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 
 	"provisioner/internal/storage/safefile"
@@ -61,6 +62,12 @@ func LastBackup(dir string) (File, error) {
 		return File{}, err
 	}
 	return backups[len(backups)-1], err
+}
+
+// HasOnlyOthers reports whether a folder is known to have some series, and none of a [Family].
+func HasOnlyOthers(dir, family string) bool {
+	files, err := list(dir, "")
+	return err == nil && len(files) > 0 && !slices.ContainsFunc(files, func(f File) bool { return Family(f.Series) == family })
 }
 
 // Vacant reports whether a folder is absent, or holds nothing but what a failed

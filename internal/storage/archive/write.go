@@ -26,15 +26,17 @@ type Writer struct {
 
 // BeginAfter starts a new series in a folder. Its name sorts after those in the
 // folder, and after earlier, which may be empty or on a disk that is not mounted.
+// It is of earlier's [Family].
 func BeginAfter(dir string, secret []byte, earlier string) (*Writer, error) {
 	files, err := list(dir, "")
 	if err != nil {
 		return nil, err
 	}
+	family := Family(earlier)
 	if len(files) > 0 {
 		earlier = max(earlier, files[len(files)-1].Series)
 	}
-	at := Position{Series: newName(earlier), Link: newLink()}
+	at := Position{Series: newName(earlier, family), Link: newLink()}
 	s, err := openSeries(dir, at.Series, secret)
 	if err != nil {
 		return nil, err

@@ -39,7 +39,10 @@ func (a *Archiver) note(dir string, err error) *timeline.ArchiveTrouble {
 	return trouble
 }
 
-var errAhead = errors.New("the archive is ahead of the database")
+var (
+	errAhead   = errors.New("the archive is ahead of the database")
+	errCovered = errors.New("the folder shows another archive")
+)
 
 // Trouble says what an error of the archive shows. Nil stays nil.
 func Trouble(dir string, err error) *timeline.ArchiveTrouble {
@@ -49,6 +52,8 @@ func Trouble(dir string, err error) *timeline.ArchiveTrouble {
 		return nil
 	case errors.Is(err, errAhead):
 		trouble.Condition = timeline.Ahead
+	case errors.Is(err, errCovered):
+		trouble.Condition = timeline.Covered
 	case errors.Is(err, archive.ErrInUse):
 		trouble.Condition = timeline.InUse
 	case errors.Is(err, archive.ErrEnded):
@@ -78,6 +83,10 @@ func (a *Archiver) Follow(r *Record, secret []byte, replay func(commit []byte) e
 
 // resume opens the archive, and returns its commit after r, if it has one.
 func (a *Archiver) resume(r *Record, secret []byte) (next []byte, err error) {
+	// Another archive's names may sort after ours by chance, and would pass for a later copy's.
+	if r.Family != "" && archive.HasOnlyOthers(r.Dir, r.Family) {
+		return nil, errCovered
+	}
 	a.lock, err = archive.Acquire(r.Dir)
 	if err != nil {
 		return nil, err
@@ -124,6 +133,7 @@ func (a *Archiver) Turn(r *Record, secret []byte) error {
 		if trouble := a.note(r.Dir, a.begin(r, secret)); trouble != nil {
 			return trouble.Refusal()
 		}
+		r.Family = archive.Family(a.writer.Position().Series)
 	}
 	r.Position, r.After = a.writer.Position().Next(), ""
 	return nil

@@ -20,6 +20,9 @@ type Record struct {
 	archive.Position
 	// After is then the series before it.
 	After string `json:"after,omitempty"`
+	// Family is the series' [archive.Family]. It is empty if an earlier release began the
+	// series: a later copy under that release would not have handed the family on.
+	Family string `json:"family,omitempty"`
 	// Backup is the archive's own backup, and BackupDigest that file's SHA-256.
 	Backup       archive.Position `json:"backup,omitzero"`
 	BackupDigest string           `json:"backup_digest,omitempty"`

@@ -20,9 +20,11 @@ type ArchiveTrouble struct {
 // ArchiveCondition is a kind of [ArchiveTrouble].
 type ArchiveCondition int
 
-// The conditions. All but the first show that another copy of the vault has gone further.
+// The conditions. All but the first two show that another copy of the vault has gone further.
 const (
 	Unwritable ArchiveCondition = iota
+	// Covered means that the folder shows an archive which doesn't descend from the vault's.
+	Covered
 	Ahead
 	Ended
 	InUse
@@ -30,7 +32,9 @@ const (
 
 // ShowsLoss reports whether the archive shows that the database is out of date. Its
 // folder then has what the database lacks, and must be left as it is.
-func (a *ArchiveTrouble) ShowsLoss() bool { return a != nil && a.Condition != Unwritable }
+func (a *ArchiveTrouble) ShowsLoss() bool {
+	return a != nil && a.Condition != Unwritable && a.Condition != Covered
+}
 
 // Evidence is what remains known once an archive that shows a loss is given up.
 func (a *ArchiveTrouble) Evidence() Evidence {
@@ -45,6 +49,10 @@ func (a *ArchiveTrouble) Refusal() error {
 	switch {
 	case a == nil:
 		return nil
+	case a.Condition == Covered:
+		return advice.With(fmt.Errorf("%w in %s, so changes are refused: the folder shows another archive than the vault's, "+
+			"as when a disk is mounted over the folder that `archive set` was given. Unless the vault's own can be brought back", refusal.ErrArchive, a.Dir),
+			advice.ArchiveNew, advice.ArchiveOff)
 	case a.Condition == Ahead:
 		return held("its archive in %s has later commits than its database: the data folder is an old copy. "+
 			"To replay them, if no other vault has taken its place", advice.Recover)
