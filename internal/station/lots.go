@@ -14,7 +14,6 @@ import (
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/safetext"
-	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/handover"
 	"provisioner/internal/station/carry"
 	"provisioner/internal/station/journal"
@@ -87,8 +86,8 @@ func (c Counter) Load(l VerifiedLot) (added int, repeated bool, err error) {
 	if repeated, err = c.Journal.Has(m.ID); err != nil {
 		return 0, false, err
 	} else if !repeated && !ordered {
-		return 0, false, fmt.Errorf("%w. Only the journal that wrote an order loads its lot, once, and a journal that was copied or put back forgets its orders: "+
-			"load it there, or write a new order here", ErrNotOrdered)
+		return 0, false, fmt.Errorf("%w. Only the journal that wrote an order loads its lot, once. It keeps its last %d orders, and none if it was copied or put back: "+
+			"load it there, or write a new order here", ErrNotOrdered, journal.MaxOrders)
 	}
 	isCopy, err := c.checkStock(statuses, m.ID, repeated)
 	if err != nil {
@@ -96,7 +95,7 @@ func (c Counter) Load(l VerifiedLot) (added int, repeated bool, err error) {
 	}
 	if !repeated && !isCopy {
 		if err := client.CheckAnswers(m, vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile}); err != nil {
-			return 0, false, err
+			return 0, false, fmt.Errorf("%w: write a new order, and have it fetched unchanged", err)
 		}
 		seen, err := c.seenBefore(l, statuses)
 		if err != nil {
@@ -109,8 +108,9 @@ func (c Counter) Load(l VerifiedLot) (added int, repeated bool, err error) {
 			c.Warn(fmt.Sprintf("left out %s of the lot, which were revoked, or which a vault that had lost changes issued twice", safetext.Plural(m.Count-added, "row")))
 		}
 	}
-	// A retired signer must not name whom the keys are handed back to.
-	if !envelope.Names([]byte(l.Vault.Signature), l.Signer) {
+	// A retired signer must not name whom the keys are handed back to. And a document that
+	// doesn't verify would keep every receipts file from being written.
+	if !minisign.Verify(l.Signer, []byte(l.Vault.Document), []byte(l.Vault.Signature)) {
 		l.Vault = vault.SignedRecipient{}
 	}
 	return added, repeated, c.Journal.Align(statuses, l.Vault)
@@ -191,9 +191,11 @@ func (c Counter) Report(all bool) (r carry.Report, err error) {
 	}
 	if to.Document != "" {
 		slices.Sort(ids)
-		r.HandBacks, err = c.handBacks(slices.Compact(ids), to)
+		if r.HandBacks, err = c.handBacks(slices.Compact(ids), to); err != nil {
+			return r, err
+		}
 	}
-	return r, err
+	return r, c.Journal.NoteWritten()
 }
 
 func (c Counter) handBacks(ids []string, to vault.SignedRecipient) (map[string]schema.HandBack, error) {

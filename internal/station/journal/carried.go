@@ -19,6 +19,8 @@ type carried struct {
 	// Vault is whom to hand batches back to, and Missing has those that the last lot didn't list.
 	Vault   vault.SignedRecipient `json:"vault,omitzero"`
 	Missing []string              `json:"missing,omitempty"`
+	// Written is the number of the last receipt that has been in a file for the carrier.
+	Written int `json:"written,omitempty"`
 }
 
 // MaxOrders is how many orders may wait for their lots. A further one cancels the oldest.
@@ -68,6 +70,14 @@ func (j *Journal) AddLot(m batch.Manifest, sealed batch.Sealed, unfit func(place
 	return added, err
 }
 
+// NoteWritten records that every receipt so far has been in a file for the carrier.
+func (j *Journal) NoteWritten() error {
+	return j.update(func(t *txn) error {
+		t.head.Carried.Written = t.head.LastReceipt
+		return nil
+	})
+}
+
 // Align makes the outbox hold just the receipts that the vault may lack, given its batches
 // at some time. If that was before a loss, or before a report, a later lot sets it right.
 func (j *Journal) Align(statuses map[string]vault.Batch, to vault.SignedRecipient) error {
@@ -88,7 +98,10 @@ func (j *Journal) Align(statuses map[string]vault.Batch, to vault.SignedRecipien
 	for i := range waiting {
 		waiting[i].Refusal = ""
 	}
-	if err := j.Settle(slices.DeleteFunc(waiting, func(r Receipt) bool { return !whole[r.Batch] })); err != nil {
+	// The vault's counts can't include a receipt that never left. If they fit all the same, a
+	// copy of this journal gave those rows to other tags, and only this receipt can show it.
+	written := j.current().Carried.Written
+	if err := j.Settle(slices.DeleteFunc(waiting, func(r Receipt) bool { return !whole[r.Batch] || r.Number > written })); err != nil {
 		return err
 	} else if _, err := j.ResendMissing(statuses); err != nil {
 		return err
