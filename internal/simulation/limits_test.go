@@ -126,7 +126,7 @@ func (w *world) goBack(to moment) {
 		}
 	}
 	for _, d := range w.admin.recorded {
-		if d.known.After(to.taken) {
+		if !d.known.Before(to.taken) { // a standby is fed at the start of a step, on the same clock
 			d.known = time.Time{}
 		}
 	}
