@@ -37,11 +37,16 @@ type ExportManifest struct {
 	KeysSHA256 string    `json:"keys_sha256"`
 	// Profile, if there is one, has only the slots that the backend may read.
 	Profile *Profile `json:"profile,omitempty"`
+	// Labels says that the rows have the column label, between tag_id and status.
+	Labels bool `json:"labels,omitempty"`
 }
 
 // ExportRequest is what a backend asked for. The zero value asks for the keys
 // without a profile, from the beginning.
-type ExportRequest struct{ Cursor, Nonce, Profile string }
+type ExportRequest struct {
+	Cursor, Nonce, Profile string
+	Labels                 bool
+}
 
 // Export says which tag holds which keys.
 type Export struct {
@@ -59,6 +64,8 @@ type ExportRow struct {
 	Keys []perm.Key
 	// Authentications is how many the key is certified for. It is 0 with a profile.
 	Authentications int
+	// Label is empty unless labels were asked for, and the tag has one.
+	Label string
 }
 
 // OpenExport verifies an export's signature and digest, and that it answers the
@@ -83,7 +90,7 @@ func (s Sealed) RevealExport(signer minisign.PublicKey, asked ExportRequest, bac
 	if err != nil {
 		return ExportManifest{}, nil, err
 	}
-	answered := ExportRequest{Cursor: m.After, Nonce: m.Nonce}
+	answered := ExportRequest{Cursor: m.After, Nonce: m.Nonce, Labels: m.Labels}
 	if m.Profile != nil {
 		answered.Profile = m.Profile.Name
 	}
@@ -115,6 +122,8 @@ func ReadExport(r io.Reader) (Export, error) {
 	return e, nil
 }
 
+const labelColumn = 2
+
 // ScanExport is [ReadExport] for a file of any size: it reads the header, and then
 // one row at a time. An error ends the rows, and may hide later revocations.
 func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], err error) {
@@ -122,6 +131,11 @@ func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], 
 	header, err := records.Read()
 	if _, malformed := errors.AsType[*csv.ParseError](err); err != nil && !malformed && !errors.Is(err, io.EOF) {
 		return nil, nil, err
+	}
+	// The label stands before the status, where no slot's name can be taken for it.
+	labelled := len(header) > labelColumn && header[labelColumn] == "label"
+	if labelled {
+		header = slices.Delete(header, labelColumn, labelColumn+1)
 	}
 	if len(header) < 3 || !slices.Equal(header[:3], []string{"key_id", "tag_id", "status"}) {
 		return nil, nil, errors.New("the file doesn't start with key_id,tag_id,status: give one that `provisioner export` wrote")
@@ -139,8 +153,14 @@ func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], 
 				return
 			}
 			var row ExportRow
+			var label string
+			if err == nil && labelled {
+				label = strings.Clone(record[labelColumn])
+				record = slices.Delete(record, labelColumn, labelColumn+1)
+			}
 			if err == nil {
 				row, err = parseExportRow(record, len(slots), plain)
+				row.Label = label
 			}
 			if err != nil {
 				yield(ExportRow{}, fmt.Errorf("row %d of the export is damaged: %w: export it again", number, err))

@@ -33,3 +33,15 @@ func TestScanExportTellsAFailedReadFromAnotherFile(t *testing.T) {
 		t.Errorf("no CSV: got %v", err)
 	}
 }
+
+func TestALabelIsNotTakenForASlotOfThatName(t *testing.T) {
+	for file, want := range map[string]string{
+		"key_id,tag_id,label,status,a\nb1-1,T1,SN-1,programmed," + someKey + "\n": `[a] "SN-1"`,
+		"key_id,tag_id,status,label\nb1-1,T1,programmed," + someKey + "\n":        `[label] ""`,
+	} {
+		e, err := ReadExport(strings.NewReader(file))
+		if err != nil || fmt.Sprintf("%v %q", e.Slots, e.Rows[0].Label) != want || e.Rows[0].Keys[0].Reveal() != someKey {
+			t.Errorf("got %+v, %v, want %s", e, err, want)
+		}
+	}
+}

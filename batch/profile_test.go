@@ -62,10 +62,10 @@ func TestOpenExportWantsTheAnswerToItsRequest(t *testing.T) {
 	s.Manifest, s.Signature, _ = envelope.Sign(signer, ExportManifest{
 		Format: "provisioner-export", Version: 2, After: "c", Nonce: "n", KeysSHA256: envelope.Digest(s.Keys), Profile: &Profile{Name: "door"},
 	}, "")
-	if _, e, err := s.OpenExport(public, ExportRequest{"c", "n", "door"}, backend); err != nil || e.Rows[0].Keys[0].Reveal() != someKey {
+	if _, e, err := s.OpenExport(public, ExportRequest{Cursor: "c", Nonce: "n", Profile: "door"}, backend); err != nil || e.Rows[0].Keys[0].Reveal() != someKey {
 		t.Errorf("got %+v, %v", e, err)
 	}
-	for _, other := range []ExportRequest{{"", "n", "door"}, {"c", "", "door"}, {"c", "n", ""}, {"c", "n", "gate"}} {
+	for _, other := range []ExportRequest{{"", "n", "door", false}, {"c", "", "door", false}, {"c", "n", "", false}, {"c", "n", "gate", false}, {"c", "n", "door", true}} {
 		if _, _, err := s.OpenExport(public, other, backend); !errors.Is(err, ErrVerification) {
 			t.Errorf("%+v: got %v", other, err)
 		}
@@ -76,7 +76,7 @@ func TestReadExport(t *testing.T) {
 	const plain = "key_id,tag_id,status,key,certified_authentications\n"
 	key, _ := perm.ParseKey(perm.Bits128, someKey)
 	got, err := ReadExport(strings.NewReader(plain + "b1-1,T1,programmed," + someKey + ",588\r\nb1-2,T2,revoked,,\n"))
-	want := Export{[]string{"key"}, []ExportRow{{"b1-1", "T1", false, []perm.Key{key}, 588}, {KeyID: "b1-2", TagID: "T2", Revoked: true}}}
+	want := Export{[]string{"key"}, []ExportRow{{"b1-1", "T1", false, []perm.Key{key}, 588, ""}, {KeyID: "b1-2", TagID: "T2", Revoked: true}}}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}

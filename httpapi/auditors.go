@@ -39,7 +39,7 @@ type periodInput struct {
 }
 
 type tagInput struct {
-	ID string `path:"id" maxLength:"256" doc:"Percent-encoded. A hex id is found in any spelling."`
+	ID string `path:"id" maxLength:"256" doc:"Percent-encoded. A hex id is found in any spelling. A label finds its tag too, and is a 409 if several have it."`
 }
 
 func (s *Server) addAuditorRoutes() {

@@ -86,7 +86,7 @@ func (s *Server) addBatchRoutes() {
 		func(ctx context.Context, by vault.Caller, in *receiptsInput) (*body[vault.Batch], error) {
 			receipts := make([]vault.Receipt, len(in.Body.Receipts))
 			for i, r := range in.Body.Receipts {
-				receipts[i] = vault.Receipt{KeyID: r.KeyID, Status: vault.Outcome(r.Status), TagID: r.TagID}
+				receipts[i] = vault.Receipt{KeyID: r.KeyID, Status: vault.Outcome(r.Status), TagID: r.TagID, Label: r.Label}
 			}
 			return answer(s.vault.Report(ctx, by, in.ID, receipts))
 		})

@@ -30,7 +30,7 @@ type bounds struct {
 const defaultValues = 1000
 
 var (
-	// listBounds fit vault.MaxReceipts objects of three fields, with some to spare.
+	// listBounds fit vault.MaxReceipts objects of four fields, with some to spare.
 	listBounds = bounds{bytes: 4 << 20, values: 60_000}
 	// importBounds fit the 100,000 tags and 500,000 slots of the largest batch.
 	importBounds = bounds{bytes: 192 << 20, values: 1_000_000}

@@ -123,7 +123,8 @@ func (v *Vault) Revoke(ctx context.Context, by Caller, r Revocation) (int, error
 }
 
 // Tag returns a tag's history. It finds a hex id in any spelling and, if no tag has
-// that id, one that differs by leading zeros or by the order of its bytes.
+// that id, one that differs by leading zeros or by the order of its bytes. It also finds a
+// tag by its label; one that several tags have is an [ErrConflict].
 func (v *Vault) Tag(ctx context.Context, by Caller, id string) (TagHistory, error) {
 	return ask(ctx, v.Inquire(by), func(t *txn) (TagHistory, error) { return t.exposure().History(id) })
 }

@@ -49,7 +49,9 @@ func TestCheckNamesEachFault(t *testing.T) {
 	f.stock(5)
 	a, strangers := f.station("a"), f.soundKeys(6)
 	b, _ := f.pull(a, "1", 3)
-	f.must(f.report(a, b, programmed(b, 1, "T1"), programmed(b, 2, "T2")))
+	second := programmed(b, 2, "T2")
+	second.Label = "SN-2"
+	f.must(f.report(a, b, programmed(b, 1, "T1"), second))
 	f.addBlocklist("leak", strangers[5])
 	one, two, three := records.Ordinal(1), records.Ordinal(2), records.Ordinal(3)
 	secondOnly := []byte("\x00" + "\x01\x00\x02T2") // a page: nothing, then a key programmed in T2
@@ -84,6 +86,12 @@ func TestCheckNamesEachFault(t *testing.T) {
 			t.Write(receipts.Pages, one+"/0000", bytes.Replace(value, []byte("T1"), []byte("T9"), 1))
 			return err
 		}},
+		{"the tag index lacks row 2", func(t *txn) error {
+			value, err := t.Read(receipts.Pages, one+"/0000")
+			t.Write(receipts.Pages, one+"/0000", bytes.Replace(value, []byte("SN-2"), []byte("SN-9"), 1))
+			return err
+		}},
+		{"a label that no receipt could give", reworded(1, func(r *receipts.Record) { r.Label = "a,b" })},
 		{"-2 has another live key", reworded(2, func(r *receipts.Record) { r.Tag = "T1" })},
 		{"-2 has another live key", func(t *txn) error {
 			return errors.Join(reworded(1, func(r *receipts.Record) { r.Tag = "04:A2" })(t), reworded(2, func(r *receipts.Record) { r.Tag = "04a2" })(t))

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"provisioner/batch"
+	"provisioner/internal/safetext"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
@@ -36,19 +37,20 @@ func (c *checker) fitsProfile(b ledger.Record, m batch.Manifest) (bool, error) {
 	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.KeysPerRow() == p.OwnSlots(), err
 }
 
-// tagIndex checks that every receipt can be found by its tag, and that no tag has
-// two live keys.
+// tagIndex checks that every receipt can be found by its tag and its label, and that
+// no tag has two live keys.
 func (c *checker) tagIndex() error {
 	var keys []receipts.KeyRef
-	var tags []string
+	var tags []string // ids, and the terms of labels
+	var isLabel []bool
 	check := func() error {
-		defer func() { keys, tags, c.ledger, c.families = nil, nil, nil, map[uint64]bool{} }()
+		defer func() { keys, tags, isLabel, c.ledger, c.families = nil, nil, nil, nil, map[uint64]bool{} }()
 		defer c.receipts().ForgetReads()
 		if _, err := c.receipts().FollowTags(tags); err != nil {
 			return err
 		}
 		for i, key := range keys {
-			if err := c.indexedTag(key, tags[i]); err != nil {
+			if err := c.indexedTag(key, tags[i], isLabel[i]); err != nil {
 				return err
 			}
 		}
@@ -56,7 +58,13 @@ func (c *checker) tagIndex() error {
 	}
 	err := c.receipts().Each(records.All, func(key receipts.KeyRef, r receipts.Record) error {
 		if r.NamesATag() {
-			keys, tags = append(keys, key), append(tags, r.Tag)
+			keys, tags, isLabel = append(keys, key), append(tags, r.Tag), append(isLabel, false)
+		}
+		if r.Label != "" {
+			if !r.NamesATag() || !safetext.IsLabel(r.Label) {
+				return damaged("row %d of batch number %d has a label that no receipt could give it", key.Place, key.Batch)
+			}
+			keys, tags, isLabel = append(keys, key), append(tags, receipts.LabelTerm(r.Label)), append(isLabel, true)
 		}
 		if len(keys) < 1<<15 {
 			return nil
@@ -69,11 +77,11 @@ func (c *checker) tagIndex() error {
 	return check()
 }
 
-func (c *checker) indexedTag(key receipts.KeyRef, tag string) error {
+func (c *checker) indexedTag(key receipts.KeyRef, tag string, isLabel bool) error {
 	found, hash, targets := c.receipts().IndexedAs(tag, key)
 	if !found {
 		return damaged("the tag index lacks row %d of batch number %d", key.Place, key.Batch)
-	} else if c.families[hash] || targets == 1 {
+	} else if isLabel || c.families[hash] || targets == 1 {
 		return nil
 	}
 	c.families[hash] = true

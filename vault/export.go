@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/files/exportfile"
@@ -24,6 +25,7 @@ type ExportRequest struct {
 	Cursor  string `json:"cursor,omitempty" doc:"From the last export's manifest. Without it, from the beginning."`
 	Nonce   string `json:"nonce,omitempty" doc:"Up to 64 random letters and digits. The signed manifest repeats them, which shows that the answer is no replay."`
 	Profile string `json:"profile,omitempty" doc:"Export this profile's tags. Without it, the keys that have no profile."`
+	Labels  bool   `json:"labels,omitempty" doc:"Add the column label, after tag_id."`
 }
 
 var noncePattern = regexp.MustCompile(`^[[:alnum:]]{0,64}$`)
@@ -105,7 +107,7 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 		return e, err
 	}
 	var rows []batch.ExportRow
-	m := batch.ExportManifest{Backend: c.Name, Created: t.Now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce}
+	m := batch.ExportManifest{Backend: c.Name, Created: t.Now, After: r.Cursor, Cursor: r.Cursor, Nonce: r.Nonce, Labels: r.Labels}
 	err = ledger.Changes.Each(t, records.Range{After: records.Ordinal(after), Before: records.End}, func(_ string, c ledger.Change) error {
 		m.More = len(rows)*max(len(p.Slots), 1) >= ledger.PageKeys || c.Sequence > after+ledger.PageChanges
 		if m.More {
@@ -119,6 +121,9 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 		return e, err
 	}
 	m.Profile = keepReadable(c.Grant, p, rows)
+	if r.Labels && m.Profile != nil && slices.ContainsFunc(m.Profile.Slots, func(s batch.Slot) bool { return strings.EqualFold(s.Name, "label") }) {
+		return e, refuse(ErrInvalid, "profile %s has a slot called label, so a reader would take its keys for labels: export it without them", p.Name)
+	}
 	signer, err := t.signers().Present()
 	if err != nil {
 		return e, err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"provisioner/batch"
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/files/exportfile"
@@ -22,7 +23,7 @@ const exportHeap = 48 << 20
 
 func exportCommand() *cobra.Command {
 	var r receiver
-	var profile, cursor string
+	var asked batch.ExportRequest
 	cmd := &cobra.Command{
 		Use:   "export --out FILE",
 		Short: "Fetch which tag holds which key, as the reader system",
@@ -47,25 +48,26 @@ arrived, still sealed: after any failure, the same command goes on from there.`,
 				return err
 			}
 			debug.SetMemoryLimit(min(debug.SetMemoryLimit(-1), exportHeap))
-			e := export{client: c, to: keys, profile: profile, cursor: cursor}
+			e := export{client: c, to: keys, next: asked}
 			if r.out == "-" {
 				return e.toStandardOutput(cmd.Context())
 			}
 			return e.toFile(cmd.Context(), r.out)
 		},
 	}
-	cmd.Flags().StringVar(&cursor, "cursor", "", "the `cursor` that the last export printed; without it, from the beginning")
-	cmd.Flags().StringVar(&profile, "profile", "", "the `name` of the profile whose tags to export; without it, the keys that have none")
+	cmd.Flags().StringVar(&asked.Cursor, "cursor", "", "the `cursor` that the last export printed; without it, from the beginning")
+	cmd.Flags().StringVar(&asked.Profile, "profile", "", "the `name` of the profile whose tags to export; without it, the keys that have none")
+	cmd.Flags().BoolVar(&asked.Labels, "labels", false, "add the column label, after tag_id: the EPC or serial that each tag was reported with")
 	r.addFlags(cmd, "the new `file` to write, or - for standard output")
 	return cmd
 }
 
 // export is one run of the command. Its cursor and rows advance with each page.
 type export struct {
-	client          *client.Client
-	to              client.Receiver
-	profile, cursor string
-	rows            int
+	client *client.Client
+	to     client.Receiver
+	next   batch.ExportRequest
+	rows   int
 }
 
 func (e *export) toStandardOutput(ctx context.Context) error {
@@ -95,7 +97,7 @@ func (e *export) toFile(ctx context.Context, path string) error {
 	switch {
 	case err == nil:
 		e.sayDone()
-		return errors.Join(printLine(e.cursor), partial.Remove())
+		return errors.Join(printLine(e.next.Cursor), partial.Remove())
 	case partial.Pages() == 0:
 		return err
 	case cannotGoOn(err):
@@ -120,7 +122,7 @@ func cannotGoOn(err error) bool {
 // them, with a new nonce.
 func (e *export) replay(ctx context.Context, out *exportfile.Joiner, partial *exportfile.Partial) error {
 	for sealed := range partial.Replay() {
-		page, err := client.ReopenExportPage(sealed, e.to, e.profile, e.cursor)
+		page, err := client.ReopenExportPage(sealed, e.to, e.next)
 		if err != nil {
 			say("The partial file has pages of another export, or damaged ones. They are passed over.")
 			break
@@ -139,7 +141,7 @@ func (e *export) replay(ctx context.Context, out *exportfile.Joiner, partial *ex
 // but the last.
 func (e *export) fetch(ctx context.Context, out *exportfile.Joiner, partial *exportfile.Partial) error {
 	for {
-		page, err := e.client.ExportPage(ctx, e.to, e.profile, e.cursor)
+		page, err := e.client.ExportPage(ctx, e.to, e.next)
 		if err != nil {
 			return err
 		}
@@ -159,10 +161,10 @@ func (e *export) fetch(ctx context.Context, out *exportfile.Joiner, partial *exp
 
 func (e *export) write(out *exportfile.Joiner, page client.ExportPage) error {
 	defer clear(page.CSV)
-	e.rows, e.cursor = e.rows+page.Manifest.Count, page.Manifest.Cursor
+	e.rows, e.next.Cursor = e.rows+page.Manifest.Count, page.Manifest.Cursor
 	return out.Add(page.CSV)
 }
 
 func (e *export) sayDone() {
-	say("Exported %s, up to cursor %q.", safetext.Plural(e.rows, "row"), e.cursor)
+	say("Exported %s, up to cursor %q.", safetext.Plural(e.rows, "row"), e.next.Cursor)
 }

@@ -24,7 +24,8 @@ func reportCommand() *cobra.Command {
 		Short: "Report what became of keys, as a station",
 		Long: `Report sends receipts from a CSV or xlsx file with the columns key_id, status and
 tag_id. A status is programmed or spoiled; without that column every row is
-programmed. Other columns are not sent. It is safe to report a file again.
+programmed. A column label, or else epc, gives each tag a second name to be found by.
+Other columns are not sent. It is safe to report a file again.
 
 It also takes the file that "station receipts" wrote on a line without a network.`,
 		Example: "  provisioner report --server https://keys.example:8420 --token-file line-1.token receipts.csv",

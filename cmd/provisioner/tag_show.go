@@ -19,7 +19,9 @@ func tagShow() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "show ID", Short: "Say where a tag's keys came from, and who could have seen them", Args: takes("one tag's id", 1, 1),
 		Long: `Show gives a tag's status, its station, batch, source and policy, the times, who
-could have seen its keys, and those that it held before. It shows no key. A hex id is found in any spelling.`,
+could have seen its keys, and those that it held before. It shows no key. A hex id is found in any spelling.
+
+In place of the id, give a label such as an EPC. If several tags have it, show names them and fails.`,
 		Example: "  provisioner tag show 04:A2:0F:1A:2B:3C:80 --data vault",
 	}
 	format := choiceFlag(cmd, "format", "the output's format", "text", "json")
@@ -27,7 +29,7 @@ could have seen its keys, and those that it held before. It shows no key. A hex 
 		// The id becomes part of a URL, which a proxy may log.
 		id := strings.TrimSpace(args[0])
 		if id == "" || safetext.HoldsCredential(id) {
-			return errors.New("give the tag's id, as its station reported it")
+			return errors.New("give the tag's id or label, as its station reported it")
 		}
 		h, err := client.Call[vault.TagHistory](ctx, c, client.Get("/v1/tags/"+url.PathEscape(id), nil))
 		if err != nil {

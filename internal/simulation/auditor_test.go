@@ -55,6 +55,9 @@ func (w *world) judgeSeenBy() {
 		if err != nil || at < 0 {
 			continue // judgeReader says whether the vault may lack the receipt
 		}
+		if all[at].Status == string(vault.Programmed) {
+			w.judgeLabel(all[at])
+		}
 		slots := []string{"key"}
 		if len(r.Keys) > 1 {
 			slots = []string{"own", "second"}
@@ -70,6 +73,15 @@ func (w *world) judgeSeenBy() {
 			w.tally["sightings judged"]++
 		}
 	}
+}
+
+// judgeLabel fails unless a live tag has the label that it was given, and is found by it.
+func (w *world) judgeLabel(live vault.TagKeys) {
+	h, err := query[vault.TagHistory](w, "tag show", "/v1/tags/"+labelOf(live.KeyID))
+	if err != nil || h.TagID != live.TagID || live.Label != labelOf(live.KeyID) {
+		w.fail("a label doesn't lead to its tag", fmt.Sprintf("%s has %q, which leads to %q: %v", live.TagID, live.Label, h.TagID, err))
+	}
+	w.tally["labels judged"]++
 }
 
 func names(seenBy []vault.Sighting, d disclosure) bool {

@@ -64,7 +64,11 @@ func (c *conveyor) idle(ctx context.Context) error {
 }
 
 func (p *pass) ID() string    { return p.id }
+func (p *pass) Label() string { return labelOf(p.last().ID) }
 func (p *pass) Refuse(string) {}
+
+// labelOf is the label that a conveyor prints for a row.
+func labelOf(keyID string) string { return "SN-" + keyID }
 
 func (p *pass) CheckNew() error {
 	if !p.blank {

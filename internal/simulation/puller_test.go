@@ -47,7 +47,7 @@ func (w *world) pull(l *line, count int) error {
 	for _, keys := range got.Rows {
 		t := w.newTag()
 		w.write(t, got.Manifest, keys).become(vault.Programmed)
-		file.receipts = append(file.receipts, schema.Receipt{KeyID: keys.ID, Status: string(vault.Programmed), TagID: t.id})
+		file.receipts = append(file.receipts, schema.Receipt{KeyID: keys.ID, Status: string(vault.Programmed), TagID: t.id, Label: labelOf(keys.ID)})
 	}
 	l.files = append(l.files, file)
 	return w.tried(fmt.Sprintf("%s pulls %s for %d tags from %s on, and reports", l.name, file.id, len(got.Rows), file.receipts[0].TagID), w.report(l, c))

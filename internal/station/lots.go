@@ -179,7 +179,7 @@ func (c Counter) Report(all bool) (r carry.Report, err error) {
 	}
 	to, ids := c.Journal.HandBackTo()
 	for _, w := range waiting {
-		r.Receipts, ids = append(r.Receipts, carry.Receipt{Receipt: schema.Receipt{KeyID: w.KeyID, Status: string(w.Status), TagID: w.TagID}, Batch: w.Batch}), append(ids, w.Batch)
+		r.Receipts, ids = append(r.Receipts, carry.Receipt{Receipt: schema.Receipt{KeyID: w.KeyID, Status: string(w.Status), TagID: w.TagID, Label: w.Label}, Batch: w.Batch}), append(ids, w.Batch)
 	}
 	for _, s := range c.Journal.Stock() {
 		ids = append(ids, s.Batch)

@@ -72,7 +72,7 @@ func isContradiction(err error) bool {
 func (b *background) report(ctx context.Context, list []journal.Receipt) error {
 	receipts := make([]schema.Receipt, len(list))
 	for i, r := range list {
-		receipts[i] = schema.Receipt{KeyID: r.KeyID, Status: string(r.Status), TagID: r.TagID}
+		receipts[i] = schema.Receipt{KeyID: r.KeyID, Status: string(r.Status), TagID: r.TagID, Label: r.Label}
 	}
 	return b.unlessForgotten(ctx, list[0].Batch, func() error {
 		status, _, err := b.Vault.Report(ctx, list[0].Batch, receipts)

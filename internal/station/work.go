@@ -104,7 +104,7 @@ func (r *run) write(tag encoder.Tag, bound journal.Binding) (Line, error) {
 	} else if err != nil {
 		return torn(bound, err), nil
 	}
-	if err := r.Journal.Advance(bound.TagID, state); err != nil {
+	if err := r.Journal.AdvanceLabelled(bound.TagID, state, encoder.LabelOf(tag)); err != nil {
 		return torn(bound, errNotRecorded), err
 	}
 	return line, nil

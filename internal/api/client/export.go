@@ -22,9 +22,9 @@ type ExportPage struct {
 	CSV []byte
 }
 
-// ExportPage returns the page that follows a cursor, for a profile or for none.
-func (c *Client) ExportPage(ctx context.Context, to Receiver, profile, cursor string) (ExportPage, error) {
-	asked := batch.ExportRequest{Cursor: cursor, Nonce: rand.Text(), Profile: profile}
+// ExportPage returns the page that follows a request's cursor. It draws the nonce.
+func (c *Client) ExportPage(ctx context.Context, to Receiver, asked batch.ExportRequest) (ExportPage, error) {
+	asked.Nonce = rand.Text()
 	e, err := decode[schema.Export](c.persist(ctx, Send(http.MethodPost, "/v1/exports", vault.ExportRequest(asked))))
 	if err != nil {
 		return ExportPage{}, err
@@ -39,7 +39,7 @@ func (c *Client) ExportPage(ctx context.Context, to Receiver, profile, cursor st
 
 // Export is [Client.ExportPage] with the rows parsed.
 func (c *Client) Export(ctx context.Context, to Receiver, profile, cursor string) (batch.ExportManifest, batch.Export, error) {
-	page, err := c.ExportPage(ctx, to, profile, cursor)
+	page, err := c.ExportPage(ctx, to, batch.ExportRequest{Cursor: cursor, Profile: profile})
 	if err != nil {
 		return batch.ExportManifest{}, batch.Export{}, err
 	}
@@ -51,12 +51,13 @@ func (c *Client) Export(ctx context.Context, to Receiver, profile, cursor string
 // ReopenExportPage verifies a page that was kept from earlier, with the pinned
 // signer alone. It takes any nonce, so the page may be old: ask the server for what
 // follows it before trusting that no revocation is missing.
-func ReopenExportPage(sealed batch.Sealed, to Receiver, profile, cursor string) (ExportPage, error) {
+func ReopenExportPage(sealed batch.Sealed, to Receiver, asked batch.ExportRequest) (ExportPage, error) {
 	var unverified batch.ExportManifest
 	if err := json.Unmarshal(sealed.Manifest, &unverified); err != nil {
 		return ExportPage{}, err
 	}
-	return openPage(sealed, to.Signer, batch.ExportRequest{Cursor: cursor, Nonce: unverified.Nonce, Profile: profile}, to)
+	asked.Nonce = unverified.Nonce
+	return openPage(sealed, to.Signer, asked, to)
 }
 
 func openPage(sealed batch.Sealed, signer minisign.PublicKey, asked batch.ExportRequest, to Receiver) (ExportPage, error) {

@@ -3,6 +3,7 @@ package dashboard
 import (
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -23,6 +24,10 @@ type tagPage struct {
 func (r request) tag(ctx context.Context) error {
 	p := tagPage{frame: r.frame("Tags")}
 	h, err := r.vault.Tag(ctx, r.caller, strings.TrimSpace(r.query.Get("id")))
+	if errors.Is(err, vault.ErrConflict) { // several tags have that label, and the error names them
+		p.Problem = err.Error()
+		return render(r.w, http.StatusConflict, "tag.html", p)
+	}
 	switch other := p.own(err); {
 	case other != nil:
 		return other

@@ -77,6 +77,7 @@ type Receipt struct {
 	KeyID  string `json:"key_id"`
 	Status string `json:"status" enum:"programmed,spoiled,begun,reset"`
 	TagID  string `json:"tag_id,omitempty" doc:"Needed unless the key is spoiled."`
+	Label  string `json:"label,omitempty" doc:"Another name by which the tag can be found, such as its EPC or a printed serial."`
 }
 
 // Corrections asks to change the tag ids of receipts.

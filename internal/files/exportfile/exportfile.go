@@ -31,13 +31,22 @@ func Columns(p *batch.Profile) string {
 // AppendRows appends secret lines of CSV, in the columns that [Columns] names.
 // The vault takes no id that needs quoting.
 func AppendRows(csv []byte, p *batch.Profile, rows []batch.ExportRow) []byte {
+	return appendRows(csv, batch.ExportManifest{Profile: p}, rows)
+}
+
+func appendRows(csv []byte, m batch.ExportManifest, rows []batch.ExportRow) []byte {
+	p := m.Profile
 	noKeys := strings.Repeat(",", strings.Count(Columns(p), ",")-2)
 	for _, r := range rows {
+		csv = fmt.Appendf(csv, "%s,%s,", r.KeyID, r.TagID)
+		if m.Labels {
+			csv = append(append(csv, r.Label...), ',')
+		}
 		if r.Revoked {
-			csv = fmt.Appendf(csv, "%s,%s,revoked%s\n", r.KeyID, r.TagID, noKeys)
+			csv = fmt.Appendf(csv, "revoked%s\n", noKeys)
 			continue
 		}
-		csv = fmt.Appendf(csv, "%s,%s,programmed", r.KeyID, r.TagID)
+		csv = append(csv, "programmed"...)
 		for _, k := range r.Keys {
 			csv = append(append(csv, ','), k.Reveal()...)
 		}
@@ -51,7 +60,11 @@ func AppendRows(csv []byte, p *batch.Profile, rows []batch.ExportRow) []byte {
 
 // Seal encrypts rows to a backend and signs their manifest.
 func Seal(m batch.ExportManifest, rows []batch.ExportRow, backend age.Recipient, signer minisign.PrivateKey) (s batch.Sealed, err error) {
-	csv := AppendRows([]byte(Columns(m.Profile)), m.Profile, rows)
+	header := Columns(m.Profile)
+	if m.Labels {
+		header = strings.Replace(header, ",status", ",label,status", 1)
+	}
+	csv := appendRows([]byte(header), m, rows)
 	defer clear(csv)
 	s.Keys, err = envelope.Seal(csv, backend)
 	if err != nil {

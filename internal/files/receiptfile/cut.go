@@ -40,6 +40,10 @@ type idLengths struct {
 	line        int         // of the last receipt
 	endingTag   string      // its tag id, if that is its last cell
 	endsInKeyID bool
+	// shortestLabel is the length of the shortest label before the last receipt's, or 0.
+	shortestLabel int
+	lastLabel     string
+	endsInLabel   bool
 }
 
 func (l *idLengths) add(line int, r Receipt, tagIsLast, keyIDIsLast bool) {
@@ -51,7 +55,17 @@ func (l *idLengths) add(line int, r Receipt, tagIsLast, keyIDIsLast bool) {
 	}
 }
 
+func (l *idLengths) addLabel(label string, isLast bool) {
+	if n := len(l.lastLabel); n > 0 && (l.shortestLabel == 0 || n < l.shortestLabel) {
+		l.shortestLabel = n
+	}
+	l.lastLabel, l.endsInLabel = label, isLast && label != ""
+}
+
 func (l *idLengths) lastIsShort() bool {
+	if l.endsInLabel {
+		return len(l.lastLabel) < l.shortestLabel
+	}
 	if l.endsInKeyID {
 		// The keys of a batch are used in order, so …-1 after …-11 was …-12.
 		batch, _, _ := strings.Cut(l.keyIDs[1], "-")

@@ -14,7 +14,7 @@ import (
 )
 
 // Receipt is one row.
-type Receipt struct{ KeyID, Status, TagID string }
+type Receipt struct{ KeyID, Status, TagID, Label string }
 
 // The values of Status.
 const programmed, spoiled = "programmed", "spoiled"
@@ -88,18 +88,19 @@ func (r *reader) readText(file *bufio.Reader) error {
 func (r *reader) problem(line int, text string) { r.problems = append(r.problems, Problem{line, text}) }
 
 func (r *reader) read(rows spreadsheet.Rows) {
-	id, status, tag := -1, -1, -1
+	id, status, tag, label := -1, -1, -1, -1
 	for row, err := range rows {
 		switch {
 		case err != nil:
 			r.problem(row.Line, err.Error())
 		case row.Column("keyid") >= 0:
-			id, status, tag = row.Column("keyid"), bestColumn(row, "status", "state", "result", "outcome"), bestColumn(row, "tagid", "taguid", "uid", "tag")
+			id, status, tag = row.Column("keyid"), bestColumn(row, "status", "state", "result", "outcome"), bestColumn(row, "tagid", "taguid", "uid", "tag", "tid")
+			label = bestColumn(row, "label", "epc")
 			if status < 0 && slices.ContainsFunc(row.Cells, func(name string) bool { return !expected.MatchString(spreadsheet.Name(name)) }) {
 				r.problem(row.Line, "no column is called status, and one of the others might be it: name it status, or add that column")
 			}
 		case id >= 0:
-			r.add(row, id, status, tag)
+			r.add(row, id, status, tag, label)
 		case slices.ContainsFunc(row.Cells, keyID.MatchString):
 			r.problem(row.Line, "there is no header above the receipts: add one, such as key_id,status,tag_id")
 			return
@@ -119,10 +120,13 @@ func bestColumn(header spreadsheet.Row, names ...string) int {
 
 // expected matches the headings that are known not to be a status. Without a status
 // column every row counts as programmed, so any other heading is refused.
-var expected = regexp.MustCompile(`^(keyid|key|kcv|tagid|tag|uid|taguid|)$`)
+var expected = regexp.MustCompile(`^(keyid|key|kcv|tagid|tag|uid|taguid|tid|label|epc|)$`)
 
-func (r *reader) add(row spreadsheet.Row, id, status, tag int) {
-	receipt := Receipt{KeyID: row.Cell(id), Status: programmed, TagID: row.Cell(tag)}
+func (r *reader) add(row spreadsheet.Row, id, status, tag, label int) {
+	receipt := Receipt{KeyID: row.Cell(id), Status: programmed, TagID: row.Cell(tag), Label: row.Cell(label)}
+	if safetext.IsPlaceholder(receipt.Label) {
+		receipt.Label = ""
+	}
 	if status >= 0 {
 		receipt.Status = strings.ToLower(row.Cell(status))
 	}
@@ -140,8 +144,13 @@ func (r *reader) add(row spreadsheet.Row, id, status, tag int) {
 		r.problem(row.Line, "tag_id is a placeholder, such as N/A or zeros, and a programmed key needs its tag's id: fill it in, or report the key as spoiled")
 	case slices.Contains(row.Numeric, tag) || scientific.MatchString(receipt.TagID):
 		r.problem(row.Line, "a spreadsheet took tag_id for a number, a date or a time, and may have changed it: format the column as text, and fill it again")
+	case receipt.Label != "" && (slices.Contains(row.Numeric, label) || scientific.MatchString(receipt.Label)):
+		r.problem(row.Line, "a spreadsheet took the label for a number, a date or a time, and may have changed it: format the column as text, and fill it again")
+	case receipt.Label != "" && !safetext.IsLabel(receipt.Label):
+		r.problem(row.Line, safetext.LabelRule+": mend it, or rename the column to leave it out")
 	default:
 		r.ids.add(row.Line, receipt, tag == len(row.Cells)-1, id == len(row.Cells)-1)
+		r.ids.addLabel(receipt.Label, label == len(row.Cells)-1)
 		i, seen := r.index[m[1]]
 		if !seen {
 			i, r.index[m[1]] = len(r.groups), len(r.groups)

@@ -15,30 +15,36 @@ import (
 const id = "bq3kx7d2mfa5hw6ze"
 
 var files = map[string]string{
-	"key_id,status,tag_id\nID-1,programmed,T1\nID-2,spoiled,\n":               "[{ID [{ID-1 programmed T1} {ID-2 spoiled }]}] []",
-	"\ufeffLine 4 log\r\nUID;Key ID;Result\r\n'007;ID-1;Programmed\r\n;;\r\n": "[{ID [{ID-1 programmed 007}]}] []",
-	"key_id\tkey\ttag_id\nID-1\tsecret\tT1\n":                                 "[{ID [{ID-1 programmed T1}]}] []",
+	"key_id,status,tag_id\nID-1,programmed,T1\nID-2,spoiled,\n":               "[{ID [{ID-1 programmed T1 } {ID-2 spoiled  }]}] []",
+	"\ufeffLine 4 log\r\nUID;Key ID;Result\r\n'007;ID-1;Programmed\r\n;;\r\n": "[{ID [{ID-1 programmed 007 }]}] []",
+	"key_id\tkey\ttag_id\nID-1\tsecret\tT1\n":                                 "[{ID [{ID-1 programmed T1 }]}] []",
 	"key_id,tag_id,ok\nID-1,T1,no\n":                                          "{1 no column is called status",
 	"ID-1,programmed,T1\n":                                                    "[] [{1 there is no header",
 	"key_id,status,tag_id\nID-1,done,T1\nID-2,programmed,\n":                  "[] [{2 status must be programmed or spoiled} {3 a programmed key needs",
 	"key_id,tag_id\nID-1,4.5E+13\n":                                           "[] [{2 a spreadsheet took",
 	"key_id,tag_id\nID-1,\"T1\nID-2,T2\n":                                     "[] [{2 a quote is not closed",
 
+	"key_id,tid,epc\nID-1,T1,3074\nID-2,T2,N/A\n":         "[{ID [{ID-1 programmed T1 3074} {ID-2 programmed T2 }]}] []",
+	"key_id,tag_id,epc,Label\nID-1,T1,3074,SN 7\n":        "[{ID [{ID-1 programmed T1 SN 7}]}] []",
+	"key_id,tag_id,label\nID-1,T1,3.07E+23\n":             "{2 a spreadsheet took the label",
+	"key_id,tag_id,label\nID-1,T1,#7\n":                   "{2 label must be",
+	"key_id,tag_id,label\nID-1,T1,SN-1001\nID-2,T2,SN-10": "{3 the file ends inside",
+
 	"key_id,tag_id\nID-1,None\nID-2,00:00:00:00\nID-3,N/A\n": "{3 tag_id is a placeholder",
-	"key_id,status,tag_id\nID-1,spoiled,N/A\n":               "[{ID [{ID-1 spoiled N/A}]}] []",
+	"key_id,status,tag_id\nID-1,spoiled,N/A\n":               "[{ID [{ID-1 spoiled N/A }]}] []",
 
 	"key_id,tag_id\r\nID-1,04A20F1A2B3C80\r\nID-2,04A20F1A":                          "[{3 the file ends inside its last id",
 	"key_id,tag_id\nID-1,\"04A20F1A2B3C80\"\nID-2,\"04A20F":                          "[{3 the file ends inside its last id",
 	"key_id,tag_id\nID-1,04A20F1A2":                                                  "[{2 the file ends inside its last id",
 	"tag_id,key_id\nT1,ID-11\nT2,ID-1":                                               "[{3 the file ends inside its last id",
-	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,04A20F1A\n":                            "04A20F1A}]}] []",
-	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,\"04A20F1A\"":                          "04A20F1A}]}] []",
-	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,04A20F1A2B3C81":                        "04A20F1A2B3C81}]}] []",
-	"key_id,tag_id\nID-1,11223344\nID-2,04A20F1A2B3C80\nID-3,55667788":               "55667788}]}] []",
-	"tag_id,key_id,status\n04A20F1A2B3C80,ID-1,programmed\nA1B2C3D4,ID-2,programmed": "A1B2C3D4}]}] []",
-	"key_id,tag_id\nID-1,04A20F1A2B3C80":                                             "04A20F1A2B3C80}]}] []",
+	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,04A20F1A\n":                            "04A20F1A }]}] []",
+	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,\"04A20F1A\"":                          "04A20F1A }]}] []",
+	"key_id,tag_id\nID-1,04A20F1A2B3C80\nID-2,04A20F1A2B3C81":                        "04A20F1A2B3C81 }]}] []",
+	"key_id,tag_id\nID-1,11223344\nID-2,04A20F1A2B3C80\nID-3,55667788":               "55667788 }]}] []",
+	"tag_id,key_id,status\n04A20F1A2B3C80,ID-1,programmed\nA1B2C3D4,ID-2,programmed": "A1B2C3D4 }]}] []",
+	"key_id,tag_id\nID-1,04A20F1A2B3C80":                                             "04A20F1A2B3C80 }]}] []",
 
-	"key_id,Tag,uid,tag_id\nID-1,Gate,A1,B2\n": "[{ID-1 programmed B2}]",
+	"key_id,Tag,uid,tag_id\nID-1,Gate,A1,B2\n": "[{ID-1 programmed B2 }]",
 	"": "[] [{1 the file holds no receipts",
 }
 
@@ -59,10 +65,10 @@ func TestNumbersInAWorkbook(t *testing.T) {
 		number       float64
 		format, want string
 	}{
-		{4123456, "00000000", "programmed 04123456}"},
-		{4123456789, "000000000000", "programmed 004123456789}"},
-		{4123456, `00\:00\:00\:00`, "programmed 04:12:34:56}"},
-		{4123456, "General", "programmed 4123456}"},
+		{4123456, "00000000", "programmed 04123456 }"},
+		{4123456789, "000000000000", "programmed 004123456789 }"},
+		{4123456, `00\:00\:00\:00`, "programmed 04:12:34:56 }"},
+		{4123456, "General", "programmed 4123456 }"},
 		{412345678, "General", "{2 a spreadsheet took"},
 		{4123456789012340, `00\:00\:00\:00\:00\:00\:00\:00`, "{2 a spreadsheet took"},
 		{0.17534722222222221, "hh:mm:ss", "{2 a spreadsheet took"},

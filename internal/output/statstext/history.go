@@ -18,6 +18,18 @@ func Tag(h vault.TagHistory) Facts {
 	if h.Matched != "" {
 		f.add("note", "no tag has the id that was asked for; this is that id, "+h.Matched)
 	}
+	f.add("label", h.Label)
+	for _, k := range h.Earlier {
+		if k.Label != h.Label {
+			f.add("earlier label", k.Label)
+		}
+	}
+	if h.ByLabel {
+		f.add("note", "found by label")
+	}
+	if len(h.LabelOf) > 0 {
+		f.add("note", "this tag's id is also the label of "+strings.Join(h.LabelOf, ", "))
+	}
 	f.add("status", h.Status)
 	if h.Status == string(vault.Begun) {
 		f.add("note", "not finished, so it may hold some of these keys: present it again at its station")

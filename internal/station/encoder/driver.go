@@ -30,6 +30,7 @@ type event struct {
 	Event string `json:"event"`
 	TagID string `json:"tag_id"`
 	KeyID string `json:"key_id"`
+	Label string `json:"label"`
 }
 
 func (e *event) complete() bool { return e.Event != "" }
@@ -73,15 +74,35 @@ func (d *driver) Next(ctx context.Context) (Tag, error) {
 		// Ids are shown, and stored in the journal and the vault.
 		return nil, d.giveUp("it gave a tag_id that holds part of a key, where the tag's UID or TID was due")
 	}
-	return &driverTag{d, e.TagID}, nil
+	t := &driverTag{driver: d, id: e.TagID}
+	if fault := t.takeLabel(e.Label); fault != "" {
+		return nil, d.giveUp(fault)
+	}
+	return t, nil
+}
+
+// takeLabel keeps a label, or says why it can't. Like ids, labels are shown and stored, and
+// the vault would refuse the tag's receipt for a bad one.
+func (t *driverTag) takeLabel(label string) (fault string) {
+	switch {
+	case label == "" || safetext.IsPlaceholder(label):
+	case !safetext.IsLabel(label):
+		return "it gave a bad label: a " + safetext.LabelRule
+	case safetext.HoldsCredential(label) || !t.driver.censor.clearID(label):
+		return "it gave a label that holds part of a key or a token, where an EPC or a serial was due"
+	default:
+		t.label = label
+	}
+	return ""
 }
 
 type driverTag struct {
-	driver *driver
-	id     string
+	driver    *driver
+	id, label string
 }
 
 func (t *driverTag) ID() string      { return t.id }
+func (t *driverTag) Label() string   { return t.label }
 func (t *driverTag) CheckNew() error { return nil }
 
 func (t *driverTag) Refuse(why string) { t.driver.tell(answer{Refused: why}) }
@@ -106,6 +127,11 @@ func (t *driverTag) order(a answer, success string) error {
 		return err
 	case e.TagID != "" && safetext.TagKey(e.TagID) != safetext.TagKey(t.id), e.KeyID != "" && e.KeyID != a.KeyID:
 		return d.fail("it spoke of another tag where an outcome was due")
+	case e.Event == "programmed" && success == e.Event:
+		if fault := t.takeLabel(e.Label); fault != "" {
+			return d.fail(fault)
+		}
+		return nil
 	case e.Event == success:
 		return nil
 	case e.Event == "spoiled":

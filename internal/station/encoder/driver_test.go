@@ -106,18 +106,20 @@ func driverOf(t *testing.T, steps []string, timeout time.Duration, log func(stri
 func TestABadDriverCostsAtMostOneTag(t *testing.T) {
 	const goOn = ";tag;programmed"
 	for name, c := range map[string]struct{ steps, want, failure string }{
-		"sound":          {"tag;programmed;tag;spoiled;tag;torn" + goOn, "programmed spoiled torn programmed", ""},
-		"from Windows":   {"tag after a byte-order mark;\r;" + `{"event":"programmed","tag_id":"04:a2","ms":5}` + "\r", "programmed", ""},
-		"ends in a tag":  {"tag", "torn", ""},
-		"dies":           {"tag;die", "torn", "the driver failed"},
-		"hangs":          {"tag;hang" + goOn, "torn", "took over"},
-		"chats":          {"tag;writing;programmed" + goOn, "torn", "not a JSON object"},
-		"echoes":         {"tag;echo" + goOn, "torn", "not a JSON object"},
-		"skips":          {"tag" + goOn, "torn", "another event"},
-		"repeats itself": {"tag;programmed;programmed" + goOn, "programmed", "another event"},
-		"mixes up tags":  {`tag;{"event":"programmed","tag_id":"04A3"}` + goOn, "torn", "another tag"},
-		"mixes up keys":  {`tag;{"event":"programmed","key_id":"b1-2"}` + goOn, "torn", "another tag"},
-		"floods":         {"tag;" + strings.Repeat("x", 100_000) + goOn, "torn", "over 64 KiB"},
+		"sound":             {"tag;programmed;tag;spoiled;tag;torn" + goOn, "programmed spoiled torn programmed", ""},
+		"from Windows":      {"tag after a byte-order mark;\r;" + `{"event":"programmed","tag_id":"04:a2","ms":5}` + "\r", "programmed", ""},
+		"ends in a tag":     {"tag", "torn", ""},
+		"dies":              {"tag;die", "torn", "the driver failed"},
+		"hangs":             {"tag;hang" + goOn, "torn", "took over"},
+		"chats":             {"tag;writing;programmed" + goOn, "torn", "not a JSON object"},
+		"echoes":            {"tag;echo" + goOn, "torn", "not a JSON object"},
+		"skips":             {"tag" + goOn, "torn", "another event"},
+		"repeats itself":    {"tag;programmed;programmed" + goOn, "programmed", "another event"},
+		"mixes up tags":     {`tag;{"event":"programmed","tag_id":"04A3"}` + goOn, "torn", "another tag"},
+		"mixes up keys":     {`tag;{"event":"programmed","key_id":"b1-2"}` + goOn, "torn", "another tag"},
+		"gives a formula":   {`{"event":"tag","tag_id":"04A2","label":"=1"}`, "", "a bad label"},
+		"labels with a key": {`tag;{"event":"programmed","label":"` + testKeys.Row.Keys[0].Reveal()[:24] + `"}` + goOn, "torn", "part of a key"},
+		"floods":            {"tag;" + strings.Repeat("x", 100_000) + goOn, "torn", "over 64 KiB"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -42,6 +42,15 @@ type Tag interface {
 	Reset(Keys) error
 }
 
+// LabelOf returns the label of a tag that Program has been called for, such as its EPC.
+// It is empty unless the tag has a method Label, as a driver's has.
+func LabelOf(tag Tag) string {
+	if labelled, is := tag.(interface{ Label() string }); is {
+		return labelled.Label()
+	}
+	return ""
+}
+
 // Keys is one tag's row, with the manifest that describes it.
 type Keys struct {
 	Manifest batch.Manifest

@@ -23,7 +23,7 @@ type Receipt struct {
 func (t *txn) queueReceipt(b Binding, status vault.Outcome) (number int) {
 	t.head.LastReceipt++
 	t.head.Unsent++
-	r := Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: status, TagID: b.TagID}, Batch: b.Batch, Number: t.head.LastReceipt}
+	r := Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: status, TagID: b.TagID, Label: b.Label}, Batch: b.Batch, Number: t.head.LastReceipt}
 	outbox.Put(t, records.Ordinal(r.Number), r)
 	return r.Number
 }

@@ -75,7 +75,7 @@ func (t *txn) queueAgain(b Binding) error {
 		return err
 	}
 	refused.Remove(t, key)
-	outbox.Put(t, key, Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: b.lastReceipt(), TagID: b.TagID}, Batch: b.Batch, Number: b.Receipt, Again: true})
+	outbox.Put(t, key, Receipt{Receipt: vault.Receipt{KeyID: b.KeyID(), Status: b.lastReceipt(), TagID: b.TagID, Label: b.Label}, Batch: b.Batch, Number: b.Receipt, Again: true})
 	t.head.Unsent++
 	return nil
 }

@@ -1,6 +1,7 @@
 package journal
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -69,6 +70,8 @@ type Binding struct {
 	Profile string `json:"profile,omitempty"`
 	Batch   string `json:"batch"`
 	Place   int    `json:"place"`
+	// Label is what the encoder called the tag beside its id, if anything.
+	Label string `json:"label,omitempty"`
 	// Receipt is the number of the tag's latest receipt.
 	Receipt int `json:"receipt"`
 }
@@ -112,12 +115,16 @@ func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 }
 
 // Advance moves a tag that is bound to its next state.
-func (j *Journal) Advance(tagID string, to State) error {
+func (j *Journal) Advance(tagID string, to State) error { return j.AdvanceLabelled(tagID, to, "") }
+
+// AdvanceLabelled is [Journal.Advance] with a label, which all later receipts of the row have.
+func (j *Journal) AdvanceLabelled(tagID string, to State, label string) error {
 	return j.update(func(t *txn) error {
 		b, err := lookup(t.Tx, tagID)
 		if err != nil {
 			return err
 		}
+		b.Label = cmp.Or(label, b.Label)
 		if b.State == Begun {
 			// The next receipt says all that this one does.
 			if err := t.withdrawReceipt(b.Receipt); err != nil {

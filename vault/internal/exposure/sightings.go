@@ -17,7 +17,7 @@ import (
 
 // History returns a tag's history, with who could have seen each set of its keys.
 func (t Trail) History(id string) (ledger.TagHistory, error) {
-	h, err := t.Batches.TagHistory(id)
+	h, err := t.Batches.FindTag(id)
 	if err != nil {
 		return h, err
 	}

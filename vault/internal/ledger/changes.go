@@ -95,7 +95,7 @@ func (l *Ledger) RowsOf(c Change, p profile.Record, shared []perm.Key) (rows []b
 		if r.Outcome != receipts.Programmed && !mayHaveBeenSent {
 			continue
 		}
-		row := batch.ExportRow{KeyID: batch.KeyID(b.ID, place), TagID: r.Tag, Revoked: true}
+		row := batch.ExportRow{KeyID: batch.KeyID(b.ID, place), TagID: r.Tag, Label: r.Label, Revoked: true}
 		if b.Counter(r) == &b.Programmed {
 			row.Keys, err = keys.at(place)
 			if err != nil {

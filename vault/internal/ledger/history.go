@@ -20,11 +20,14 @@ type TagHistory struct {
 	TagKeys
 	Matched string    `json:"matched,omitempty" doc:"How the id on record differs from the one that was asked for, if it does."`
 	Earlier []TagKeys `json:"earlier" doc:"The other keys that were reported for the tag, newest first."`
+	ByLabel bool      `json:"by_label,omitempty" doc:"No tag has the id that was asked for, and only this one was reported with that label."`
+	LabelOf []string  `json:"label_of,omitempty" doc:"The ids of up to ten other tags whose label is the id that was asked for."`
 }
 
 // TagKeys describes one row of a batch that was reported for a tag.
 type TagKeys struct {
 	TagID   string `json:"tag_id" doc:"As it was reported."`
+	Label   string `json:"label,omitempty" doc:"Such as an EPC or a printed serial."`
 	KeyID   string `json:"key_id"`
 	Status  string `json:"status" enum:"programmed,spoiled,revoked,begun" doc:"Begun means that a station gave the tag these keys, and has not said that they were written."`
 	Profile string `json:"profile" doc:"Empty for a tag with one key."`
@@ -70,7 +73,8 @@ func (l *Ledger) RowOf(k TagKeys) (row Row, err error) {
 	return row, err
 }
 
-// TagHistory finds a tag by its id, or else by a lookalike of that.
+// TagHistory finds a tag by its id, or else by a lookalike of that. It never finds one by
+// its label, and doesn't take a label for the lookalike of an id.
 func (l *Ledger) TagHistory(id string) (TagHistory, error) {
 	if !safetext.IsTagID(id) {
 		return TagHistory{}, refusal.New(refusal.ErrInvalid, "%s", safetext.TagIDRule)
@@ -85,6 +89,11 @@ func (l *Ledger) TagHistory(id string) (TagHistory, error) {
 			return TagHistory{}, err
 		} else if len(found) > 0 {
 			return TagHistory{TagKeys: found[0], Matched: other.How, Earlier: found[1:]}, nil
+		} else if other.How != "" {
+			continue
+		}
+		if tags, err := l.tagsLabelled(id); err != nil || len(tags) > 0 {
+			return TagHistory{}, cmp.Or(err, errIsLabel)
 		}
 	}
 	return TagHistory{}, refusal.New(refusal.ErrNotFound, "no receipt or import names that tag: check the id, and whether its station has reported: "+
@@ -122,7 +131,7 @@ func (l *Ledger) describeKeys(ref receipts.KeyRef, r receipts.Record) (TagKeys, 
 		return TagKeys{}, err
 	}
 	keys := TagKeys{
-		TagID: r.Tag, KeyID: batch.KeyID(b.ID, ref.Place), Status: string(r.Outcome), Profile: b.Profile, Batch: b.ID, Station: b.Station,
+		TagID: r.Tag, Label: r.Label, KeyID: batch.KeyID(b.ID, ref.Place), Status: string(r.Outcome), Profile: b.Profile, Batch: b.ID, Station: b.Station,
 		Source: b.Source, Policy: b.ImportPolicy, Horizon: b.Horizon, Rejected: r.Rejected, Reset: r.Reset,
 		Issued: b.Created, Reported: r.ReportedAt.Time(), Corrected: r.CorrectedAt.Time(), Revoked: cmp.Or(r.RevokedAt, b.RevokedAt).Time(),
 	}

@@ -25,19 +25,25 @@ func (l *Ledger) Report(batchID string, list []receipts.Receipt) (Batch, error) 
 	news, err := l.applyReceipts(&b, list, places)
 	if err != nil {
 		return Batch{}, err
-	} else if len(news) == 0 {
+	}
+	labelled, err := l.applyLabels(&b, list, places)
+	if err != nil {
+		return Batch{}, err
+	} else if len(news)+len(labelled) == 0 {
 		return b.Public(), nil
 	}
 	if err := l.Save(before, b); err != nil {
 		return Batch{}, err
 	}
-	if forReaders := slices.Concat(news[receipts.Programmed], news[receipts.Reset]); len(forReaders) > 0 {
-		l.AddChange(b.Number, forReaders)
+	// A label that comes late sends its row to the readers again.
+	if forReaders := slices.Concat(news[receipts.Programmed], news[receipts.Reset], labelled); len(forReaders) > 0 {
+		slices.Sort(forReaders)
+		l.AddChange(b.Number, slices.Compact(forReaders))
 	}
 	l.NoteReported(b.Number)
 	l.head.EverProgrammed += len(news[receipts.Programmed]) * b.KeysPerRow()
 	l.head.EverSpoiled += len(news[receipts.Spoiled]) * b.KeysPerRow()
-	l.auditReport(b.ID, news)
+	l.auditReport(b.ID, news, len(labelled))
 	return b.Public(), l.AddYield(Yield{b.Station, len(news[receipts.Programmed]), len(news[receipts.Spoiled])})
 }
 
@@ -55,6 +61,9 @@ func (l *Ledger) checkReceipts(b *Record, list []receipts.Receipt) (places []int
 		case (r.Status != receipts.Spoiled || r.TagID != "") && !safetext.IsTagID(r.TagID):
 			return nil, refusal.AtItem(i+1, refusal.New(refusal.ErrInvalid, "receipt for %s: %s", r.KeyID, safetext.TagIDRule))
 		}
+	}
+	if err := l.checkLabels(list); err != nil {
+		return nil, err
 	}
 	return places, l.RefuseSecrets("a tag_id", "check the order of the columns", tagIDs...)
 }
@@ -130,12 +139,15 @@ func (l *Ledger) applyReceipt(b *Record, key receipts.KeyRef, r receipts.Receipt
 
 // auditReport logs a reset as a revocation too, since after a restore an admin
 // looks for those to repeat them.
-func (l *Ledger) auditReport(batchID string, news map[receipts.Outcome][]int) {
+func (l *Ledger) auditReport(batchID string, news map[receipts.Outcome][]int, labelled int) {
 	counts := fmt.Sprintf("%d keys programmed, %d spoiled", len(news[receipts.Programmed]), len(news[receipts.Spoiled]))
 	for _, rare := range []receipts.Outcome{receipts.Begun, receipts.Reset} {
 		if n := len(news[rare]); n > 0 {
 			counts += fmt.Sprintf(", %d %s", n, rare)
 		}
+	}
+	if labelled > 0 {
+		counts += fmt.Sprintf(", %d labelled", labelled)
 	}
 	l.Audit("report", "batch %s: %s", batchID, counts)
 	for _, place := range news[receipts.Reset] {

@@ -66,7 +66,7 @@ func (b *Book) Get(key KeyRef) (Record, error) {
 	return b.pages[ref].at(slot), nil
 }
 
-// Put changes a key's record, and adds the key to the index under its tag.
+// Put changes a key's record, and adds the key to the index under its tag and its label.
 func (b *Book) Put(key KeyRef, r Record) error {
 	old, err := b.Get(key)
 	if err != nil {
@@ -80,6 +80,9 @@ func (b *Book) Put(key KeyRef, r Record) error {
 	p.page[slot], p.changed = r, true
 	if r.NamesATag() && (!old.NamesATag() || old.Tag != r.Tag) {
 		b.indexTag(r.Tag, key)
+	}
+	if r.Label != "" && r.Label != old.Label {
+		b.indexTag(LabelTerm(r.Label), key)
 	}
 	return nil
 }

@@ -135,7 +135,16 @@ func (b *Book) Candidates(tag string) ([]KeyRef, error) {
 	if err := b.PrefetchTags(tag); err != nil {
 		return nil, err
 	}
-	hash := b.TagHash(tag)
+	return b.Linked(tag)
+}
+
+// Linked is [Book.Candidates] without reading the keys' receipts ahead, for a label, which
+// may lead to any number.
+func (b *Book) Linked(term string) ([]KeyRef, error) {
+	if _, err := b.FollowTags([]string{term}); err != nil {
+		return nil, err
+	}
+	hash := b.TagHash(term)
 	targets := slices.Concat(b.tags.stored[hash], b.NewLinks(hash))
 	slices.Sort(targets)
 	var keys []KeyRef
@@ -160,6 +169,9 @@ func LinksOfPage(k *keyring.Keyring, stored storage.Record) (links []storage.Lin
 	err = eachInPage(stored.Key, stored.Value, func(key KeyRef, r Record) error {
 		if r.NamesATag() {
 			links = append(links, storage.Link{From: hasher.of(r.Tag), To: key.target()})
+		}
+		if r.Label != "" {
+			links = append(links, storage.Link{From: hasher.of(LabelTerm(r.Label)), To: key.target()})
 		}
 		return nil
 	})

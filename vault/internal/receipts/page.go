@@ -22,6 +22,7 @@ import (
 //	reported   varint: seconds after the entry before it, or after 1970
 //	entry      varint: the audit entry, less that of the last receipt with one; only with flagEntry
 //	tag id     uvarint length, and text
+//	label      uvarint length, and text; only with flagLabel
 //	the rest   uvarint length, and JSON; only with flagRest
 
 // PageSize is the number of places in a page.
@@ -33,6 +34,7 @@ const (
 	flagReset    = 1 << 3
 	flagRest     = 1 << 4
 	flagEntry    = 1 << 5
+	flagLabel    = 1 << 6
 )
 
 var storedOutcomes = []Outcome{"", Programmed, Spoiled, Begun}
@@ -74,7 +76,7 @@ func (p page) encode() []byte {
 	for _, r := range p {
 		rest := r.encodeRest()
 		flags := byte(slices.Index(storedOutcomes, r.Outcome)) | bit(r.Revoked, flagRevoked) | bit(r.Reset, flagReset) | bit(rest != nil, flagRest) |
-			bit(r.Entry > 0, flagEntry)
+			bit(r.Entry > 0, flagEntry) | bit(r.Label != "", flagLabel)
 		data = append(data, flags)
 		if flags == 0 {
 			continue
@@ -84,6 +86,9 @@ func (p page) encode() []byte {
 			data, entry = binary.AppendVarint(data, int64(r.Entry-entry)), r.Entry
 		}
 		data = append(binary.AppendUvarint(data, uint64(len(r.Tag))), r.Tag...)
+		if r.Label != "" {
+			data = append(binary.AppendUvarint(data, uint64(len(r.Label))), r.Label...)
+		}
 		if rest != nil {
 			data = append(binary.AppendUvarint(data, uint64(len(rest))), rest...)
 		}
@@ -134,6 +139,10 @@ func decodePage(data []byte) (page, error) {
 			}
 			from, to := field()
 			r.ReportedAt, r.Tag = previous, text[from:to]
+		}
+		if flags&flagLabel != 0 {
+			from, to := field()
+			r.Label = text[from:to]
 		}
 		if flags&flagRest != 0 {
 			from, to := field()

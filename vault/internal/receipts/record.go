@@ -26,6 +26,7 @@ type Receipt struct {
 	KeyID  string  `json:"key_id"`
 	Status Outcome `json:"status" enum:"programmed,spoiled,begun,reset"`
 	TagID  string  `json:"tag_id,omitempty" doc:"Needed unless the key is spoiled."`
+	Label  string  `json:"label,omitempty" doc:"Another name by which the tag can be found, such as its EPC or a printed serial."`
 }
 
 // Record is all that is known of one issued key. The zero record stands for a
@@ -42,6 +43,8 @@ type Record struct {
 	// Entry is the audit entry of the report that said programmed. It tells which exports came
 	// later. It is 0 in a receipt from an earlier format.
 	Entry int `json:"-"`
+	// Label is set only in a record that names a tag.
+	Label string `json:"-"`
 	RareFields
 }
 
