@@ -85,11 +85,12 @@ func (l *Ledger) TagHistory(id string) (TagHistory, error) {
 	}
 	for _, other := range receipts.WithLookalikes(id) {
 		found, err := l.historyOf(other.Tag, keys)
-		if err != nil {
+		switch {
+		case err != nil:
 			return TagHistory{}, err
-		} else if len(found) > 0 {
+		case len(found) > 0:
 			return TagHistory{TagKeys: found[0], Matched: other.How, Earlier: found[1:]}, nil
-		} else if other.How != "" {
+		case other.How != "":
 			continue
 		}
 		if tags, err := l.tagsLabelled(id); err != nil || len(tags) > 0 {

@@ -62,11 +62,25 @@ func (l *Ledger) FindTag(name string) (TagHistory, error) {
 		h.LabelOf = slices.DeleteFunc(tags, func(tag string) bool { return receipts.TagKey(tag) == receipts.TagKey(h.TagID) })
 		return h, nil
 	case len(tags) > 1:
-		return h, refusal.New(refusal.ErrConflict, "several tags have that label, among them %s: look one up by its id", strings.Join(tags, ", "))
+		return h, l.refuseSeveral(tags)
 	}
 	h, err = l.TagHistory(tags[0])
 	h.ByLabel = true
 	return h, err
+}
+
+// refuseSeveral names the tags' keys too, since an id as long as a TID is redacted in an error.
+func (l *Ledger) refuseSeveral(tags []string) error {
+	named := make([]string, len(tags))
+	for i, tag := range tags {
+		h, err := l.TagHistory(tag)
+		if err != nil {
+			return err
+		}
+		named[i] = "tag " + h.TagID + " with key " + h.KeyID
+	}
+	return refusal.New(refusal.ErrConflict, "several tags have that label, among them %s. Look one up by its id, which `provisioner tag list --batch` shows beside its key",
+		strings.Join(named, ", "))
 }
 
 var errIsLabel = refusal.New(refusal.ErrNotFound, "that is a label, and no tag's id: `provisioner tag show` gives the id")

@@ -79,7 +79,7 @@ func TestALabelNeverLeadsToTheWrongTag(t *testing.T) {
 	h = f.find("T1")
 	roomtest.WantEqual(t, "the tag with the id", []any{h.TagID, h.ByLabel, h.LabelOf}, []any{"T1", false, []string{"T4"}})
 	_, err := f.tryFind("lot-7")
-	wantRefused(t, err, refusal.ErrConflict, "T3, T2")
+	wantRefused(t, err, refusal.ErrConflict, "tag T3 with key "+id(b, 3)+", tag T2")
 	_, err = f.tryRevoke(ledger.Revocation{Tag: epc})
 	wantRefused(t, err, refusal.ErrNotFound, "that is a label")
 
