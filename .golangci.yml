@@ -86,6 +86,7 @@ linters:
             - provisioner/internal/binomial
             - provisioner/internal/chipspec
             - provisioner/internal/delivery
+            - provisioner/internal/derive
             - provisioner/internal/files
             - provisioner/internal/ndef
             - provisioner/internal/permissions
@@ -157,15 +158,25 @@ linters:
           files: ["${config-path}/vault/internal/pool/**", "!$test"]
           allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/scope, provisioner/vault/internal/tally, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-master:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/master/**", "!$test"]
+          allow: [provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
+        room-naming:
+          list-mode: lax
+          files: ["${config-path}/vault/internal/naming/**", "!$test"]
+          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/ledger, provisioner/vault/internal/master, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-profile:
           list-mode: lax
           files: ["${config-path}/vault/internal/profile/**", "!$test"]
-          allow: [provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/keyring, provisioner/vault/internal/master, provisioner/vault/internal/pool, provisioner/vault/internal/scope, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-access:
           list-mode: lax
           files: ["${config-path}/vault/internal/access/**", "!$test"]
-          allow: [provisioner/vault/internal/profile, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/master, provisioner/vault/internal/profile, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-quorum:
           list-mode: lax
@@ -175,7 +186,7 @@ linters:
         room-ledger:
           list-mode: lax
           files: ["${config-path}/vault/internal/ledger/**", "!$test"]
-          allow: [provisioner/vault/internal/access, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/master, provisioner/vault/internal/access, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-recovery:
           list-mode: lax
@@ -200,7 +211,7 @@ linters:
         room-exposure:
           list-mode: lax
           files: ["${config-path}/vault/internal/exposure/**", "!$test"]
-          allow: [provisioner/vault/internal/access, provisioner/vault/internal/blocklist, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/master, provisioner/vault/internal/access, provisioner/vault/internal/blocklist, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-handback:
           list-mode: lax

@@ -17,6 +17,7 @@ package batch
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"aead.dev/minisign"
@@ -29,7 +30,7 @@ import (
 const (
 	format = "provisioner-batch"
 	// latestVersion is the newest that this package reads, of batches and of exports.
-	latestVersion = 2
+	latestVersion = 3
 )
 
 // ErrVerification means that a batch is not what its signer sealed.
@@ -51,6 +52,17 @@ type Manifest struct {
 	CertifiedAuthentications int       `json:"certified_authentications"`
 	KeysSHA256               string    `json:"keys_sha256" doc:"Of the age file, in hex."`
 	Profile                  *Profile  `json:"profile,omitempty" doc:"Which keys a row has. Without it, one."`
+
+	TagsSHA256 string `json:"tags_sha256,omitempty" doc:"Only for named tags: of their ids as they were asked for, each followed by a line feed."`
+	Repeated   int    `json:"repeated,omitempty" doc:"How many of the named tags the station had been given before. Their rows keep their earlier ids."`
+}
+
+// DigestOfTags returns the [Manifest.TagsSHA256] of some ids, which for none is empty.
+func DigestOfTags(ids []string) string {
+	if len(ids) == 0 {
+		return ""
+	}
+	return envelope.Digest([]byte(strings.Join(ids, "\n") + "\n"))
 }
 
 // Sealed is a batch as it travels: the bytes of its three files.
@@ -72,14 +84,18 @@ func Seal(m Manifest, keys []perm.Key, station age.Recipient, signer minisign.Pr
 			return Sealed{}, fmt.Errorf("key %d has %d bits: a batch holds 128-bit keys", i+1, k.Width())
 		}
 	}
-	rows := m.rowsOf(keys)
+	return SealRows(m, m.rowsOf(keys), station, signer)
+}
+
+// SealRows is [Seal] for rows that have their ids, and for named tags those of the tags.
+func SealRows(m Manifest, rows []Row, station age.Recipient, signer minisign.PrivateKey) (s Sealed, err error) {
 	plain := m.RevealCSV(rows)
 	defer clear(plain)
 	s.Keys, err = envelope.Seal(plain, station)
 	if err != nil {
 		return Sealed{}, err
 	}
-	m.Format, m.Version, m.Count, m.KeysSHA256 = format, versionFor(m.Profile), len(rows), envelope.Digest(s.Keys)
+	m.Format, m.Version, m.Count, m.KeysSHA256 = format, m.version(), len(rows), envelope.Digest(s.Keys)
 	s.Manifest, s.Signature, err = envelope.Sign(signer, m, "batch "+m.ID)
 	return s, err
 }
@@ -88,7 +104,7 @@ func Seal(m Manifest, keys []perm.Key, station age.Recipient, signer minisign.Pr
 // Keys, which an auditor doesn't have.
 func (s Sealed) Verify(signer minisign.PublicKey) (Manifest, error) {
 	m, err := envelope.Verify[Manifest](signer, s.Manifest, s.Signature, envelope.Header{Format: format, Version: latestVersion})
-	if err == nil && (m.Version != versionFor(m.Profile) || len(m.Slots()) == 0) {
+	if err == nil && (m.Version != m.version() || len(m.Slots()) == 0) {
 		return Manifest{}, fmt.Errorf("%w: the manifest's profile doesn't fit its version", ErrVerification)
 	}
 	return m, err
@@ -122,6 +138,8 @@ func (s Sealed) Open(signer minisign.PublicKey, station ...age.Identity) (Manife
 		return Manifest{}, nil, err
 	} else if m.Profile != nil {
 		return Manifest{}, nil, fmt.Errorf("batch %s has a key for each slot of profile %s: open it with OpenRows", m.ID, m.Profile.Name)
+	} else if m.TagsSHA256 != "" {
+		return Manifest{}, nil, fmt.Errorf("each key of batch %s is for one named tag: open it with OpenRows", m.ID)
 	}
 	entries := make([]Entry, len(rows))
 	for i, r := range rows {

@@ -23,7 +23,7 @@ func TestABatchWithAProfile(t *testing.T) {
 		t.Fatal(err)
 	}
 	m, rows, err := sealed.OpenRows(public, station)
-	if err != nil || m.Version != 2 || m.Count != 2 || !m.Profile.Equal(*door) || !reflect.DeepEqual(rows[1], Row{"b1-2", []perm.Key{one, zero}}) {
+	if err != nil || m.Version != 2 || m.Count != 2 || !m.Profile.Equal(*door) || !reflect.DeepEqual(rows[1], Row{ID: "b1-2", Keys: []perm.Key{one, zero}}) {
 		t.Fatalf("got %+v, %v", m, err)
 	}
 	const zeros = ",00000000000000000000000000000000,66E94B"
@@ -95,7 +95,7 @@ func TestReadExport(t *testing.T) {
 }
 
 func TestASlotShowsItsMarks(t *testing.T) {
-	for want, s := range map[string]Slot{"a": {Name: "a"}, "a:shared": {"a", true, false}, "a:private": {"a", false, true}, "a:shared:private": {"a", true, true}} {
+	for want, s := range map[string]Slot{"a": {Name: "a"}, "a:shared": {Name: "a", Shared: true}, "a:private": {Name: "a", Private: true}, "a:shared:private": {Name: "a", Shared: true, Private: true}} {
 		if s.String() != want {
 			t.Errorf("got %s, want %s", s, want)
 		}

@@ -58,13 +58,13 @@ var loneCommands = []string{
 	"generate --count 1 --horizon 100", "blocklist add zero.txt", "blocklist list", "revoke --station bob", "correct --key KEYID --tag T2",
 	"profile add other --slots fleet:shared", "profile list", "profile show door", "tag show T2",
 	"check", "resume", "reconcile --confirm", "batches", "stats", "deliveries list", "audit list", "audit verify", "audit checkpoint --out checkpoint",
-	"access show bob", "tag list", "audit report --from 2020-01-01 --to 2099-12-31 --out report.html",
+	"master add drawn", "master list", "tag move T2 --to bob", "access show bob", "tag list", "audit report --from 2020-01-01 --to 2099-12-31 --out report.html",
 }
 
 // otherCommands are tried one by one below, or don't act on a vault as an admin.
 var otherCommands = []string{
 	"deliveries show", "approvals approve", "approvals deny", "approvals unlock", "access revoke", "recover", "restore", "rekey", "migrate", "serve", "init",
-	"pull", "export", "report", "hand back", "station", "tag verify", "vet", "policy", "keygen", "trace", "study", "version", "completion",
+	"pull", "export", "master export", "report", "hand back", "station", "tag verify", "vet", "policy", "keygen", "trace", "study", "version", "completion",
 }
 
 // loner is alice, an admin with the data folder, the vault's identity and an age

@@ -63,6 +63,9 @@ func (s *Server) addAccessRoutes() {
 				if in.Body.Slots != nil || in.Body.AllSlots {
 					g.Slots = in.Body.Slots
 				}
+				if in.Body.Masters != nil {
+					g.Masters = in.Body.Masters
+				}
 				if in.Body.PrivateSlots != nil {
 					g.PrivateSlots = *in.Body.PrivateSlots
 				}

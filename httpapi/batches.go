@@ -47,13 +47,13 @@ func (s *Server) addBatchRoutes() {
 	s.addHandBackRoutes()
 	manifest := jsonAs[batch.Manifest](s, "application/json")
 
-	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest", rule: stations, status: http.StatusCreated, answer: manifest},
+	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest", rule: stations, status: http.StatusCreated, body: listBounds, answer: manifest},
 		func(ctx context.Context, by vault.Caller, in *issueInput) (*issueOutput, error) {
 			last, err := schema.UnpackLastBatch(in.Last)
 			if err != nil {
 				return nil, badRequest(err)
 			}
-			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile, Last: last})
+			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile, TagIDs: in.Body.TagIDs, Last: last})
 			return &issueOutput{"application/json", "/v1/batches/" + b.ID, b.Manifest}, err
 		})
 

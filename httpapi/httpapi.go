@@ -81,6 +81,7 @@ func New(v *vault.Vault, opts Options) *Server {
 	s.addKeyRoutes()
 	deliveryDesk{s}.addRoutes()
 	s.addProfileRoutes()
+	addMasterRoutes(s)
 	s.addCustodyRoutes()
 	s.addBlocklistRoutes()
 	s.addHealthRoutes()

@@ -37,6 +37,7 @@ var access = map[string]string{
 	"GET /v1/signers": "station backend auditor admin", "POST /v1/signers": "admin",
 	"GET /v1/signers/{id}/hand-over": "station backend auditor admin", "GET /v1/signers/{id}/signature": "station backend auditor admin",
 	"GET /v1/hand-backs/recipient": "station", "POST /v1/hand-backs": "station",
+	"POST /v1/masters": "admin", "GET /v1/masters": "auditor admin", "POST /v1/masters/{name}/export": "backend", "POST /v1/moves": "admin",
 	"GET /healthz": "anyone", "GET /readyz": "anyone", "GET /openapi.json": "anyone",
 	"GET /": "anyone", "GET /tag": "anyone", "GET /style.css": "anyone", "POST /sign-out": "anyone",
 	"GET /v1/deliveries": "auditor admin", "GET /v1/deliveries/{id}": "auditor admin", "GET /v1/deliveries/{id}/report": "auditor admin",

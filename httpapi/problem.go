@@ -52,6 +52,7 @@ var kinds = []struct {
 	status        int
 	code, general string
 }{
+	{vault.ErrNeedsTags, http.StatusBadRequest, schema.CodeNeedsTags, ""},
 	{vault.ErrInvalid, http.StatusBadRequest, "invalid", ""},
 	{stats.ErrFilter, http.StatusBadRequest, "invalid", ""},
 	{vault.ErrUnauthenticated, http.StatusUnauthorized, "unauthenticated", ""},

@@ -228,7 +228,7 @@ func TestWhichChangesOfAGrantWait(t *testing.T) {
 	key := f.stock(1)[0].Reveal()
 	f.says(errOf(f.ChangeGrant(ctx, alice, "line", func(g *Grant) { g.Certificate = strings.ToLower(key + key) })), ErrInvalid, "holds a key")
 
-	if n := reflect.TypeFor[Grant]().NumField(); n != 8 {
+	if n := reflect.TypeFor[Grant]().NumField(); n != 9 {
 		t.Errorf("a grant has %d fields: show the new one to approvers in Grant.terms", n)
 	}
 }

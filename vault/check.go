@@ -78,7 +78,7 @@ func (t *txn) check() (Checked, error) {
 	}
 	for _, check := range []func() error{
 		c.records, c.handOvers, c.batchRecords, c.tagIndex, c.lots, c.index, c.totals,
-		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, t.register().Check, c.log, c.collectionSizes,
+		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, t.register().Check, t.masters().Check, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
 			return Checked{}, err
@@ -144,7 +144,7 @@ func (c *checker) batchRecords() error {
 			c.addSpan(s)
 			count += s.Count
 		}
-		if err != nil || m.ID != b.ID || m.Count != b.Issued || count != b.Issued*b.KeysPerRow() || m.KeysSHA256 != envelope.Digest(file) {
+		if err != nil || m.ID != b.ID || m.Count-m.Repeated != b.Issued || m.TagsSHA256 != b.Tags || count != b.Issued*b.KeysPerRow() || m.KeysSHA256 != envelope.Digest(file) {
 			return damaged("batch %s doesn't match its manifest", b.ID)
 		}
 		if fits, err := c.fitsProfile(b, m); err != nil || !fits {

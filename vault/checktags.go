@@ -34,6 +34,10 @@ func (c *checker) fitsProfile(b ledger.Record, m batch.Manifest) (bool, error) {
 		return m.Profile == nil && b.KeysPerRow() == 1, nil
 	}
 	p, err := profile.Records.Need(c.txn, b.Profile)
+	if err == nil && b.KeepsMade {
+		c.sizes[string(ledger.ImportFiles)]--
+		_, err = c.batches().MadeKeys(b, p)
+	}
 	return m.Profile != nil && m.Profile.Equal(p.Profile) && b.KeysPerRow() == p.OwnSlots(), err
 }
 
@@ -121,11 +125,11 @@ func (c *checker) profileCounts() error {
 		if p.Tags != c.tagCounts[name] {
 			return damaged("the counts of profile %s don't match its batches", name)
 		}
-		if profile.SharedSlots(p.Profile) == 0 {
+		if profile.SlotsOf(p.Profile, profile.Fixed) == 0 {
 			return nil
 		}
 		l, err := pool.Lots.Need(c.txn, records.Ordinal(p.SharedLot))
-		if err == nil && (l.SharedBy != name || l.Rest != pool.InUse || l.Next != 0 || l.Count != profile.SharedSlots(p.Profile)) {
+		if err == nil && (l.SharedBy != name || l.Rest != pool.InUse || l.Next != 0 || l.Count != profile.SlotsOf(p.Profile, profile.Fixed)) {
 			return damaged("lot %d doesn't hold the shared keys of profile %s, and only those", l.Number, name)
 		}
 		return err

@@ -11,8 +11,10 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/identity"
+	"provisioner/perm"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/naming"
 	"provisioner/vault/internal/profile"
 	"provisioner/vetting"
 )
@@ -75,10 +77,12 @@ const allIssuers = 1 << 20
 type draft struct {
 	record    ledger.Record
 	profile   profile.Record
+	named     naming.Plan
 	passed    vetting.Policy
 	recipient string
 	begun     age.Recipient // stands for recipient, if it is set: see [envelope.Prepare]
 	file      []byte
+	made      []byte // see [ledger.Record.KeepsMade]
 }
 
 // draftOf runs a request in a view, whose writes are never committed, and returns
@@ -97,7 +101,7 @@ func draftOf(t *txn, r Request) (*draft, error) {
 // d into wanted, or returns errStale if the keys, the sequence number or the
 // recipient have changed since.
 func (d *draft) reuse(wanted *draft) error {
-	if !slices.Equal(d.record.Spans, wanted.record.Spans) || d.record.Sequence != wanted.record.Sequence || d.recipient != wanted.recipient {
+	if !slices.Equal(d.record.Spans, wanted.record.Spans) || d.record.Sequence != wanted.record.Sequence || d.recipient != wanted.recipient || !d.named.Equal(wanted.named) {
 		return errStale
 	}
 	*wanted = *d
@@ -114,11 +118,7 @@ func (d *draft) seal(t *txn) (err error) {
 		return err
 	}
 	b := &d.record
-	own, err := t.pools().KeysOf(b.Spans)
-	if err != nil {
-		return err
-	}
-	shared, err := t.profiles().SharedKeys(d.profile)
+	rows, err := d.rows(t)
 	if err != nil {
 		return err
 	}
@@ -126,11 +126,42 @@ func (d *draft) seal(t *txn) (err error) {
 	if err != nil {
 		return err
 	}
-	sealed, err := batch.Seal(batch.Manifest{
+	sealed, err := batch.SealRows(batch.Manifest{
 		ID: b.ID, Station: b.Station, Sequence: b.Sequence, RequestID: b.RequestID, Created: b.Created, Source: b.Source,
 		Policy: d.passed.Name, Horizon: d.passed.Horizon, CertifiedAuthentications: d.passed.CertifiedAuthentications(),
-		Profile: d.profile.Described(),
-	}, profile.WithShared(d.profile.Slots, own, shared), recipient, signer)
+		Profile: d.profile.Described(), TagsSHA256: b.Tags, Repeated: len(d.named.Repeats),
+	}, rows, recipient, signer)
 	b.ManifestText, b.SignatureText, d.file = string(sealed.Manifest), string(sealed.Signature), sealed.Keys
 	return err
+}
+
+// rows opens a batch's keys. It also draws its passwords, and seals those for the vault.
+func (d *draft) rows(t *txn) (rows []batch.Row, err error) {
+	b, p := &d.record, d.profile.Profile
+	own, err := t.pools().KeysOf(b.Spans)
+	if err != nil {
+		return nil, err
+	}
+	shared, err := t.profiles().SharedKeys(d.profile)
+	if err != nil {
+		return nil, err
+	}
+	width := max(len(p.Slots), 1)
+	fresh, keys := make([]batch.Row, b.Issued), make([]perm.Key, 0, b.Issued*width)
+	for i := range fresh {
+		keys = profile.AppendRow(keys, p, own[i*b.KeysPerRow():], shared, nil)
+		fresh[i] = batch.Row{ID: batch.KeyID(b.ID, i+1), Keys: keys[i*width:]}
+		for slot, s := range p.Slots {
+			if s.Bits != 0 {
+				fresh[i].Keys[slot] = profile.DrawPassword()
+			}
+		}
+	}
+	if rows = fresh; b.Named() {
+		rows, err = t.naming().Complete(d.named, fresh, d.profile, shared, t.blocklists())
+	}
+	if b.KeepsMade = profile.HasPasswords(p) && b.Issued > 0; b.KeepsMade && err == nil {
+		d.made, err = profile.SealMade(t.Keyring, p, fresh)
+	}
+	return rows, err
 }

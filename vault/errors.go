@@ -42,3 +42,6 @@ var (
 	invalid  = refusal.Invalid
 	errStale = refusal.ErrStale
 )
+
+// ErrNeedsTags is the [ErrInvalid] of a request for a profile with derived keys that names no tags.
+var ErrNeedsTags = refusal.ErrNeedsTags

@@ -16,6 +16,7 @@ import (
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/naming"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/recovery"
@@ -41,12 +42,19 @@ type Request struct {
 	// Last has the manifest and the signature of the station's last batch, if it keeps
 	// those. A vault that has forgotten that batch goes on hold, and issues nothing.
 	Last *batch.Sealed
+	// TagIDs names the tag that each row is for. Count may then be 0. It is a pointer so that a
+	// Request stays comparable. A tag's keys go to one station, which gets the same ones again.
+	TagIDs *[]string
 }
+
+func (r Request) tags() []string { return *cmp.Or(r.TagIDs, new([]string)) }
 
 func (r Request) validate() error {
 	switch unprintable := func(c rune) bool { return c < ' ' || c > '~' }; {
 	case r.ID == "" || len(r.ID) > 128 || strings.ContainsFunc(r.ID, unprintable):
 		return refuse(ErrInvalid, "a request id (Idempotency-Key) has 1 to 128 printable ASCII characters: use a new one for each batch")
+	case r.TagIDs != nil && (r.Count != len(r.tags()) || r.Count < 1 || r.Count > naming.MaxTags):
+		return refuse(ErrInvalid, "a request names 1 to %d tags, and has no other count: ask for more in several batches", naming.MaxTags)
 	case r.Count < 1 || r.Count > MaxBatch:
 		return refuse(ErrInvalid, "a batch has 1 to %d keys: ask for more in several batches", MaxBatch)
 	}
@@ -57,7 +65,7 @@ func (r Request) validate() error {
 // A request that can't be met in full takes nothing. After [Vault.BeginRefill] it
 // first waits a while for the refill.
 func (v *Vault) Issue(ctx context.Context, station Caller, r Request) (Batch, error) {
-	r.Source = cmp.Or(r.Source, Generated)
+	r.Source, r.Count = cmp.Or(r.Source, Generated), cmp.Or(r.Count, len(r.tags()))
 	if err := r.validate(); err != nil {
 		return Batch{}, err
 	}
@@ -111,7 +119,7 @@ func (i issuance) run() (Batch, error) {
 	station, err := i.callers().Get(i.Actor)
 	if err != nil {
 		return Batch{}, err
-	} else if err := i.checkRequest(station); err != nil {
+	} else if err := i.checkRequest(); err != nil {
 		return Batch{}, err
 	}
 	layout, sharedPolicies, err := i.checkProfile()
@@ -119,20 +127,24 @@ func (i issuance) run() (Batch, error) {
 		return Batch{}, err
 	}
 
+	named, err := i.checkTags(layout)
+	rows := i.Count - len(named.Repeats)
+	if err := cmp.Or(err, checkQuota(station, rows)); err != nil {
+		return Batch{}, err
+	}
+
 	// 3. The keys leave the pool, all or none. So far that is only in the transaction's buffer.
-	spans, policies, err := i.pools().Take(i.Source, i.Count*layout.OwnSlots())
-	if errors.Is(err, ErrPoolShort) && i.Profile != "" {
-		return Batch{}, fmt.Errorf("%w. Each tag of profile %s takes %s", err, i.Profile, safetext.Plural(layout.OwnSlots(), "key"))
-	} else if err != nil {
+	spans, policies, err := i.take(layout, rows, named)
+	if err != nil {
 		return Batch{}, err
 	}
 
 	// 4. They are encrypted to the station, and the manifest is signed. A crash drops the file,
 	// which nobody has seen.
-	d := draft{profile: layout, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
-	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, ChecksIDs: true, Batch: Batch{
+	d := draft{profile: layout, named: named, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
+	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, ChecksIDs: true, Tags: batch.DigestOfTags(named.Tags), Batch: Batch{
 		ID: ledger.NewBatchID(), Station: station.Name, Sequence: station.Batches + 1,
-		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: i.Count, Unreported: i.Count,
+		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: rows, Unreported: rows,
 	}}
 	if i.Profile != "" {
 		d.record.OwnSlots = layout.OwnSlots()
@@ -143,6 +155,8 @@ func (i issuance) run() (Batch, error) {
 
 	// 5. The batch, its counters and its audit entry join the same buffer.
 	if err := i.batches().Add(&d.record, d.file); err != nil {
+		return Batch{}, err
+	} else if err := i.batches().AddTagsAndMade(d.record, named.Fresh, d.made); err != nil {
 		return Batch{}, err
 	}
 	i.Audit("issue", "%s", d.record.Contents())
@@ -160,28 +174,68 @@ func (i issuance) repeat(number int) (Batch, error) {
 	b, err := ledger.Records.Need(i, records.Ordinal(number))
 	if err != nil {
 		return Batch{}, err
-	} else if b.Issued != i.Count || b.Source != i.Source || b.Profile != i.Profile {
+	} else if b.Tags != batch.DigestOfTags(i.tags()) {
+		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, for other tags: repeat that request, or use a new id", b.ID)
+	} else if b.Issued != i.Count && !b.Named() || b.Source != i.Source || b.Profile != i.Profile {
 		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
 			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, ledger.ForTags(b.Batch))
 	}
 	return i.signedNow(b)
 }
 
-// checkRequest refuses a request during a hold, from a withheld pool, over the
-// station's quota, or with a secret in its id or source.
-func (i issuance) checkRequest(station access.Record) error {
+// checkRequest refuses a request during a hold, from a withheld pool, or with a secret in its id or source.
+func (i issuance) checkRequest() error {
 	op := timeline.IssueGenerated
 	if i.Source != Generated {
 		op = timeline.IssueSupplied
 	}
-	switch stopped := cmp.Or(i.recovery().CheckLastBatch(i.Last), i.allows(op)); {
-	case stopped != nil:
+	if stopped := cmp.Or(i.recovery().CheckLastBatch(i.Last), i.allows(op)); stopped != nil {
 		return stopped
-	case station.Quota != nil && station.Drawn+i.Count > *station.Quota:
-		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
-			station.Name, station.Drawn, *station.Quota, i.Count), advice.RaiseQuota)
 	}
 	return cmp.Or(i.RefuseSecrets("the request id (Idempotency-Key)", "use an order number", i.ID), i.RefuseSecretNames(i.Source))
+}
+
+func checkQuota(station access.Record, rows int) error {
+	if station.Quota != nil && rows > 0 && station.Drawn+rows > *station.Quota {
+		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
+			station.Name, station.Drawn, *station.Quota, rows), advice.RaiseQuota)
+	}
+	return nil
+}
+
+// checkTags returns the plan for the tags that a request names, which is empty if it names none.
+func (i issuance) checkTags(p profile.Record) (naming.Plan, error) {
+	if i.TagIDs == nil && profile.Derives(p.Profile) {
+		return naming.Plan{}, refuse(ErrNeedsTags, "profile %s has keys that are derived from a tag's UID: name the tags, with --tags", p.Name)
+	} else if i.TagIDs == nil {
+		return naming.Plan{}, nil
+	} else if err := cmp.Or(i.allows(timeline.IssueNamed), i.profiles().ClearMasters(p.Profile)); err != nil {
+		return naming.Plan{}, err
+	}
+	return i.naming().Plan(i.tags(), p, i.Source)
+}
+
+// take draws the keys of some new rows. It returns the policies of all the batch's keys but the shared ones.
+func (i issuance) take(p profile.Record, rows int, named naming.Plan) (spans []pool.Span, passed []vetting.Policy, err error) {
+	if p.OwnSlots() == 0 && i.Source != Generated {
+		return nil, nil, refuse(ErrInvalid, "profile %s takes no key from a pool: leave the source out", p.Name)
+	} else if keys := rows * p.OwnSlots(); keys > 0 {
+		spans, passed, err = i.pools().Take(i.Source, keys)
+	}
+	if errors.Is(err, ErrPoolShort) && i.Profile != "" {
+		err = fmt.Errorf("%w. Each tag of profile %s takes %s", err, i.Profile, safetext.Plural(p.OwnSlots(), "key"))
+	}
+	if profile.Derives(p.Profile) {
+		passed = append(passed, vetting.AES())
+	}
+	if profile.HasPasswords(p.Profile) {
+		passed = append(passed, vetting.Policy{Name: "password"})
+	}
+	if err != nil || len(named.Repeats) == 0 {
+		return spans, passed, err
+	}
+	earlier, err := ledger.PoliciesOf(named.Repeats)
+	return spans, append(passed, earlier...), err
 }
 
 // checkProfile returns a request's profile if the station may draw it now, with the

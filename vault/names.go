@@ -8,6 +8,7 @@ import (
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/master"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -106,6 +107,10 @@ type (
 	CallerHistory = access.CallerHistory
 	// Balance is the vault's counts at one moment.
 	Balance = daybook.Balance
+	// Master describes a key from which others are derived. It holds no secret.
+	Master = master.Master
+	// MasterHolder is a backend that was granted a master.
+	MasterHolder = master.Holder
 )
 
 // The roles.

@@ -10,6 +10,8 @@ import (
 	"provisioner/vault/internal/handback"
 	"provisioner/vault/internal/intake"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/master"
+	"provisioner/vault/internal/naming"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/quorum"
@@ -95,6 +97,12 @@ func (t *txn) exposure() exposure.Trail {
 	}
 }
 
+func (t *txn) masters() master.Safe { return master.Safe{Scope: t.Scope} }
+
+func (t *txn) naming() naming.Desk {
+	return naming.Desk{Scope: t.Scope, Batches: t.batches(), Profiles: t.profiles()}
+}
+
 func (t *txn) register() register.Book { return register.Book{Scope: t.Scope} }
 
 // allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
@@ -102,5 +110,6 @@ func (t *txn) register() register.Book { return register.Book{Scope: t.Scope} }
 var allCollections = slices.Concat(
 	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
 	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections, register.Collections, exposure.Collections, daybook.Collections,
+	master.Collections,
 	[]string{receipts.Pages, string(format1Receipts), string(format1Tags), string(heads)},
 )

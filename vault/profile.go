@@ -28,11 +28,11 @@ func (v *Vault) AddProfile(ctx context.Context, by Caller, p batch.Profile, draw
 		added, err = t.profiles().Add(p, func(r *profile.Record) error { return t.storeShared(r, shared) })
 		return err
 	}
-	if profile.SharedSlots(p) == 0 {
+	if profile.SlotsOf(p, profile.Fixed) == 0 {
 		err = v.update(ctx, by, permissions.Administer, func(t *txn) error { return add(t, nil) })
 		return added.ProfileStatus, err
 	}
-	shared, err := v.drawShared(ctx, by, profile.SharedSlots(p), draw)
+	shared, err := v.drawShared(ctx, by, profile.SlotsOf(p, profile.Fixed), draw)
 	if err != nil {
 		return ProfileStatus{}, err
 	}

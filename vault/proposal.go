@@ -39,7 +39,7 @@ type finisher interface {
 func proposalKinds() []proposal {
 	return []proposal{
 		new(newCaller), new(newGrant), new(newToken), new(signerReplacement), new(newRule),
-		new(unlock), new(newDelivery), new(confirmation), new(newArchive),
+		new(unlock), new(newDelivery), new(confirmation), new(newArchive), new(tagMove),
 	}
 }
 

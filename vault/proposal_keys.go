@@ -26,6 +26,8 @@ type newDelivery struct {
 	Profile string         `json:"profile,omitempty"`
 	Tags    int            `json:"tags,omitempty"`
 	Digest  string         `json:"digest"`
+	// Master is set if the one key is to be the master of that name.
+	Master string `json:"master,omitempty"`
 }
 
 // proposalFor sums up a delivery. The digest covers the keys in their order, by
@@ -38,12 +40,16 @@ func proposalFor(k *keyring.Keyring, d Delivery) *newDelivery {
 	for _, tag := range d.Tags {
 		fmt.Fprintf(h, "%q%d", tag.ID, tag.Keys)
 	}
-	return &newDelivery{d.Source, d.Policy, len(d.Keys), d.Profile, len(d.Tags), hex.EncodeToString(h.Sum(nil))}
+	return &newDelivery{d.Source, d.Policy, len(d.Keys), d.Profile, len(d.Tags), hex.EncodeToString(h.Sum(nil)), ""}
 }
 
 func (*newDelivery) kind() string { return quorum.ImportKind }
 
 func (p *newDelivery) describe(*txn) (string, error) {
+	if p.Master != "" {
+		return "allow master " + p.Master + " to be brought in; the asker knows it, and so every key under it; " +
+			"to compare it, run the same command on your own copy of the file, which must name this request", nil
+	}
 	what := "for issue"
 	if p.Profile != "" {
 		what = fmt.Sprintf("in %s of profile %s, for the readers to accept", safetext.Plural(p.Tags, "tag"), p.Profile)
@@ -54,7 +60,11 @@ func (p *newDelivery) describe(*txn) (string, error) {
 }
 
 func (p *newDelivery) apply(t *txn) error {
-	t.Audit(p.kind(), "source %s: %d keys, until %s", p.Source, p.Keys, t.Now.Add(quorum.RequestLife).Format(time.RFC3339))
+	what := "source " + p.Source
+	if p.Master != "" {
+		what = "master " + p.Master
+	}
+	t.Audit(p.kind(), "%s: %d keys, until %s", what, p.Keys, t.Now.Add(quorum.RequestLife).Format(time.RFC3339))
 	return nil
 }
 

@@ -37,11 +37,11 @@ func callerPath(name string) (string, error) {
 
 // grantFlags are the parts of a grant that can change.
 type grantFlags struct {
-	cmd                    *cobra.Command
-	recipient, certificate string
-	quota                  int
-	profiles, slots        []string
-	privateSlots           bool
+	cmd                      *cobra.Command
+	recipient, certificate   string
+	quota                    int
+	profiles, slots, masters []string
+	privateSlots             bool
 }
 
 func (g *grantFlags) addFlags(cmd *cobra.Command) {
@@ -52,7 +52,8 @@ func (g *grantFlags) addFlags(cmd *cobra.Command) {
 	cmd.Flags().StringArrayVar(&g.profiles, "profile", nil, "the `name` of a profile that a station may draw, or a backend may export; may be repeated")
 	cmd.Flags().BoolVar(&g.privateSlots, "private-slots", false, "let a backend export its profiles' private slots too; =false ends that")
 	cmd.Flags().StringSliceVar(&g.slots, "slots", nil, "the only `slots` that a backend gets, such as k1,k2 for one that verifies taps")
-	onlyExplicit(cmd, "profile", "private-slots", "slots")
+	cmd.Flags().StringArrayVar(&g.masters, "master", nil, "the `name` of a master that a backend may export; may be repeated")
+	onlyExplicit(cmd, "profile", "private-slots", "slots", "master")
 }
 
 // change returns a GrantChange with only the flags that were given.
@@ -62,6 +63,9 @@ func (g *grantFlags) change() (c schema.GrantChange, err error) {
 	}
 	if g.profiles != nil {
 		c.Profiles = &g.profiles
+	}
+	if g.masters != nil {
+		c.Masters = &g.masters
 	}
 	if g.cmd.Flags().Changed("slots") {
 		c.Slots = &g.slots
@@ -120,7 +124,7 @@ your own, give --as-bundle, or set PROVISIONER_BUNDLE.`,
 		}
 		g := vault.Grant{
 			Name: args[0], Role: vault.Role(role.value), Recipient: flags.recipient, Quota: given.Quota,
-			Profiles: given.Profiles, PrivateSlots: flags.privateSlots, Slots: given.Slots,
+			Profiles: given.Profiles, PrivateSlots: flags.privateSlots, Slots: given.Slots, Masters: given.Masters,
 		}
 		if given.Certificate != nil {
 			g.Certificate = *given.Certificate
@@ -139,7 +143,7 @@ func printToken(ctx context.Context, c *client.Client, r client.Request) error {
 
 func accessSet() *cobra.Command {
 	var flags grantFlags
-	var noQuota, noCertificate, noProfile, allSlots bool
+	var noQuota, noCertificate, noProfile, noMaster, allSlots bool
 	cmd := &cobra.Command{
 		Use: "set NAME", Short: "Change a caller's quota, recipient, certificate, profiles or slots", Args: oneName,
 		Long:    "Set changes only what is named. --profile replaces the caller's profiles, so name all that it is to have.",
@@ -150,6 +154,8 @@ func accessSet() *cobra.Command {
 	cmd.Flags().BoolVar(&noCertificate, "no-certificate", false, "need no client certificate any more")
 	cmd.Flags().BoolVar(&noProfile, "no-profile", false, "take away all profiles")
 	cmd.Flags().BoolVar(&allSlots, "all-slots", false, "take away the limit of --slots")
+	cmd.Flags().BoolVar(&noMaster, "no-master", false, "take away all masters; a backend keeps what it has exported")
+	cmd.MarkFlagsMutuallyExclusive("master", "no-master")
 	onlyExplicit(cmd, "all-slots")
 	cmd.MarkFlagsMutuallyExclusive("slots", "all-slots")
 	cmd.MarkFlagsMutuallyExclusive("profile", "no-profile")
@@ -165,11 +171,14 @@ func accessSet() *cobra.Command {
 		if noCertificate {
 			change.Certificate = new("")
 		}
+		if noMaster {
+			change.Masters = &[]string{}
+		}
 		if noProfile {
 			change.Profiles = &[]string{}
 		}
 		if change == (schema.GrantChange{}) {
-			return errors.New("name something to change: --quota, --recipient, --certificate, --profile or --slots")
+			return errors.New("name something to change: --quota, --recipient, --certificate, --profile, --slots or --master")
 		}
 		caller, err := client.Call[vault.Caller](ctx, c, client.Send(http.MethodPatch, path, change))
 		if err == nil {

@@ -18,7 +18,7 @@ import (
 
 // fetchLot is `pull --order`.
 func (r *receiver) fetchLot(ctx context.Context, orderFile string) error {
-	text, err := readSmall(orderFile)
+	text, err := readCarried(orderFile)
 	if err != nil {
 		return err
 	}

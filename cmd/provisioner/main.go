@@ -91,7 +91,7 @@ Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.
 		root.AddCommand(commands...)
 	}
 	group("Without a vault", vetCommand(), policyCommand(), keygenCommand(), traceCommand(), studyCommand())
-	group("For admins", initCommand(), serveCommand(), generateCommand(), importCommand(), blocklistCommand(), profileCommand(), accessCommand(),
+	group("For admins", initCommand(), serveCommand(), generateCommand(), importCommand(), blocklistCommand(), profileCommand(), masterCommand(), accessCommand(),
 		approvalsCommand(), revokeCommand(), correctCommand(), backupCommand(), archiveCommand(), restoreCommand(), checkCommand(), recoverCommand(),
 		reconcileCommand(), resumeCommand(), signerCommand(), rekeyCommand(), migrateCommand())
 	group("For stations and readers", stationCommand(), pullCommand(), reportCommand(), handBackCommand(), batchesCommand(), exportCommand())

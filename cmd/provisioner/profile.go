@@ -3,9 +3,11 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -14,6 +16,7 @@ import (
 	"provisioner/internal/api/client"
 	"provisioner/internal/api/schema"
 	"provisioner/internal/chipspec"
+	"provisioner/internal/derive"
 	"provisioner/internal/output/statstext"
 	"provisioner/internal/safetext"
 	"provisioner/internal/tagid"
@@ -51,9 +54,9 @@ func describeChips() (text string) {
 
 func profileAdd() *cobra.Command {
 	var (
-		policy  policyFlags
-		slots   []string
-		request schema.ProfileRequest
+		policy       policyFlags
+		slots, rules []string
+		request      schema.ProfileRequest
 	)
 	cmd := &cobra.Command{
 		Use:   "add NAME --slots LIST | --chip " + strings.Join(chipspec.Names(), "|") + " --url URL",
@@ -64,6 +67,11 @@ own, unless it is marked:
   :shared   one key for all the profile's tags, drawn and vetted now
   :private  left out of exports, unless the backend was granted --private-slots
 
+--derive SLOT=RULE has a slot's keys follow from a master and the tag's UID, and
+a station must then name its tags. A rule is an10922:MASTER:TEMPLATE or
+cmac:MASTER:TEMPLATE, where the template is hex digits around {uid}. For the chip
+ntag424, --derive sdm-backend:MASTER derives all five keys as that verifier does.
+
 ` + describeChips() + `The policy is for the shared keys. Without it, that of a running server is used.`,
 		Example: `  provisioner profile add door --data vault --slots access,admin:private,fleet:shared
   provisioner profile add label --data vault --chip ntag424 --url 'https://example.com/t?p={picc}&c={mac}'`,
@@ -73,13 +81,15 @@ own, unless it is marked:
 	cmd.Flags().StringVar(&request.Chip, "chip", "", "a `chip` whose slots are known: "+strings.Join(chipspec.Names(), ", "))
 	cmd.Flags().StringVar(&request.URL, "url", "", "the `URL` that the chip shows when it is tapped")
 	cmd.Flags().StringVar(&request.IDs, "ids", "", "the `form` of the tags' ids, so that a mangled one is refused: "+tagid.Syntax)
+	cmd.Flags().StringArrayVar(&rules, "derive", nil, "a slot and its `rule`, such as app=an10922:site:{uid}3042F5; may be repeated")
+	onlyExplicit(cmd, "derive")
 	cmd.MarkFlagsOneRequired("slots", "chip")
 	cmd.MarkFlagsMutuallyExclusive("slots", "chip")
 	policy.addFlags(cmd)
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, args []string) (err error) {
 		request.Name = args[0]
 		request.Slots, err = parseSlots(slots)
-		if err != nil {
+		if err := cmp.Or(err, addRules(&request.Profile, rules)); err != nil {
 			return err
 		} else if chip, known := chipspec.Named(request.Chip); request.Chip != "" && request.URL == "" && (!known || chip.URL != nil) {
 			return fmt.Errorf("a chip's profile needs --url, such as '%s'", cmp.Or(chip.URL, chipspec.NTAG424.URL).Example)
@@ -121,6 +131,35 @@ func parseSlots(list []string) (slots []batch.Slot, err error) {
 		slots = append(slots, slot)
 	}
 	return slots, nil
+}
+
+// addRules gives a profile's slots the rules of --derive.
+func addRules(p *batch.Profile, rules []string) error {
+	if chip, known := chipspec.Named(p.Chip); known && len(rules) > 0 {
+		p.Slots = slices.Clone(chip.Slots)
+	}
+	set := func(slot int, rule string) error {
+		if slot < 0 || p.Slots[slot].Derive != "" || rule == "" {
+			return errors.New("each --derive is SLOT=RULE, for another of the profile's slots; or sdm-backend:MASTER, with --chip ntag424")
+		}
+		p.Slots[slot].Derive = rule
+		return nil
+	}
+	for _, text := range rules {
+		var err error
+		if strings.HasPrefix(text, string(derive.SDMBackend)+":") && p.Chip == batch.ChipNTAG424 {
+			for i := range p.Slots {
+				err = cmp.Or(err, set(i, fmt.Sprint(text, ":", i)))
+			}
+		} else {
+			name, rule, _ := strings.Cut(text, "=")
+			err = set(slices.IndexFunc(p.Slots, func(s batch.Slot) bool { return s.Name == name }), rule)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func profileList() *cobra.Command {

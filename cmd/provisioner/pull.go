@@ -23,6 +23,7 @@ func pullCommand() *cobra.Command {
 	var r receiver
 	var request vault.Request
 	var order string
+	var list tagList
 	cmd := &cobra.Command{
 		Use:   "pull --count N --request-id ID --out FILE | --order ORDER --out LOT.age",
 		Short: "Draw a batch of keys as a station",
@@ -34,6 +35,7 @@ One request id gives one batch, however often it is asked for. After any
 failure, run the same command again. For more keys, use a new id.
 
 With --profile a row is one tag, and has a key for each of the profile's slots.
+With --tags each row is for one named tag, whose keys go to no other station.
 
 Pull keeps the last signed manifest beside the identity, in a file that ends in
 .last-batch, and shows it with the next request. A vault that was put back from a
@@ -45,7 +47,7 @@ With --order it fetches a lot for a line without a network, and needs no identit
       --count 10000 --request-id order-4711 --out order-4711.csv`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := checkPullFlags(cmd, order != ""); err != nil {
+			if err := cmp.Or(checkPullFlags(cmd, order != ""), list.read()); err != nil {
 				return err
 			} else if order != "" {
 				return r.fetchLot(cmd.Context(), order)
@@ -54,13 +56,16 @@ With --order it fetches a lot for a line without a network, and needs no identit
 			if err := cmp.Or(err, checkPullOut(r.out, request.ID)); err != nil {
 				return err
 			}
+			if list.ids != nil {
+				request.TagIDs = &list.ids
+			}
 			last := lastBatchFile(r.identityFile + ".last-batch")
 			request.Last = last.read()
 			p, err := c.Pull(cmd.Context(), keys, request)
 			if errors.Is(err, vault.ErrWrongIdentity) {
 				return fmt.Errorf("%w. The batch is drawn, and is not lost: pull it again with the same request id", err)
 			} else if err != nil {
-				return err
+				return list.locate(err)
 			}
 			last.keep(request.Last, p)
 			status, err := c.Status(cmd.Context(), p.Manifest.ID)
@@ -71,6 +76,9 @@ With --order it fetches a lot for a line without a network, and needs no identit
 				return fmt.Errorf("%w. Batch %s is not lost: pull it again with the same request id", err, p.Manifest.ID)
 			}
 			say("Batch %s, number %d of station %s: %s.", p.Manifest.ID, p.Manifest.Sequence, p.Manifest.Station, describeRows(p.Manifest))
+			if p.Manifest.Repeated > 0 {
+				say("%s had been named before, and got the same rows again.", safetext.Plural(p.Manifest.Repeated, "tag"))
+			}
 			if reported := status.Programmed + status.Spoiled; reported > 0 {
 				say("warning: this request id was used before, and has receipts for %s of its %s (%s programmed, %s spoiled). "+
 					"Don't program them again: for fresh keys, use a new request id.",
@@ -87,16 +95,17 @@ With --order it fetches a lot for a line without a network, and needs no identit
 	r.addFlags(cmd, "the `file` to write, or - for standard output")
 	cmd.Flags().StringVar(&order, "order", "", "the `file` from station order, in place of --count, --request-id, --profile and --source")
 	onlyExplicit(cmd, "order")
+	list.addFlag(cmd, "the tags to get keys for, in place of --count")
 	delete(cmd.Flags().Lookup("identity").Annotations, cobra.BashCompOneRequiredFlag) // a carrier has none
 	return cmd
 }
 
 func checkPullFlags(cmd *cobra.Command, hasOrder bool) error {
-	for _, name := range []string{"count", "request-id", "profile", "source"} {
+	for _, name := range []string{"count", "request-id", "profile", "source", "tags"} {
 		f := cmd.Flags().Lookup(name)
 		if fromVariable := os.Getenv("PROVISIONER_"+strings.ToUpper(strings.ReplaceAll(name, "-", "_"))) != ""; hasOrder && f.Changed && !fromVariable {
 			return fmt.Errorf("an order says what to draw: leave --%s out", name)
-		} else if !hasOrder && !f.Changed && (name == "count" || name == "request-id") {
+		} else if !hasOrder && !f.Changed && (name == "count" && !cmd.Flags().Changed("tags") || name == "request-id") {
 			return fmt.Errorf("required flag %q not set: give --count and --request-id, or --order", name)
 		}
 	}

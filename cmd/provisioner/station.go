@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -25,6 +26,7 @@ func stationCommand() *cobra.Command {
 
 func stationRun() *cobra.Command {
 	var line lineFlags
+	var list tagList
 	cmd := &cobra.Command{
 		Use:   "run --journal DIR --driver COMMAND | --reader NAME | --relay COMMAND | --simulate",
 		Short: "Give each tag that comes its keys",
@@ -51,9 +53,10 @@ a run of failures stopped the line.`,
 			"  provisioner station run " + stationExample + " --profile label --reader ACR1252",
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := line.checkRun(); err != nil {
+			if err := cmp.Or(line.checkRun(), list.read()); err != nil {
 				return err
 			}
+			line.Tags = list.ids
 			return line.work(cmd.Context(), station.Station.Program, station.Programmed)
 		},
 	}
@@ -61,6 +64,7 @@ a run of failures stopped the line.`,
 	f := cmd.Flags()
 	f.BoolVar(&line.simulate, "simulate", false, "program software tags, which the vault records like real ones")
 	addKindFlags(cmd, &line.Kind)
+	list.addFlag(cmd, "tags whose keys to fetch at the start, in place of a stock")
 	f.IntVar(&line.Stock, "stock", 1000, "keep keys for up to this many `tags`, and refill when half are gone")
 	f.BoolVar(&line.Resend, "resend", false, "send every tag's receipt again")
 	onlyExplicit(cmd, "simulate", "resend")

@@ -23,9 +23,10 @@ func stationOrder() *cobra.Command {
 	var dir, identityFile, out string
 	var kind journal.Kind
 	var count int
+	var list tagList
 	var secret passphrase
 	cmd := &cobra.Command{
-		Use:   "order --journal DIR --identity FILE --count N --out ORDER",
+		Use:   "order --journal DIR --identity FILE --count N | --tags FILE --out ORDER",
 		Short: "Write an order for keys, on a line without a network",
 		Long: `Order writes a file for someone to carry to a machine that reaches the vault.
 There, "provisioner pull --order" fetches the lot, and "station load" takes it in
@@ -33,8 +34,10 @@ here. The order holds no secret, and only this journal can load its lot.`,
 		Example: "  provisioner station order --journal journal --identity station.key --profile label --count 5000 --out monday.order",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			if count < 1 || count > vault.MaxBatch {
-				return fmt.Errorf("--count must be from 1 to %d", vault.MaxBatch)
+			if err := list.read(); err != nil {
+				return err
+			} else if list.ids == nil && (count < 1 || count > vault.MaxBatch) {
+				return fmt.Errorf("--count must be from 1 to %d, unless --tags names the tags", vault.MaxBatch)
 			} else if err := cmp.Or(checkKind(&kind), checkNew(out)); err != nil {
 				return err
 			}
@@ -48,12 +51,12 @@ here. The order holds no secret, and only this journal can load its lot.`,
 			}
 			defer j.Close()
 			warnOfDropped(j, dropped)
-			o, err := station.Counter{Journal: j}.Order(kind, count, identity.Portable(id.Recipient))
+			o, err := station.Counter{Journal: j}.Order(kind, count, identity.Portable(id.Recipient), list.ids...)
 			if err == nil {
 				err = saveCarried(out)(carry.Encode(o))
 			}
 			if err == nil {
-				say("Ordered keys for %s. Carry %s out, and run there: provisioner pull --order %[2]s --out LOT.age", safetext.Plural(count, "tag"), out)
+				say("Ordered keys for %s. Carry %s out, and run there: provisioner pull --order %[2]s --out LOT.age", safetext.Plural(o.Count, "tag"), out)
 			}
 			return err
 		},
@@ -64,7 +67,8 @@ here. The order holds no secret, and only this journal can load its lot.`,
 	cmd.Flags().StringVar(&identityFile, "identity", "", "this station's age identity `file`")
 	cmd.Flags().IntVar(&count, "count", 0, "how many `tags` to order keys for; up to 100000")
 	cmd.Flags().StringVar(&out, "out", "", "the `file` to write")
-	require(cmd, "identity", "count", "out")
+	list.addFlag(cmd, "the tags to order keys for, in place of --count")
+	require(cmd, "identity", "out")
 	return cmd
 }
 
@@ -221,6 +225,9 @@ func sayWarning(text string) { say("warning: %s.", text) }
 func warnOfDropped(j *journal.Journal, dropped int) {
 	if dropped > 0 {
 		say("warning: this journal was copied or put back, so its stock of %s may be in tags already, and was dropped.", safetext.Plural(dropped, "row"))
+	}
+	if err := j.Forgetful(); err != nil {
+		say("warning: the journal has no mark in memory, so it would not notice that its volume was put back: %v.", err)
 	}
 	if n := j.Distrusted(); n > 0 {
 		say("warning: the stock of %s was dropped, because its signer was stolen or lost, and so it could be forged.", safetext.Plural(n, "row"))

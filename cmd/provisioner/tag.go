@@ -6,5 +6,5 @@ func tagCommand() *cobra.Command {
 	return parent(&cobra.Command{
 		Use: "tag", Short: "Look at one tag",
 		Example: "  provisioner tag show 04:A2:0F:1A:2B:3C:80 --data vault",
-	}, tagShow(), tagList(), tagVerify())
+	}, tagShow(), tagListCommand(), tagMove(), tagVerify())
 }

@@ -12,7 +12,7 @@ import (
 	"provisioner/vault"
 )
 
-func tagList() *cobra.Command {
+func tagListCommand() *cobra.Command {
 	var q questions.TagQuery
 	cmd := &cobra.Command{
 		Use: "list", Short: "List tags, or those whose keys a caller could have seen",

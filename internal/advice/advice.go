@@ -105,7 +105,7 @@ var sentences = map[Step]string{
 	RepeatBlocklists:  "add again the blocklists",
 	RepeatCorrections: "repeat the corrections of tag ids with `provisioner correct`, once their receipts are back",
 	RepeatImports:     "import with --in-use the suppliers' files that were imported since, and the batches that were pulled in the clear",
-	RepeatProfiles:    "add again the profiles without a shared key; the others come back with their batches",
+	RepeatProfiles:    "add again the masters, each from a copy, and the profiles without a shared key; the others come back with their batches",
 	RepeatRule:        "set the rule of approvals again, if it was changed: `provisioner approvals list` shows it",
 	RepeatSigner:      "if the signer was replaced, replace it again, with --stolen if it was, and give everyone the new signer.pub",
 	RepeatRekey:       "if the vault had got a new identity, run `provisioner rekey` again",

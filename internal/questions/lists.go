@@ -85,7 +85,7 @@ type LogQuery struct {
 // Actions lists the first words of the log's actions.
 var Actions = []string{
 	"access", "alarm", "approval", "approvals", "archive", "backup", "blocklist", "correct", "download", "export", "failover", "generate", "hand-back", "hold",
-	"import", "init", "issue", "migrate", "profile", "reconcile", "recover", "refill", "refused", "rekey", "report", "restore", "resume", "revoke",
+	"import", "init", "issue", "master", "migrate", "move", "profile", "reconcile", "recover", "refill", "refused", "rekey", "report", "restore", "resume", "revoke",
 	"sign-in", "sign-out", "signer", "upgrade",
 }
 

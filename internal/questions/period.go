@@ -86,7 +86,7 @@ func ReadPeriod(ctx context.Context, v *vault.Vault, by vault.Caller, first, las
 		return nil, fmt.Errorf("%w: a report is for whole days: give from and to as dates, such as 2026-03-31", stats.ErrFilter)
 	}
 	p := &Period{From: from, To: to, Open: time.Now().Before(to), Events: []Events{
-		{Title: "Changes of access", Actions: []string{"access"}},
+		{Title: "Changes of access", Actions: []string{"access", "master", "move"}},
 		{Title: "Approvals", Actions: []string{"approval", "approvals"}},
 		{Title: "Revocations, blocklists and corrections", Actions: []string{"revoke", "blocklist", "correct"}},
 		{Title: "Holds and restores", Actions: []string{"hold", "restore", "recover", "reconcile", "failover", "hand-back", "alarm", "resume"}},
@@ -189,7 +189,7 @@ func (p *Period) take(e, before vault.AuditEntry) {
 	case "issue", "hand-back":
 		p.IssuedByLog += numberIn(issuedKeys, e.Detail)
 	}
-	p.Unlisted = p.Unlisted || e.Action == "hand-back" || e.Action == "profile.add"
+	p.Unlisted = p.Unlisted || e.Action == "hand-back" || e.Action == "profile.add" || e.Action == "master.add"
 }
 
 func (p *Period) readDeliveries(ctx context.Context, q vault.Inquiry) error {

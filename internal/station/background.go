@@ -68,6 +68,9 @@ func (b *background) start(ctx context.Context, halt func(error)) error {
 	if trouble := b.lastTrouble(); isRefusal(trouble) && !isShortage(trouble) && b.usableBatch() == "" {
 		return trouble
 	}
+	if err := b.fetchList(ctx); err != nil {
+		return err
+	}
 	b.stopped = make(chan error, 1)
 	go func() {
 		err := b.repeatRounds(ctx)

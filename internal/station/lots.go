@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"aead.dev/minisign"
 	"filippo.io/age"
@@ -28,18 +29,16 @@ type Counter struct {
 	Warn       func(string)
 }
 
-// Order records an order for some rows, and returns it for the carrier.
-func (c Counter) Order(kind journal.Kind, rows int, recipient string) (carry.Order, error) {
-	var last *batch.Sealed
-	if newest := c.Journal.Newest(); newest != "" {
-		sealed, err := c.Journal.Sealed(newest)
-		if err != nil {
-			return carry.Order{}, err
-		}
-		last = &sealed
+// Order records an order for some rows, or for some named tags, and returns it for the carrier.
+func (c Counter) Order(kind journal.Kind, rows int, recipient string, tagIDs ...string) (carry.Order, error) {
+	last, err := lastBatch(c.Journal)
+	var o journal.Order
+	if err == nil && len(tagIDs) > 0 {
+		o, err = c.Journal.OrderFor(kind, tagIDs)
+	} else if err == nil {
+		o, err = c.Journal.PlaceCarriedOrder(kind, rows)
 	}
-	o, err := c.Journal.PlaceCarriedOrder(kind, rows)
-	return carry.Order{RequestID: o.RequestID, Count: o.Rows, Profile: o.Profile, Source: o.Source, Recipient: recipient, Last: schema.PackLastBatch(last)}, err
+	return carry.Order{RequestID: o.RequestID, Count: o.Rows, TagIDs: tagIDs, Profile: o.Profile, Source: o.Source, Recipient: recipient, Last: schema.PackLastBatch(last)}, err
 }
 
 // VerifiedLot is a lot whose batch is signed by the pinned signer or a successor, and opens.
@@ -94,18 +93,18 @@ func (c Counter) Load(l VerifiedLot) (added int, repeated bool, err error) {
 		return 0, false, err
 	}
 	if !repeated && !isCopy {
-		if err := client.CheckAnswers(m, vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile}); err != nil {
+		if err := client.CheckAnswers(m, vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile}, order.Tags); err != nil {
 			return 0, false, fmt.Errorf("%w: write a new order, and have it fetched unchanged", err)
 		}
 		seen, err := c.seenBefore(l, statuses)
 		if err != nil {
 			return 0, false, err
 		}
-		revoked := revokedIn(statuses[m.ID])
-		if added, err = c.Journal.AddLot(m, l.Batch, func(place int) bool { return revoked(place) || seen[place] }); err != nil {
+		revoked := revokedAmong(statuses)
+		if added, err = c.Journal.AddLot(m, l.Batch, l.rows, func(line int) bool { return revoked(l.rows[line-1].ID) || seen[line] }); err != nil {
 			return 0, false, err
 		} else if added < m.Count {
-			c.Warn(fmt.Sprintf("left out %s of the lot, which were revoked, or which a vault that had lost changes issued twice", safetext.Plural(m.Count-added, "row")))
+			c.Warn(fmt.Sprintf("left out %s of the lot, which were revoked or used before, or which a vault that had lost changes issued twice", safetext.Plural(m.Count-added, "row")))
 		}
 	}
 	// A retired signer must not name whom the keys are handed back to. And a document that
@@ -134,7 +133,27 @@ func (c Counter) checkStock(statuses map[string]vault.Batch, lot string, repeate
 			return false, err
 		}
 	}
-	return false, nil
+	revoked := revokedAmong(statuses)
+	dropped, err := c.Journal.DropNamed(func(b journal.Binding) bool { return revoked(b.KeyID()) })
+	if dropped > 0 {
+		c.Warn("dropped the keys of " + safetext.Plural(dropped, "named tag") + ", which were revoked or moved")
+	}
+	return false, err
+}
+
+// revokedAmong returns a function that says whether a row of any of some batches is revoked.
+func revokedAmong(statuses map[string]vault.Batch) func(keyID string) bool {
+	revoked := map[string]bool{}
+	for _, s := range statuses {
+		revoked[s.ID] = s.Revoked > len(s.RevokedKeys)
+		for _, id := range s.RevokedKeys {
+			revoked[id] = true
+		}
+	}
+	return func(keyID string) bool {
+		batchID, _, _ := strings.Cut(keyID, "-")
+		return revoked[keyID] || revoked[batchID]
+	}
 }
 
 // seenBefore returns the places of a lot that have a key of a batch which the vault didn't
@@ -147,7 +166,7 @@ func (c Counter) seenBefore(l VerifiedLot, statuses map[string]vault.Batch) (map
 	places, seen := map[perm.Key]int{}, map[int]bool{}
 	for i, row := range l.rows {
 		for j, slot := range l.Manifest.Slots() {
-			if !slot.Shared {
+			if !slot.Shared && slot.Derive == "" && slot.Bits == 0 && strings.HasPrefix(row.ID, l.Manifest.ID) {
 				places[row.Keys[j]] = i + 1
 			}
 		}

@@ -36,7 +36,7 @@ func (o *offline) start(ctx context.Context, _ func(error)) error {
 		return err
 	}
 	// Say so before the first tag, unless there are torn ones to finish.
-	if _, err := o.awaitStock(ctx); err != nil && o.Stock > 0 && o.Journal.Tags().Begun == 0 {
+	if _, err := o.awaitStock(ctx); err != nil && o.Stock > 0 && o.Journal.Tags().Begun+o.Journal.NamedRows() == 0 {
 		return err
 	}
 	return o.Journal.Publish()

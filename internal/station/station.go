@@ -39,6 +39,8 @@ type Station struct {
 	// Kind is what to draw, and Stock the most rows to hold.
 	Kind  journal.Kind
 	Stock int
+	// Tags names tags whose keys are fetched at the start. The station then holds no stock.
+	Tags []string
 	// Count ends the run after that many successes, unless it is 0.
 	Count int
 	// MaxFailures ends it after that many tags have failed in a row.
@@ -133,6 +135,8 @@ type supplier interface {
 	// awaitStock returns the batch to take the next row from, and noteStock hears that one was taken.
 	awaitStock(context.Context) (batchID string, err error)
 	noteStock()
+	// fetchNamed gets a tag's own row into the journal.
+	fetchNamed(ctx context.Context, tagID string) error
 	// hurry hears that a tag was torn.
 	hurry()
 	isRevoked(context.Context, journal.Binding) bool
@@ -242,7 +246,7 @@ func (r *run) checkID(id string) (why string) {
 
 func (r *run) totals() Totals {
 	stock, _ := r.Journal.Left(r.Kind)
-	return Totals{Done: r.tally.done, Failed: r.tally.failed, Rate: r.tally.rate(), Stock: stock, Unsent: r.Journal.Unsent()}
+	return Totals{Done: r.tally.done, Failed: r.tally.failed, Rate: r.tally.rate(), Stock: stock + r.Journal.NamedRows(), Unsent: r.Journal.Unsent()}
 }
 
 // attemptsPerFailure bounds how often the same tags may fail. Each torn

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"provisioner/batch"
+	"provisioner/internal/api/schema"
 	"provisioner/internal/safetext"
 	"provisioner/internal/station/journal"
 	"provisioner/vault"
@@ -36,6 +37,8 @@ func (b *background) awaitStock(ctx context.Context) (batchID string, err error)
 		next, waited := b.usableBatch(), time.Since(began)
 		if next != "" {
 			return next, nil
+		} else if b.namesTags() {
+			return "", errNamed
 		} else if rounds > 0 && trouble != nil && (isRefusal(trouble) || waited >= b.Patience) {
 			return "", b.outOfStock(trouble)
 		}
@@ -60,7 +63,7 @@ func (b *background) outOfStock(cause error) error {
 // wanted returns how many rows to draw now. The stock is refilled when half is gone.
 func (b *background) wanted() int {
 	left, _ := b.Journal.Left(b.Kind)
-	if b.Stock == 0 || left > b.Stock/2 {
+	if b.Stock == 0 || b.namesTags() || left > b.Stock/2 {
 		return 0
 	}
 	return min(b.Stock-left, vault.MaxBatch)
@@ -113,12 +116,9 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 		return nil
 	}
 	request := vault.Request{ID: order.RequestID, Count: order.Rows, Source: order.Source, Profile: order.Profile}
-	if newest := b.Journal.Newest(); newest != "" {
-		last, err := b.Journal.Sealed(newest)
-		if err != nil {
-			return err
-		}
-		request.Last = &last
+	var err error
+	if request.Last, err = lastBatch(b.Journal); err != nil {
+		return err
 	}
 	pulled, err := b.Vault.Pull(ctx, b.Receiver, request)
 	if errors.Is(err, vault.ErrWrongIdentity) {
@@ -129,6 +129,8 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 		status, err = b.Vault.Status(ctx, pulled.Manifest.ID)
 	}
 	switch {
+	case codeOf(err) == schema.CodeNeedsTags:
+		return cmp.Or(b.Journal.NoteDerives(order.Profile), b.Journal.CancelOrder())
 	case cancelsOrder(err):
 		return cmp.Or(b.Journal.CancelOrder(), err)
 	case err != nil:
@@ -141,6 +143,15 @@ func (b *background) fetchOpenOrder(ctx context.Context) error {
 		return err
 	}
 	return b.Journal.AddStock(status.ID, pulled.Sealed, revokedIn(status))
+}
+
+// lastBatch returns the one to show with a request, or nil.
+func lastBatch(j *journal.Journal) (*batch.Sealed, error) {
+	if j.Newest() == "" {
+		return nil, nil
+	}
+	last, err := j.Sealed(j.Newest())
+	return &last, err
 }
 
 // cancelsOrder reports whether the vault said no to the order, and not to the station.
@@ -211,10 +222,13 @@ func dropAll(j *journal.Journal, warn func(string)) error {
 	return err
 }
 
-// isRevoked asks the vault about a torn tag's keys, whose batch may have left the
-// stock long ago. If the vault is away, the tag is finished: the readers never get
+// isRevoked asks the vault about a torn or a named tag's keys, whose batch is
+// not in stock. If the vault is away, the tag is finished: the readers never get
 // a revoked key.
 func (b *background) isRevoked(ctx context.Context, bound journal.Binding) bool {
+	if trouble := b.lastTrouble(); bound.State == "" && trouble != nil && codeOf(trouble) == "" {
+		return false // don't let each tag of a list wait for a vault that is away
+	}
 	ctx, cancel := context.WithTimeout(ctx, quickly)
 	defer cancel()
 	status, err := b.Vault.Status(ctx, bound.Batch)

@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,7 +29,7 @@ func (r *run) program(ctx context.Context, tag encoder.Tag, bound journal.Bindin
 		return untouched(err), nil
 	}
 	bound, err := r.bind(ctx, tag.ID())
-	if misread, is := errors.AsType[wrongForm](err); is {
+	if misread, is := errors.AsType[tagRefused](err); is {
 		return refuse(tag, misread.Error()), nil
 	} else if err != nil {
 		return refuse(tag, "the station is stopping"), err
@@ -36,20 +37,22 @@ func (r *run) program(ctx context.Context, tag encoder.Tag, bound journal.Bindin
 	return r.write(tag, bound)
 }
 
-// wrongForm is an id with which the vault would refuse the tag's receipt.
-type wrongForm struct{ error }
-
-// bind gives a tag the next row of the stock, and waits for stock if need be.
+// bind gives a tag the row that was issued for it, or else the next of the stock. It waits for stock if need be.
 func (r *run) bind(ctx context.Context, tagID string) (journal.Binding, error) {
 	for {
+		if bound, found, err := r.bindNamed(ctx, tagID, r.namesTags()); found || err != nil {
+			return bound, err
+		}
 		next, err := r.supplier.awaitStock(ctx)
-		if err != nil {
+		if errors.Is(err, errNamed) {
+			continue
+		} else if err != nil {
 			return journal.Binding{}, err
 		}
 		if b, err := r.openFor(next); err != nil {
 			return journal.Binding{}, err
 		} else if err := tagid.Of(b.manifest.Profile).Check(tagID); err != nil {
-			return journal.Binding{}, wrongForm{err}
+			return journal.Binding{}, tagRefused{err} // as the vault would refuse its receipt
 		}
 		bound, err := r.Journal.Bind(tagID, next)
 		if !errors.Is(err, journal.ErrNoStock) { // else it was revoked just now
@@ -69,11 +72,11 @@ func (r *run) openFor(batchID string) (*openBatch, error) {
 }
 
 func (r *run) keysOf(bound journal.Binding) (encoder.Keys, error) {
-	b, err := r.openFor(bound.Batch)
+	b, err := r.openFor(cmp.Or(bound.File, bound.Batch))
 	if err != nil {
 		return encoder.Keys{}, err
 	}
-	return encoder.Keys{Manifest: b.manifest, Row: b.rows[bound.Place-1]}, nil
+	return encoder.Keys{Manifest: b.manifest, Row: b.rows[cmp.Or(bound.Line, bound.Place)-1]}, nil
 }
 
 // resume finishes a torn tag with the keys that it was given before.

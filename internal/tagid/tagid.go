@@ -134,3 +134,9 @@ func reversed(digits string) string {
 	slices.Reverse(pairs)
 	return string(slices.Concat(pairs...))
 }
+
+// IsDecimal reports whether ids are numbers in decimal.
+func (f Form) IsDecimal() bool { return f.decimal }
+
+// MostBytes returns the length of the longest id in hex, or 0 if the form states none.
+func (f Form) MostBytes() int { return slices.Max(append([]int{0}, f.lengths...)) }

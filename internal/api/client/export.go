@@ -6,11 +6,13 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"net/http"
+	"net/url"
 
 	"aead.dev/minisign"
 
 	"provisioner/batch"
 	"provisioner/internal/api/schema"
+	"provisioner/internal/sealing/masterfile"
 	"provisioner/vault"
 )
 
@@ -63,4 +65,19 @@ func ReopenExportPage(sealed batch.Sealed, to Receiver, asked batch.ExportReques
 func openPage(sealed batch.Sealed, signer minisign.PublicKey, asked batch.ExportRequest, to Receiver) (ExportPage, error) {
 	m, csv, err := sealed.RevealExport(signer, asked, to.Identities...)
 	return ExportPage{sealed, m, csv}, err
+}
+
+// Master returns a master as a secret line of hex.
+func (c *Client) Master(ctx context.Context, to Receiver, name string) ([]byte, error) {
+	asked := schema.MasterExportRequest{Nonce: rand.Text()}
+	e, err := decode[schema.Export](c.persist(ctx, Send(http.MethodPost, "/v1/masters/"+url.PathEscape(name)+"/export", asked)))
+	if err != nil {
+		return nil, err
+	}
+	sealed := batch.Sealed{Manifest: []byte(e.Manifest), Signature: []byte(e.Signature), Keys: e.Keys}
+	signer, err := c.SignerOf(ctx, to.Signer, sealed.Signature)
+	if err != nil {
+		return nil, err
+	}
+	return masterfile.Reveal(sealed, name, asked.Nonce, signer, to.Identities...)
 }

@@ -40,7 +40,7 @@ func (c *Client) Draw(ctx context.Context, r vault.Request) (text []byte, unveri
 	if err := checkRequestID(r.ID); err != nil {
 		return nil, batch.Manifest{}, err
 	}
-	issue := Send(http.MethodPost, "/v1/batches", schema.BatchRequest{Count: r.Count, Source: r.Source, Profile: r.Profile})
+	issue := Send(http.MethodPost, "/v1/batches", schema.BatchRequest{Count: r.Count, Source: r.Source, Profile: r.Profile, TagIDs: r.TagIDs})
 	issue.idempotencyKey, issue.lastBatch = r.ID, schema.PackLastBatch(r.Last)
 	text, err = c.persist(ctx, issue)
 	unverified, err = decode[batch.Manifest](text, err)
@@ -92,14 +92,16 @@ func (c *Client) PullSealed(ctx context.Context, pinned minisign.PublicKey, r va
 	case envelope.Digest(p.Sealed.Keys) != p.Manifest.KeysSHA256:
 		return Pulled{}, fmt.Errorf("%w: the file of keys is not the one that the manifest names", batch.ErrVerification)
 	}
-	return p, CheckAnswers(p.Manifest, r)
+	tags := *cmp.Or(r.TagIDs, new([]string))
+	r.Count = cmp.Or(r.Count, len(tags))
+	return p, CheckAnswers(p.Manifest, r, batch.DigestOfTags(tags))
 }
 
 // CheckAnswers fails unless a batch is the answer to a request. A replayed earlier batch would
 // also verify and decrypt, and programming it again would put each key in two tags.
-func CheckAnswers(m batch.Manifest, r vault.Request) error {
+func CheckAnswers(m batch.Manifest, r vault.Request, tagsDigest string) error {
 	profile := cmp.Or(m.Profile, new(batch.Profile)).Name
-	if m.RequestID != r.ID || m.Count != r.Count || m.Source != cmp.Or(r.Source, vault.Generated) || profile != r.Profile {
+	if m.RequestID != r.ID || m.Count != r.Count || m.Source != cmp.Or(r.Source, vault.Generated) || profile != r.Profile || m.TagsSHA256 != tagsDigest {
 		return fmt.Errorf("%w: batch %s is the answer to another request", batch.ErrVerification, m.ID)
 	}
 	return nil

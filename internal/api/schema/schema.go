@@ -42,6 +42,7 @@ func (*Problem) ContentType(string) string { return "application/problem+json" }
 const (
 	CodeHeld      = "held"
 	CodeConflict  = "conflict"
+	CodeNeedsTags = "needs_tags"
 	CodeDamaged   = "damaged"
 	CodeQuota     = "quota_exceeded"
 	CodePoolShort = "pool_short"
@@ -55,9 +56,10 @@ type Page[T any] struct {
 
 // BatchRequest asks for a batch.
 type BatchRequest struct {
-	Count   int    `json:"count" doc:"The rows, one for each tag: from 1 to 100,000."`
-	Source  string `json:"source,omitempty" doc:"An import's source. Without it the keys are generated ones."`
-	Profile string `json:"profile,omitempty" doc:"A profile that the station is granted. Without it each tag gets one key."`
+	Count   int       `json:"count,omitempty" doc:"The rows, one for each tag: from 1 to 100,000. With tag_ids, leave it out."`
+	TagIDs  *[]string `json:"tag_ids,omitempty" doc:"Up to 10,000 tags, each of which gets a row for itself. A tag that the station named before gets the same row again."`
+	Source  string    `json:"source,omitempty" doc:"An import's source. Without it the keys are generated ones."`
+	Profile string    `json:"profile,omitempty" doc:"A profile that the station is granted. Without it each tag gets one key."`
 }
 
 // ProfileRequest adds a profile. The policy is for its shared keys, and is the
@@ -107,6 +109,7 @@ type GrantChange struct {
 	PrivateSlots *bool     `json:"private_slots,omitempty"`
 	Slots        *[]string `json:"slots,omitempty" doc:"Replaces the only slots that a backend gets."`
 	AllSlots     bool      `json:"all_slots,omitempty" doc:"Removes that limit."`
+	Masters      *[]string `json:"masters,omitempty" doc:"Replaces the masters that a backend may export. Empty for none."`
 }
 
 // Pin returns the value by which a grant names a client certificate.

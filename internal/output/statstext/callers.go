@@ -30,6 +30,13 @@ func Callers(callers []vault.Caller, withProfiles bool) table.Table {
 
 // Reach says in words what a caller may get.
 func Reach(c vault.Caller) string {
+	if c.Masters == nil {
+		return reachOfKeys(c)
+	}
+	return reachOfKeys(c) + "; and every key under the masters " + strings.Join(*c.Masters, ", ")
+}
+
+func reachOfKeys(c vault.Caller) string {
 	text := "keys without a profile"
 	if c.Profiles != nil {
 		text += ", and profiles " + strings.Join(*c.Profiles, ", ")

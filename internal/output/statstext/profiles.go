@@ -16,7 +16,7 @@ import (
 func Slots(slots []batch.Slot) string {
 	written := make([]string, len(slots))
 	for i, s := range slots {
-		written[i] = s.String()
+		written[i] = strings.TrimSuffix(s.String()+"="+s.Derive, "=")
 	}
 	return strings.Join(written, ",")
 }
@@ -54,4 +54,24 @@ func Profile(p vault.ProfileStatus) Facts {
 		f.add("of those, imported", count(n.Imported))
 	}
 	return f
+}
+
+// Masters tabulates masters.
+func Masters(masters []vault.Master) table.Table {
+	t := table.New("master", "id", "state", "added", "by", "origin", "known_to")
+	for _, m := range masters {
+		state, origin := table.Text("active"), "drawn"
+		if m.Stopped != "" {
+			state = table.Cell{Value: "stopped: " + m.Stopped, Warn: true}
+		}
+		if m.Brought {
+			origin = "brought in"
+		}
+		var holders []string
+		for _, h := range m.KnownTo {
+			holders = append(holders, h.Name)
+		}
+		t.Add(table.Text(m.Name), table.Text(m.ID), state, table.Text(timeOf(m.Added)), table.Text(m.By), table.Text(origin), table.Text(strings.Join(holders, ",")))
+	}
+	return t
 }

@@ -24,10 +24,11 @@ import (
 
 // Order asks for one batch.
 type Order struct {
-	RequestID string `json:"request_id"`
-	Count     int    `json:"count"`
-	Profile   string `json:"profile,omitempty"`
-	Source    string `json:"source,omitempty"`
+	RequestID string   `json:"request_id"`
+	Count     int      `json:"count"`
+	TagIDs    []string `json:"tag_ids,omitempty"`
+	Profile   string   `json:"profile,omitempty"`
+	Source    string   `json:"source,omitempty"`
 	// Recipient is the line's. It is empty for a plugin's identity that doesn't give one.
 	Recipient string `json:"recipient,omitempty"`
 	// Last is the line's latest batch, by which a vault that went back learns of it.

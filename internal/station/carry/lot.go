@@ -21,6 +21,9 @@ import (
 // can without the line's identity, to spare a useless trip. One order gives one batch.
 func Fetch(ctx context.Context, c *client.Client, pinned minisign.PublicKey, o Order) (file []byte, p client.Pulled, err error) {
 	request := vault.Request{ID: o.RequestID, Count: o.Count, Source: o.Source, Profile: o.Profile}
+	if len(o.TagIDs) > 0 {
+		request.TagIDs = &o.TagIDs
+	}
 	if request.Last, err = schema.UnpackLastBatch(o.Last); err != nil {
 		return nil, p, err
 	}

@@ -29,7 +29,19 @@ const MaxOrders = 100
 // PlaceCarriedOrder records a new order, beside any others.
 func (j *Journal) PlaceCarriedOrder(kind Kind, rows int) (Order, error) {
 	order := newOrder(kind, rows)
-	return order, j.update(func(t *txn) error {
+	return order, j.place(order)
+}
+
+// Withdraw forgets a waiting order that the vault has refused.
+func (j *Journal) Withdraw(order Order) error {
+	return j.update(func(t *txn) error {
+		t.head.Carried.Orders = slices.DeleteFunc(slices.Clone(t.head.Carried.Orders), func(o Order) bool { return o == order })
+		return nil
+	})
+}
+
+func (j *Journal) place(order Order) error {
+	return j.update(func(t *txn) error {
 		waiting := t.head.Carried.Orders
 		t.head.Carried.Orders = append(slices.Clone(waiting[max(len(waiting)-MaxOrders+1, 0):]), order)
 		return nil
@@ -56,7 +68,7 @@ func (j *Journal) Has(batchID string) (bool, error) {
 
 // AddLot closes a carried order, and stores the batch that answers it, less the unfit places.
 // It returns how many rows it added.
-func (j *Journal) AddLot(m batch.Manifest, sealed batch.Sealed, unfit func(place int) bool) (added int, err error) {
+func (j *Journal) AddLot(m batch.Manifest, sealed batch.Sealed, rows []batch.Row, unfit func(place int) bool) (added int, err error) {
 	err = j.update(func(t *txn) error {
 		at := slices.IndexFunc(t.head.Carried.Orders, func(o Order) bool { return o.RequestID == m.RequestID })
 		if at < 0 {
@@ -64,8 +76,14 @@ func (j *Journal) AddLot(m batch.Manifest, sealed batch.Sealed, unfit func(place
 		}
 		order := t.head.Carried.Orders[at]
 		t.head.Carried.Orders = slices.Delete(slices.Clone(t.head.Carried.Orders), at, at+1)
-		added = order.Rows - t.addStock(order, m.ID, sealed, unfit)
-		return nil
+		if order.Tags == "" {
+			added = order.Rows - t.addStock(order, m.ID, sealed, unfit)
+			return nil
+		}
+		t.head.Newest = m.ID
+		batches.Put(t, m.ID, sealed)
+		added, err = t.addNamed(order, m, rows, unfit)
+		return err
 	})
 	return added, err
 }

@@ -42,9 +42,10 @@ type head struct {
 	// Signers has the vault's public keys that the station has trusted, oldest first.
 	Signers []string `json:"signers"`
 
-	Stock   []Stock `json:"stock"`
-	Order   *Order  `json:"order,omitempty"`
-	Carried carried `json:"carried,omitzero"`
+	Stock   []Stock    `json:"stock"`
+	Order   *Order     `json:"order,omitempty"`
+	Carried carried    `json:"carried,omitzero"`
+	Named   namedState `json:"named,omitzero"`
 	// Newest is the batch that came last. A journal of an earlier release has none.
 	Newest string `json:"newest,omitempty"`
 

@@ -34,7 +34,7 @@ const MaxListed = 100
 
 func (j *Journal) status() (Status, error) {
 	h := j.current()
-	s := Status{Tags: h.Tags, Unsent: h.Unsent, Orders: len(h.Carried.Orders)}
+	s := Status{Tags: h.Tags, Stock: h.Named.Rows, Unsent: h.Unsent, Orders: len(h.Carried.Orders)}
 	for _, stock := range h.Stock {
 		s.Stock += stock.left()
 	}

@@ -68,9 +68,13 @@ type Order struct {
 	// batches that are in tags already.
 	RequestID string `json:"request_id"`
 	Rows      int    `json:"rows"`
+	// Tags is the digest of the tags that it names, if any.
+	Tags string `json:"tags,omitempty"`
 }
 
-func newOrder(kind Kind, rows int) Order { return Order{kind, "station-" + rand.Text()[:20], rows} }
+func newOrder(kind Kind, rows int) Order {
+	return Order{Kind: kind, RequestID: "station-" + rand.Text()[:20], Rows: rows}
+}
 
 // OpenOrder returns the order whose batch has not come yet, if there is one.
 func (j *Journal) OpenOrder() (order Order, open bool) {
@@ -163,6 +167,9 @@ func (t *txn) dropAllStock() (dropped int) {
 		dropped += s.left()
 	}
 	t.head.Stock, t.head.Order, t.head.Carried.Orders = nil, nil, nil
+	if n := &t.head.Named; n.Rows > 0 {
+		dropped, n.Rows, n.Round = dropped+n.Rows, 0, n.Round+1
+	}
 	return dropped
 }
 

@@ -70,6 +70,9 @@ type Binding struct {
 	Profile string `json:"profile,omitempty"`
 	Batch   string `json:"batch"`
 	Place   int    `json:"place"`
+	// File and Line say where the keys of a named tag are. That is a later batch than its own if the row was repeated.
+	File string `json:"file,omitempty"`
+	Line int    `json:"line,omitempty"`
 	// Label is what the encoder called the tag beside its id, if anything.
 	Label string `json:"label,omitempty"`
 	// Receipt is the number of the tag's latest receipt.
@@ -96,22 +99,27 @@ var ErrNoStock = errors.New("the batch is no longer in stock")
 // that row leaves the station.
 func (j *Journal) Bind(tagID, batchID string) (b Binding, err error) {
 	err = j.update(func(t *txn) error {
-		old, err := lookup(t.Tx, tagID)
 		s := t.stockOf(batchID)
-		if err != nil {
-			return err
-		} else if s == nil {
+		if s == nil {
 			return ErrNoStock
 		}
-		if old.State == Reset {
-			replaced.Put(t, records.Ordinal(old.Receipt), old) // a restored vault must hear of that reset again
-		}
-		b = Binding{TagID: tagID, State: old.State, Profile: s.Profile, Batch: batchID, Place: s.take()}
-		t.head.Bound++
+		b = Binding{TagID: tagID, Profile: s.Profile, Batch: batchID, Place: s.take()}
 		t.forgetEmptyStock()
-		return t.advance(&b, Begun)
+		return t.begin(&b)
 	})
 	return b, err
+}
+
+func (t *txn) begin(b *Binding) error {
+	old, err := lookup(t.Tx, b.TagID)
+	if err != nil {
+		return err
+	} else if old.State == Reset {
+		replaced.Put(t, records.Ordinal(old.Receipt), old) // a restored vault must hear of that reset again
+	}
+	b.State = old.State
+	t.head.Bound++
+	return t.advance(b, Begun)
 }
 
 // Advance moves a tag that is bound to its next state.

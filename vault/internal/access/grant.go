@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"encoding/hex"
 	"reflect"
 	"slices"
@@ -24,6 +25,7 @@ type Grant struct {
 	Profiles     *[]string `json:"profiles,omitempty" doc:"The profiles that a station may draw, or a backend may export."`
 	PrivateSlots bool      `json:"private_slots,omitempty" doc:"A backend gets the private slots of its profiles too."`
 	Slots        *[]string `json:"slots,omitempty" doc:"The only slots that a backend gets. Keys without a profile have the slot key. Without it, all."`
+	Masters      *[]string `json:"masters,omitempty" doc:"The masters that a backend may export. With one, it can compute every key that is derived from it."`
 }
 
 func (g Grant) profiles() []string {
@@ -31,6 +33,11 @@ func (g Grant) profiles() []string {
 		return nil
 	}
 	return *g.Profiles
+}
+
+// MasterNames returns the grant's masters in order.
+func (g Grant) MasterNames() []string {
+	return slices.Compact(slices.Sorted(slices.Values(*cmp.Or(g.Masters, new([]string)))))
 }
 
 func (g Grant) sortedProfiles() []string {
@@ -61,6 +68,8 @@ func CheckGrant(g Grant) error {
 		return refusal.New(refusal.ErrInvalid, "private slots are granted only to a backend, and together with a profile")
 	case g.Slots != nil && (g.Role != scope.Backend || len(*g.Slots) == 0):
 		return refusal.New(refusal.ErrInvalid, "only a backend can be limited to some slots, and it needs at least one: a station writes them all")
+	case len(g.MasterNames()) > 0 && g.Role != scope.Backend:
+		return refusal.New(refusal.ErrInvalid, "only a backend can be granted a master: a station gets the keys of the tags that it names")
 	case g.Certificate != "" && (notHex != nil || len(pin) != 32 || g.Certificate != strings.ToLower(g.Certificate)):
 		return refusal.New(refusal.ErrInvalid, "the certificate must be a SHA-256 in 64 lower-case hex digits")
 	case getsKeys:
@@ -99,6 +108,9 @@ func IsWithin(g, old Grant) bool {
 	}
 	if old.Slots == nil || g.Slots != nil && !slices.ContainsFunc(*g.Slots, func(name string) bool { return !old.hasSlot(name) }) {
 		g.Slots = old.Slots
+	}
+	if !slices.ContainsFunc(g.MasterNames(), func(name string) bool { return !slices.Contains(old.MasterNames(), name) }) {
+		g.Masters = old.Masters
 	}
 	return reflect.DeepEqual(g, old)
 }

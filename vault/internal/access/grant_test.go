@@ -78,7 +78,7 @@ func TestAnApproverSeesEveryTerm(t *testing.T) {
 	capped := station
 	capped.Quota = new(7)
 	roomtest.WantEqual(t, "a station", access.SpellTerms(station), "; recipient age1x; profiles [a, b]; quota unlimited; certificate none")
-	roomtest.WantEqual(t, "a backend", access.SpellTerms(access.Grant{Role: scope.Backend, Recipient: "age1x"}), "; recipient age1x; profiles []; private slots false; slots (all); certificate none")
+	roomtest.WantEqual(t, "a backend", access.SpellTerms(access.Grant{Role: scope.Backend, Recipient: "age1x"}), "; recipient age1x; profiles []; private slots false; slots (all); masters []; certificate none")
 	roomtest.WantEqual(t, "an admin", access.SpellTerms(access.Grant{Role: scope.Admin, Certificate: pin}), "; certificate "+pin)
 	roomtest.WantEqual(t, "a change", access.SpellChange(station, capped), "; recipient age1x; profiles [a, b]; quota 7 (was unlimited); certificate none")
 }

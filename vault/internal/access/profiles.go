@@ -7,11 +7,12 @@ import (
 
 	"provisioner/batch"
 	"provisioner/internal/advice"
+	"provisioner/vault/internal/master"
 	"provisioner/vault/internal/profile"
 	"provisioner/vault/internal/refusal"
 )
 
-// CheckProfiles refuses a grant that names a profile or a slot which doesn't exist. Profiles
+// CheckProfiles refuses a grant that names a profile, a slot or a master which doesn't exist. Profiles
 // never change, so an approver can look up what a name stands for.
 func (roll Roll) CheckProfiles(g Grant) error {
 	slots := []batch.Slot{{Name: PlainSlot}}
@@ -21,6 +22,11 @@ func (roll Roll) CheckProfiles(g Grant) error {
 			return err
 		}
 		slots = append(slots, p.Slots...)
+	}
+	for _, name := range g.MasterNames() {
+		if _, err := (master.Safe{Scope: roll.Scope}).Get(name); err != nil {
+			return err
+		}
 	}
 	old, _, err := Records.Get(roll, g.Name)
 	for i, name := range *cmp.Or(g.Slots, new([]string)) {
@@ -46,8 +52,17 @@ func CheckReadable(g Grant, p profile.Record) error {
 }
 
 // GrantProfiles checks that a grant's profiles exist, and puts them in order. Each
-// profile notes the caller if that may now learn a shared key.
+// profile notes the caller if that may now learn a shared key, and so does each master.
 func (roll Roll) GrantProfiles(g *Grant) error {
+	masters := g.MasterNames()
+	if g.Masters = nil; len(masters) > 0 {
+		g.Masters = &masters
+	}
+	for _, name := range masters {
+		if err := (master.Safe{Scope: roll.Scope}).NoteGrant(name, g.Name); err != nil {
+			return err
+		}
+	}
 	names := g.sortedProfiles()
 	g.Profiles = nil
 	if len(names) > 0 {

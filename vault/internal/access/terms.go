@@ -29,6 +29,9 @@ func (g Grant) describe() string {
 	if g.Slots != nil {
 		text += ", only slots " + strings.Join(*g.Slots, " ")
 	}
+	for _, name := range g.MasterNames() {
+		text += ", master " + name
+	}
 	return text
 }
 
@@ -43,7 +46,8 @@ func (g Grant) terms() []term {
 	}
 	switch {
 	case g.Role == scope.Backend:
-		all = append(all, term{"private slots", fmt.Sprint(g.PrivateSlots)}, term{"slots", strings.Join(*cmp.Or(g.Slots, &[]string{"(all)"}), ", ")})
+		all = append(all, term{"private slots", fmt.Sprint(g.PrivateSlots)}, term{"slots", strings.Join(*cmp.Or(g.Slots, &[]string{"(all)"}), ", ")},
+			term{"masters", "[" + strings.Join(g.MasterNames(), ", ") + "]"})
 	case g.Role == scope.Station && g.Quota == nil:
 		all = append(all, term{"quota", "unlimited"})
 	case g.Role == scope.Station:

@@ -34,8 +34,12 @@ func (w *witness) fleetOf(name string) (*fleet, error) {
 	}
 	w.fleets[name] = f
 	if f.shared != nil {
-		f.sightings, err = w.sharedSightings(f)
+		if f.sightings, err = w.sharedSightings(f); err != nil {
+			return nil, err
+		}
 	}
+	holders, err := w.masterSightings(f)
+	f.sightings = append(f.sightings, holders...)
 	return f, err
 }
 

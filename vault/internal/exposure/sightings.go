@@ -49,6 +49,7 @@ type witness struct {
 	Trail
 	fleets map[string]*fleet
 	known  map[span][]ledger.Sighting
+	rowsOf func(tag string) ([]ledger.Row, error)
 }
 
 // span is the part of the log during which a batch's row was live.
@@ -61,13 +62,13 @@ type span struct {
 // fleet is what all the tags of a profile have in common.
 type fleet struct {
 	profile.Record
-	all, own, shared []string // the slots' names
-	channels         []channel
-	sightings        []ledger.Sighting // of the shared keys
+	all, own, shared, derived []string // the slots' names
+	channels                  []channel
+	sightings                 []ledger.Sighting // of the shared keys
 }
 
 func (t Trail) newWitness() *witness {
-	return &witness{t, map[string]*fleet{}, map[span][]ledger.Sighting{}}
+	return &witness{t, map[string]*fleet{}, map[span][]ledger.Sighting{}, t.Batches.RowFinder()}
 }
 
 func (w *witness) complete(k *ledger.TagKeys) error {
@@ -105,6 +106,16 @@ func (w *witness) complete(k *ledger.TagKeys) error {
 const slowestExport = 15 * time.Minute
 
 func (w *witness) sightings(row ledger.Row) ([]ledger.Sighting, error) {
+	found, err := w.ofOneRow(row)
+	if f := w.fleets[row.Batch.Profile]; err == nil && f.derived != nil {
+		var others []ledger.Sighting
+		others, err = w.otherRows(row, f)
+		found = merged(slices.Concat(found, others))
+	}
+	return found, err
+}
+
+func (w *witness) ofOneRow(row ledger.Row) ([]ledger.Sighting, error) {
 	revoker, err := w.Batches.RevokerOf(row)
 	if err != nil {
 		return nil, err
@@ -207,7 +218,12 @@ func merged(all []ledger.Sighting) (kept []ledger.Sighting) {
 					return k.Caller == s.Caller && k.Role == s.Role && slices.Contains(k.Slots, slot)
 				})
 			})
-			if s.Presumed == presumed && len(s.Slots) > 0 {
+			at := slices.IndexFunc(kept, func(k ledger.Sighting) bool { return k.Caller == s.Caller && k.How == s.How })
+			switch {
+			case s.Presumed != presumed || len(s.Slots) == 0:
+			case at >= 0:
+				kept[at].Slots = append(kept[at].Slots, s.Slots...)
+			default:
 				kept = append(kept, s)
 			}
 		}

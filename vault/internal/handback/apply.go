@@ -18,7 +18,7 @@ func (d Desk) Apply(p *Plan) (ledger.Batch, error) {
 	m := p.manifest
 	if b, err := d.Batches.Get(m.ID); !errors.Is(err, ledger.ErrNoBatch) {
 		return b.Public(), err
-	} else if p.lots == nil {
+	} else if !p.forgotten {
 		return ledger.Batch{}, refusal.ErrStale // the vault has lost the batch since
 	}
 	layout, found, err := d.profileOf(p)
@@ -95,8 +95,9 @@ func (d Desk) addBatch(p *Plan, layout profile.Record) (ledger.Record, error) {
 	}
 	b := ledger.Record{Horizon: m.Horizon, ManifestText: string(p.sealed.Manifest), SignatureText: string(p.sealed.Signature), Batch: ledger.Batch{
 		ID: m.ID, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
-		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count, Unreported: m.Count,
+		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count - m.Repeated, Unreported: m.Count - m.Repeated,
 	}}
+	b.Tags, b.KeepsMade = m.TagsSHA256, p.made != nil
 	if layout.Name != "" {
 		b.OwnSlots = layout.OwnSlots()
 	}
@@ -109,6 +110,8 @@ func (d Desk) addBatch(p *Plan, layout profile.Record) (ledger.Record, error) {
 		return ledger.Record{}, err
 	}
 	d.Audit("hand-back", "%s", b.Contents())
-	err = d.Batches.Add(&b, p.sealed.Keys)
-	return b, err
+	if err := d.Batches.Add(&b, p.sealed.Keys); err != nil {
+		return ledger.Record{}, err
+	}
+	return b, d.Batches.AddTagsAndMade(b, p.tags, p.made)
 }

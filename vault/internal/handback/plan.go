@@ -1,7 +1,9 @@
 package handback
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"filippo.io/age"
 
@@ -22,10 +24,14 @@ import (
 type Plan struct {
 	sealed   batch.Sealed
 	manifest batch.Manifest
-	shared   []perm.Key // a key for each shared slot
+	// forgotten is false if the vault knew the batch, and the rest is then empty.
+	forgotten bool
+	shared    []perm.Key // a key for each shared slot
+	tags      []string   // of the rows, if the station named them
+	made      []byte     // see [ledger.Record.KeepsMade]
 	// The batch's own keys get new lots. Those that the vault had in no batch leave
 	// their old ones.
-	lots      []keyring.SealedLot // nil if the vault knew the batch
+	lots      []keyring.SealedLot
 	sharedLot []keyring.SealedLot // if the vault has forgotten the profile too
 	shrunk    []pool.ShrunkLot
 	unknown   []storage.Fingerprint // of the keys that are new to the vault, sorted
@@ -43,16 +49,23 @@ func (d Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
 	if _, known, err := ledger.BatchIDs.Get(d, p.manifest.ID); known || err != nil {
 		return p, err
 	}
+	layout := *cmp.Or(p.manifest.Profile, new(batch.Profile))
+	p.shared = profile.AppendKind(nil, layout, rows[0].Keys, profile.Fixed)
+	// A row that the batch repeats comes back with the batch that had it first.
+	rows = slices.DeleteFunc(rows, func(r batch.Row) bool { return !strings.HasPrefix(r.ID, p.manifest.ID+"-") })
 	var keys []perm.Key
-	for i, row := range rows {
-		for s, slot := range p.manifest.Slots() {
-			if !slot.Shared {
-				keys = append(keys, row.Keys[s])
-			} else if i == 0 {
-				p.shared = append(p.shared, row.Keys[s])
-			}
+	for _, row := range rows {
+		if keys = profile.AppendKind(keys, layout, row.Keys, profile.Drawn); row.TagID != "" {
+			p.tags = append(p.tags, row.TagID)
 		}
 	}
+	// Even derived keys are kept, since the vault may have lost their master too.
+	if len(rows) > 0 && profile.SlotsOf(layout, profile.Made) > 0 {
+		if p.made, err = profile.SealMade(d.Keyring, layout, rows); err != nil {
+			return nil, err
+		}
+	}
+	p.forgotten = true
 	own := len(keys)
 	if _, found, err := d.profileOf(p); err != nil {
 		return nil, err

@@ -78,6 +78,11 @@ type Record struct {
 	RequestTaken bool `json:"request_taken,omitempty"`
 	// ImportPolicy stands in for the manifest's policy in a batch of imported tags.
 	ImportPolicy string `json:"import_policy,omitempty"`
+	// Tags is the manifest's digest of the tags' ids, in a batch for named tags. Each row then has a
+	// receipt from the start, which says that it is begun. Issued leaves out the rows that the batch repeats.
+	Tags string `json:"tags,omitempty"`
+	// KeepsMade means that [ImportFiles] has the rows' keys of the kind [profile.Made]. Otherwise they are derived when needed.
+	KeepsMade bool `json:"keeps_made,omitempty"`
 }
 
 // Public returns the batch with its manifest, and the signature that it got at first.
@@ -98,7 +103,15 @@ func (b Record) RequestKey() string {
 func (b Record) StationKey() string { return b.Station + "/" + records.Ordinal(b.Number) }
 
 // KeysPerRow returns how many keys of the spans make a row.
-func (b Record) KeysPerRow() int { return max(b.OwnSlots, 1) }
+func (b Record) KeysPerRow() int {
+	if b.Profile == "" {
+		return 1
+	}
+	return b.OwnSlots
+}
+
+// Named reports whether the station said which tag each row is for.
+func (b Record) Named() bool { return b.Tags != "" }
 
 // placeOf returns the place of a key in the batch, or 0 if it isn't in it.
 func (b *Record) placeOf(keyID string) int {
@@ -125,5 +138,9 @@ func ForTags(b Batch) string {
 
 // Contents says for the audit log what a batch holds.
 func (b Record) Contents() string {
-	return fmt.Sprintf("batch %s: %d keys from source %s%s", b.ID, b.Issued*b.KeysPerRow(), b.Source, ForTags(b.Batch))
+	text := fmt.Sprintf("batch %s: %d keys from source %s%s", b.ID, b.Issued*b.KeysPerRow(), b.Source, ForTags(b.Batch))
+	if b.Named() {
+		text += "; the station named the tags"
+	}
+	return text
 }

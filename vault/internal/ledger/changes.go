@@ -97,7 +97,7 @@ func (l *Ledger) RowsOf(c Change, p profile.Record, shared []perm.Key) (rows []b
 		}
 		row := batch.ExportRow{KeyID: batch.KeyID(b.ID, place), TagID: r.Tag, Label: r.Label, Revoked: true}
 		if b.Counter(r) == &b.Programmed {
-			row.Keys, err = keys.at(place)
+			row.Keys, err = keys.at(place, r.Tag)
 			if err != nil {
 				return nil, err
 			}

@@ -86,6 +86,8 @@ func (l *Ledger) dueCorrections(list []Correction) (due []dueCorrection, err err
 			return nil, advice.With(refusal.New(refusal.ErrConflict, "key %s was not reported as programmed, so it has no tag id to correct, and nothing was changed: leave it out. "+
 				"If the vault has lost its receipt", c.KeyID), advice.HandBack)
 		case record.Tag == c.TagID:
+		case b.Named():
+			return nil, refusal.New(refusal.ErrConflict, "key %s was issued for the tag that its station named, and nothing was changed: if it is in another, revoke it", c.KeyID)
 		case b.Counter(record) == &b.Revoked:
 			return nil, refusal.New(refusal.ErrConflict, "key %s is revoked, and nothing was changed: leave it out", c.KeyID)
 		case !safetext.IsTagID(c.TagID):

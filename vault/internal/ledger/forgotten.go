@@ -58,7 +58,7 @@ func (l *Ledger) RevokeAgain(b Record) error {
 	if err := cmp.Or(err, batchErr, stationErr); err != nil {
 		return err
 	}
-	n, err := l.revokeRows(&b, places)
+	n, err := l.revokeForGood(&b, places)
 	if err == nil && (whole || !b.Created.After(until.Time())) {
 		var more int
 		more, err = l.revokeBatch(b)

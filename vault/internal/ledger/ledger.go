@@ -19,7 +19,7 @@ const (
 	Unreported     records.Collection[int]    = "unreported"      // number, while it has unreported keys
 	Yields         records.Collection[Yield]  = "yields"          // station
 	Changes        records.Collection[Change] = "changes"         // sequence number, for exports
-	ImportFiles    records.Files              = "import_files"    // batch number → the rows of imported tags
+	ImportFiles    records.Files              = "import_files"    // batch number → the rows of imported tags, or see [Record.KeepsMade]
 )
 
 // revocations has those that a batch must still undergo if it is handed back. A key is

@@ -59,7 +59,10 @@ func (l *Ledger) revokeTag(r Revocation) (total int, err error) {
 		return 0, refusal.New(refusal.ErrNotFound, "no tag has that id, and nothing was revoked. Tag %s has it, %s: if that is the one, give its id", h.TagID, h.Matched)
 	}
 	for _, k := range append(h.Earlier, h.TagKeys) {
-		if k.Status == string(receipts.Programmed) || k.Status == string(receipts.Begun) {
+		b, err := l.Get(k.Batch)
+		if err != nil {
+			return 0, err
+		} else if k.Status == string(receipts.Programmed) || k.Status == string(receipts.Begun) || b.Named() {
 			n, err := l.Revoke(Revocation{Key: k.KeyID, Reason: r.Reason})
 			if total += n; err != nil {
 				return 0, err
@@ -115,7 +118,7 @@ func (l *Ledger) revokeKey(id string) (int, error) {
 	if place == 0 {
 		return 0, refusal.New(refusal.ErrNotFound, "batch %s has no such key: its ids end in -1 to -%d", b.ID, b.Issued)
 	}
-	return l.revokeRows(&b, []int{place})
+	return l.revokeForGood(&b, []int{place})
 }
 
 // revokeRows revokes some rows of a batch, and returns how many were not revoked before.

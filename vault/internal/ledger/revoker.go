@@ -40,6 +40,8 @@ func (l *Ledger) RevokerOf(row Row) (Revoker, error) {
 		case starts("batch "+b.ID) && strings.HasPrefix(reason, ", as was asked"):
 			r.By, r.Why = scope.Self, "an admin had asked for it before its batch was handed back"
 		case alone && starts(key+","):
+		case alone && starts(key+": its tag was moved"):
+			r.Why = strings.TrimPrefix(e.Detail, key+": ")
 		case alone && starts(key+":"):
 			r.Why = "its tag was reset"
 		case alone && strings.Contains(e.Detail, " keys are in both ") && strings.Contains(e.Detail, b.ID):

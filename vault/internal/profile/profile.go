@@ -76,13 +76,13 @@ func (p Record) Described() *batch.Profile {
 }
 
 // OwnSlots returns how many keys a row takes from the pool.
-func (p Record) OwnSlots() int { return max(len(p.Slots)-SharedSlots(p.Profile), 1) }
+func (p Record) OwnSlots() int { return SlotsOf(p.Profile, Drawn) }
 
 // describe says for the audit log what a profile holds.
 func (p Record) describe() string {
 	var slots []string
 	for _, s := range p.Slots {
-		slots = append(slots, s.String())
+		slots = append(slots, strings.TrimSuffix(s.String()+"="+s.Derive, "="))
 	}
 	text := "slots " + strings.Join(slots, ", ")
 	if p.Chip != "" {
@@ -112,6 +112,9 @@ func (shelf Shelf) Get(name string) (Record, error) {
 // Add stores a valid profile. If that is new, it first calls storeShared, which may
 // give it a lot of shared keys.
 func (shelf Shelf) Add(p batch.Profile, storeShared func(*Record) error) (Record, error) {
+	if err := shelf.bindMasters(&p); err != nil {
+		return Record{}, err
+	}
 	old, found, err := Records.Get(shelf, p.Name)
 	switch {
 	case err != nil:

@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
-	"provisioner/batch"
 	"provisioner/internal/advice"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
+	"provisioner/vault/internal/master"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/refusal"
 	"provisioner/vetting"
@@ -24,29 +24,10 @@ func (shelf Shelf) SharedKeys(p Record) ([]perm.Key, error) {
 		return nil, err
 	}
 	keys, err := shelf.Keyring.OpenLot(file)
-	if err == nil && len(keys) != SharedSlots(p.Profile) {
+	if err == nil && len(keys) != SlotsOf(p.Profile, Fixed) {
 		return nil, refusal.Damaged("profile %s doesn't have a key for each shared slot", p.Name)
 	}
 	return keys, err
-}
-
-// WithShared turns the own keys of some rows into whole rows, one after another.
-func WithShared(slots []batch.Slot, own, shared []perm.Key) []perm.Key {
-	if len(shared) == 0 {
-		return own
-	}
-	rows := make([]perm.Key, 0, len(own)/(len(slots)-len(shared))*len(slots))
-	for len(own) > 0 {
-		next := 0
-		for _, s := range slots {
-			if s.Shared {
-				rows, next = append(rows, shared[next]), next+1
-			} else {
-				rows, own = append(rows, own[0]), own[1:]
-			}
-		}
-	}
-	return rows
 }
 
 // ClearShared refuses a batch unless a profile's shared keys may be issued now. It
@@ -59,13 +40,17 @@ func (shelf Shelf) ClearShared(p Record) (vetting.Policy, error) {
 	if err != nil {
 		return vetting.Policy{}, err
 	}
-	src, err := pool.Sources.Need(shelf, l.Source)
-	if err != nil {
+	// The keys of a profile that came back with a batch have no grade, and their source may be gone too.
+	src, _, err := pool.Sources.Get(shelf, l.Source)
+	switch required := shelf.process.Required.Load(); {
+	case err != nil:
 		return vetting.Policy{}, err
-	} else if g := src.Grades[l.Grade]; shelf.process.Issuable(l.Source, g) {
-		return g.Rules, nil
+	case !p.Restored && l.Grade < len(src.Grades) && shelf.process.Issuable(l.Source, src.Grades[l.Grade]):
+		return src.Grades[l.Grade].Rules, nil
+	case required != nil:
+		return shelf.vetSharedAgain(p, *required)
 	}
-	return shelf.vetSharedAgain(p, *shelf.process.Required.Load())
+	return vetting.Policy{Name: l.Policy, Horizon: l.Horizon}, nil
 }
 
 // vetSharedAgain puts shared keys to a policy that is stricter than the one they
@@ -84,21 +69,33 @@ func (shelf Shelf) vetSharedAgain(p Record, stricter vetting.Policy) (vetting.Po
 }
 
 // Stop is the counterpart of [pool.Pools.Withdraw] for shared keys. It stops each
-// profile that has one of keys from issuing more tags, and returns their names.
+// profile that has one of keys, or is derived from one, from issuing more tags, and returns their names.
 func (shelf Shelf) Stop(keys []pool.StoredKey, why string) (names []string, err error) {
 	for _, k := range keys {
-		if k.SharedBy == "" || slices.Contains(names, k.SharedBy) {
-			continue
+		users, why := []string{k.SharedBy}, why
+		if master.Owns(k) {
+			name, err := master.Safe{Scope: shelf.Scope}.Stop(k, why)
+			if err != nil {
+				return nil, err
+			} else if users, err = shelf.usersOf(name); err != nil {
+				return nil, err
+			}
+			why += ", and is its master"
 		}
-		p, err := Records.Need(shelf, k.SharedBy)
-		if err != nil {
-			return nil, err
-		}
-		names = append(names, p.Name)
-		if p.Stopped == "" {
-			p.Stopped = why
-			Records.Put(shelf, p.Name, p)
-			shelf.Audit("profile.stop", "%s: %s", p.Name, why)
+		for _, name := range users {
+			if name == "" || slices.Contains(names, name) {
+				continue
+			}
+			p, err := Records.Need(shelf, name)
+			if err != nil {
+				return nil, err
+			}
+			names = append(names, p.Name)
+			if p.Stopped == "" {
+				p.Stopped = why
+				Records.Put(shelf, p.Name, p)
+				shelf.Audit("profile.stop", "%s: %s", p.Name, why)
+			}
 		}
 	}
 	return names, nil

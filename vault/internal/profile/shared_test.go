@@ -22,9 +22,11 @@ func clearShared(s *stacktest.Stack) (vetting.Policy, error) {
 
 func TestSharedKeysGoIntoEveryRow(t *testing.T) {
 	k := roomtest.Keys(1, 6)
-	slots := []batch.Slot{{Shared: true}, {}, {Shared: true}, {}}
-	roomtest.WantEqual(t, "two rows", profile.WithShared(slots, k[:4], k[4:]), []perm.Key{k[4], k[0], k[5], k[1], k[4], k[2], k[5], k[3]})
-	roomtest.WantEqual(t, "without a profile", profile.WithShared(nil, k, nil), k)
+	p := batch.Profile{Slots: []batch.Slot{{Shared: true}, {}, {Bits: 32}, {Shared: true}, {}}}
+	row := profile.AppendRow(nil, p, k[:2], k[4:], k[2:])
+	roomtest.WantEqual(t, "a row", row, []perm.Key{k[4], k[0], k[2], k[5], k[1]})
+	roomtest.WantEqual(t, "its shared keys", profile.AppendKind(nil, p, row, profile.Fixed), k[4:])
+	roomtest.WantEqual(t, "without a profile", profile.AppendRow(nil, batch.Profile{}, k, nil, nil), k[:1])
 }
 
 func TestThereIsAKeyForEachSharedSlot(t *testing.T) {

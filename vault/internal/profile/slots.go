@@ -35,20 +35,29 @@ func Complete(p batch.Profile) (batch.Profile, error) {
 	case p.Chip == "" && p.URL != "":
 		return p, refusal.New(refusal.ErrInvalid, "only a chip's profile has a URL: name the chip, or leave the URL out")
 	case p.Chip == "":
-		return p, checkSlots(p)
+		if err := checkSlots(p); err != nil {
+			return p, err
+		}
+		return completeMade(p)
 	case !known:
 		return p, refusal.New(refusal.ErrInvalid, "the only chip that is known is %s: for another, name its slots", strings.Join(chipspec.Names(), " or "))
-	case len(p.Slots) > 0 && !slices.Equal(p.Slots, chip.Slots):
+	case len(p.Slots) > 0 && !slices.EqualFunc(p.Slots, chip.Slots, sameButForDerivation):
 		return p, refusal.New(refusal.ErrInvalid, "a chip has its own slots: leave them out")
 	case chip.URL == nil && p.URL != "":
 		return p, refusal.New(refusal.ErrInvalid, "the %s shows no URL: leave it out", chip.Title)
 	}
-	p.Slots = slices.Clone(chip.Slots)
-	if chip.URL == nil {
-		return p, nil
+	if len(p.Slots) == 0 {
+		p.Slots = chip.Slots
 	}
-	return p, refusal.Invalid(chip.URL.Check(p.URL))
+	if chip.URL != nil {
+		if err := chip.URL.Check(p.URL); err != nil {
+			return p, refusal.Invalid(err)
+		}
+	}
+	return completeMade(p)
 }
+
+func sameButForDerivation(a, b batch.Slot) bool { return a.String() == b.String() }
 
 var (
 	slotPattern = regexp.MustCompile(`^[[:alpha:]][[:alnum:]_-]{0,23}$`)

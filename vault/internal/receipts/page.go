@@ -106,7 +106,7 @@ func bit(set bool, flag byte) byte {
 
 // encodeRest returns nil if the record has none of the rare fields.
 func (r Record) encodeRest() []byte {
-	if r.FirstTag == "" && r.CorrectedAt == 0 && r.RevokedAt == 0 && len(r.Rejected) == 0 {
+	if r.FirstTag == "" && r.CorrectedAt == 0 && r.RevokedAt == 0 && len(r.Rejected) == 0 && !r.Barred && r.MovedTo == "" {
 		return nil
 	}
 	return records.Encode(r.RareFields)

@@ -24,7 +24,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 	t.Parallel()
 	random := rand.New(rand.NewPCG(1, 2))
 	some := func() scope.Moment { return scope.Moment(random.IntN(2) * random.IntN(1<<33)) }
-	if n := reflect.TypeFor[Record]().NumField() + reflect.TypeFor[RareFields]().NumField(); n != 12 {
+	if n := reflect.TypeFor[Record]().NumField() + reflect.TypeFor[RareFields]().NumField(); n != 14 {
 		t.Fatalf("a record has %d fields: add the new one to the page, and to this test", n)
 	}
 	for range 200 {
@@ -34,7 +34,7 @@ func TestAPageKeepsEveryField(t *testing.T) {
 				p[i] = Record{
 					Outcome: storedOutcomes[1+random.IntN(3)], Tag: strings.Repeat("A", random.IntN(97)), Revoked: some() > 0, Reset: some() > 0, ReportedAt: some(), Entry: int(some()),
 					Label:      strings.Repeat("B", random.IntN(3)),
-					RareFields: RareFields{FirstTag: "digest"[:6*random.IntN(2)], CorrectedAt: some(), RevokedAt: some()},
+					RareFields: RareFields{FirstTag: "digest"[:6*random.IntN(2)], CorrectedAt: some(), RevokedAt: some(), Barred: some() > 0, MovedTo: "line"[:4*random.IntN(2)]},
 				}
 			}
 			if p[i].Outcome != "" && some() > 0 {

@@ -55,6 +55,10 @@ type RareFields struct {
 	CorrectedAt scope.Moment   `json:"corrected_at,omitempty"`
 	RevokedAt   scope.Moment   `json:"revoked_at,omitempty"`
 	Rejected    []RejectedSlot `json:"rejected,omitempty"`
+	// These two are for a named tag. Barred means that an admin revoked the row, so that the tag gets
+	// no keys again. MovedTo is the station that may name the tag, if that is no longer the row's.
+	Barred  bool   `json:"barred,omitempty"`
+	MovedTo string `json:"moved_to,omitempty"`
 }
 
 // RejectedSlot is the verdict on an imported key that failed vetting.

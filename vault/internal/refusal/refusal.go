@@ -23,6 +23,7 @@ var (
 	ErrHeld            = errors.New("vault held")
 	ErrWithheld        = errors.New("withheld")
 	ErrAlarm           = errors.New("source alarm")
+	ErrNeedsTags       = New(ErrInvalid, "the tags must be named")
 	ErrArchive         = New(storage.ErrUnavailable, "the archive can't be written")
 )
 

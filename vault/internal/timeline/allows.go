@@ -18,6 +18,7 @@ const (
 	ImportForIssue Operation = "imports of keys for issue"
 	IssueSupplied  Operation = "batches from suppliers' pools"
 	UseOldToken    Operation = "grants of access and corrections by an admin whose token is to be reviewed"
+	IssueNamed     Operation = "batches for named tags"
 	UseShared      Operation = "profiles with a shared key"
 	IssueGenerated Operation = "batches of generated keys"
 	AddKeys        Operation = "generating keys, and imports of keys that are in use"
@@ -40,6 +41,8 @@ var rules = []rule{
 	{IssueSupplied, false, false, false},
 	// The token may have been revoked in a lost commit.
 	{UseOldToken, true, false, false},
+	// A tag may have gone to another station, or been revoked, in a lost commit.
+	{IssueNamed, true, false, false},
 	// A fresh key does no harm in a removed station, but a shared one is in the whole
 	// fleet. A mere suspicion doesn't stop a line.
 	{UseShared, true, true, false},

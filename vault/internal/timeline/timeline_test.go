@@ -251,7 +251,7 @@ func TestTheCauseIsThatOfTheGravestEvidence(t *testing.T) {
 
 func TestAHoldNamesWhatWillWaitAfterItsRecovery(t *testing.T) {
 	for _, events := range [][]Evidence{{lost}, {lost, ordered}} {
-		if line, _ := after(events...); !slices.Equal(line.Withheld(), []Operation{Export, ImportForIssue, IssueSupplied, UseOldToken, UseShared}) {
+		if line, _ := after(events...); !slices.Equal(line.Withheld(), []Operation{Export, ImportForIssue, IssueSupplied, UseOldToken, IssueNamed, UseShared}) {
 			t.Errorf("%s withholds %q", line.State, line.Withheld())
 		}
 	}
