@@ -61,6 +61,7 @@ type ExportRow struct {
 	KeyID, TagID string
 	Revoked      bool
 	// Keys has one for each of [Export.Slots]. A revoked row has none.
+	// A 32-bit password is in its key's first four bytes: [Slot.Reveal] shows just those.
 	Keys []perm.Key
 	// Authentications is how many the key is certified for. It is 0 with a profile.
 	Authentications int
@@ -146,6 +147,7 @@ func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], 
 		slots = slots[:1]
 	}
 	records.ReuseRecord = true
+	columns := exportColumns{count: len(slots), plain: plain}
 	return slots, func(yield func(ExportRow, error) bool) {
 		for number := 1; ; number++ {
 			record, err := records.Read()
@@ -159,7 +161,7 @@ func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], 
 				record = slices.Delete(record, labelColumn, labelColumn+1)
 			}
 			if err == nil {
-				row, err = parseExportRow(record, len(slots), plain)
+				row, err = columns.parse(record)
 				row.Label = label
 			}
 			if err != nil {
@@ -173,7 +175,16 @@ func ScanExport(r io.Reader) (slots []string, rows iter.Seq2[ExportRow, error], 
 	}, nil
 }
 
-func parseExportRow(record []string, slots int, plain bool) (row ExportRow, err error) {
+// exportColumns is what is known of an export's columns of keys.
+type exportColumns struct {
+	count int
+	plain bool
+	// slots has their widths. No heading states those, so the first row with keys decides, and
+	// a later key that is cut to 8 digits doesn't pass for a password.
+	slots []Slot
+}
+
+func (c *exportColumns) parse(record []string) (row ExportRow, err error) {
 	// A field shares its memory with the whole record, keys and all, so copy the ids.
 	row = ExportRow{KeyID: strings.Clone(record[0]), TagID: strings.Clone(record[1]), Revoked: record[2] == "revoked"}
 	if row.Revoked {
@@ -181,14 +192,19 @@ func parseExportRow(record []string, slots int, plain bool) (row ExportRow, err 
 	} else if record[2] != "programmed" {
 		return row, errors.New("its status is neither programmed nor revoked")
 	}
-	for _, digits := range record[3 : 3+slots] {
-		k, err := perm.ParseKey(perm.Bits128, digits)
+	for i, digits := range record[3 : 3+c.count] {
+		if i == len(c.slots) {
+			if c.slots = append(c.slots, Slot{}); len(digits) == 8 && !c.plain {
+				c.slots[i].Bits = 32
+			}
+		}
+		k, err := c.slots[i].Parse(digits)
 		if err != nil {
 			return row, err
 		}
 		row.Keys = append(row.Keys, k)
 	}
-	if plain {
+	if c.plain {
 		row.Authentications, err = strconv.Atoi(record[4])
 		if err != nil {
 			return row, errors.New("certified_authentications is not a number")

@@ -45,3 +45,13 @@ func TestALabelIsNotTakenForASlotOfThatName(t *testing.T) {
 		}
 	}
 }
+
+func TestAColumnKeepsTheWidthOfItsFirstKey(t *testing.T) {
+	const start = "key_id,tag_id,status,kill,aes\nb1-1,T1,revoked,,\nb1-2,T2,programmed,0A1B2C3D," + someKey + "\n"
+	if e, err := ReadExport(strings.NewReader(start)); err != nil || (Slot{Bits: 32}).Reveal(e.Rows[1].Keys[0]) != "0A1B2C3D" {
+		t.Errorf("got %+v, %v", e, err)
+	}
+	if _, err := ReadExport(strings.NewReader(start + "b1-3,T3,programmed,9A89E47A," + someKey[:8])); err == nil {
+		t.Error("a key that was cut passes for a password")
+	}
+}

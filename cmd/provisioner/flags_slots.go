@@ -34,7 +34,10 @@ func (in *input) useManifest(set *keyfile.Set, path string) {
 	}
 	chosen := len(set.Columns) > 0
 	for _, slot := range m.Profile.Slots {
-		if !chosen {
+		if slot.Bits != 0 {
+			say("%s: note: the manifest beside it says that column %s has 32-bit passwords, which can't be vetted", path, slot.Name)
+			continue
+		} else if !chosen {
 			set.Columns = append(set.Columns, slot.Name)
 		}
 		read := slices.ContainsFunc(set.Columns, func(c string) bool { return spreadsheet.Name(c) == spreadsheet.Name(slot.Name) })
@@ -51,6 +54,9 @@ func (in *input) useProfile(ctx context.Context, c *client.Client, name string) 
 	p, err := fetchProfile(ctx, c, name)
 	if err != nil {
 		return "", err
+	}
+	if slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Bits != 0 }) {
+		return "", fmt.Errorf("profile %s has 32-bit slots, and only 128-bit keys can be vetted and imported: draw its passwords with `provisioner pull`", p.Name)
 	}
 	in.purpose, in.columns = keyfile.ToImportTags, withoutEmpty(in.columns)
 	if len(in.columns) == 0 {

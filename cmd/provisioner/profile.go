@@ -66,6 +66,7 @@ own, unless it is marked:
 
   :shared   one key for all the profile's tags, drawn and vetted now
   :private  left out of exports, unless the backend was granted --private-slots
+  :32bit    a password of 8 hex digits, such as a UHF tag's access or kill password
 
 --derive SLOT=RULE has a slot's keys follow from a master and the tag's UID, and
 a station must then name its tags. A rule is an10922:MASTER:TEMPLATE or
@@ -77,7 +78,7 @@ ntag424, --derive sdm-backend:MASTER derives all five keys as that verifier does
   provisioner profile add label --data vault --chip ntag424 --url 'https://example.com/t?p={picc}&c={mac}'`,
 		Args: oneProfile,
 	}
-	cmd.Flags().StringSliceVar(&slots, "slots", nil, "the slots' `names` with commas between them, each with :shared, :private, both or neither")
+	cmd.Flags().StringSliceVar(&slots, "slots", nil, "the slots' `names` with commas between them, each with any of the marks :shared, :private and :32bit")
 	cmd.Flags().StringVar(&request.Chip, "chip", "", "a `chip` whose slots are known: "+strings.Join(chipspec.Names(), ", "))
 	cmd.Flags().StringVar(&request.URL, "url", "", "the `URL` that the chip shows when it is tapped")
 	cmd.Flags().StringVar(&request.IDs, "ids", "", "the `form` of the tags' ids, so that a mangled one is refused: "+tagid.Syntax)
@@ -124,8 +125,10 @@ func parseSlots(list []string) (slots []batch.Slot, err error) {
 				slot.Shared = true
 			case "private":
 				slot.Private = true
+			case "32bit":
+				slot.Bits = 32
 			default:
-				return nil, fmt.Errorf("slot %d has an unknown mark: write NAME, NAME:shared, NAME:private or NAME:shared:private", i+1)
+				return nil, fmt.Errorf("slot %d has an unknown mark: write NAME, NAME:shared, NAME:private, NAME:32bit, or several marks as in NAME:shared:private", i+1)
 			}
 		}
 		slots = append(slots, slot)

@@ -35,7 +35,7 @@ func AppendRows(csv []byte, p *batch.Profile, rows []batch.ExportRow) []byte {
 }
 
 func appendRows(csv []byte, m batch.ExportManifest, rows []batch.ExportRow) []byte {
-	p := m.Profile
+	p, slots := m.Profile, batch.Manifest{Profile: m.Profile}.Slots()
 	noKeys := strings.Repeat(",", strings.Count(Columns(p), ",")-2)
 	for _, r := range rows {
 		csv = fmt.Appendf(csv, "%s,%s,", r.KeyID, r.TagID)
@@ -47,8 +47,8 @@ func appendRows(csv []byte, m batch.ExportManifest, rows []batch.ExportRow) []by
 			continue
 		}
 		csv = append(csv, "programmed"...)
-		for _, k := range r.Keys {
-			csv = append(append(csv, ','), k.Reveal()...)
+		for i, k := range r.Keys {
+			csv = append(append(csv, ','), slots[i].Reveal(k)...)
 		}
 		if p == nil {
 			csv = fmt.Appendf(csv, ",%d", r.Authentications)

@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"provisioner/internal/safetext"
+	"provisioner/perm"
 )
 
 // censor clears what a driver says for the screen.
@@ -19,18 +20,21 @@ import (
 // what is blanked says nothing about them.
 //
 // Some texts must pass although they are not words: a tag's id, a time, a place in
-// source code. Those are searched for the keys' bytes, by [givenKeys].
+// source code. Those are searched for the keys' bytes, by [givenKeys] and [givenPasswords].
 type censor struct {
-	mu     sync.Mutex
-	given  givenKeys
-	ids    []string // of the last tags and rows
-	digits int      // that may still pass
+	mu        sync.Mutex
+	given     givenKeys
+	passwords givenPasswords
+	ids       []string // of the last tags and rows
+	digits    int      // that may still pass
 }
 
 const (
 	// digitsPerTag is at most a quarter of a key, in hex.
 	digitsPerTag  = 8
 	digitsPerLine = 6
+	// digitsPerPassword takes the place of digitsPerTag where a tag has a password.
+	digitsPerPassword = 2
 	// tooMany stands for the digits of a text that never passes.
 	tooMany = digitsPerLine + 1
 
@@ -41,8 +45,17 @@ const (
 func (c *censor) expect(k Keys) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.given.add(k.Row.Keys)
 	c.digits = digitsPerTag
+	var keys []perm.Key
+	for i, slot := range k.Manifest.Slots() {
+		if slot.Bits == 0 {
+			keys = append(keys, k.Row.Keys[i])
+		} else {
+			c.passwords.add(k.Row.Keys[i])
+			c.digits = digitsPerPassword
+		}
+	}
+	c.given.add(keys)
 	c.allow(k.Row.ID)
 }
 
@@ -50,7 +63,7 @@ func (c *censor) expect(k Keys) {
 func (c *censor) clearID(id string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.given.foundIn(id) {
+	if c.given.foundIn(id) || c.passwords.foundIn(id) {
 		return false
 	}
 	// A shorter id could be one byte of a dump.
@@ -84,9 +97,9 @@ func (c *censor) clear(line string) string {
 	if c.given.empty() {
 		return safetext.Printable(line)
 	}
-	line = colour.ReplaceAllString(line, "")
+	line = c.passwords.blankLetters(colour.ReplaceAllString(line, ""))
 	// judged has the same offsets as line, and spaces for what needs no judging.
-	judged, hasKey := line, c.given.foundIn(line)
+	judged, hasKey := line, c.given.foundIn(line) || c.passwords.foundIn(line)
 	if !hasKey {
 		spaces := func(text string) string { return strings.Repeat(" ", len(text)) }
 		for _, id := range c.ids {

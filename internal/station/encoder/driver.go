@@ -55,7 +55,7 @@ func (s slotKeys) MarshalJSON() ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		text = fmt.Appendf(text, `,%s:"%s"`, name, s.Row.Keys[i].Reveal())
+		text = fmt.Appendf(text, `,%s:"%s"`, name, slot.Reveal(s.Row.Keys[i]))
 	}
 	text[0] = '{' // in place of the first comma
 	return append(text, '}'), nil

@@ -36,6 +36,8 @@ func (dock Dock) CheckTags(d Delivery) error {
 	p, err := dock.Profiles.Get(d.Profile)
 	if err := cmp.Or(err, p.CheckSize(len(d.Tags))); err != nil {
 		return err
+	} else if profile.HasPasswords(p.Profile) {
+		return refusal.New(refusal.ErrInvalid, "profile %s has 32-bit slots, and only 128-bit keys can be vetted and imported: draw its passwords with `provisioner pull`", p.Name)
 	}
 	ids, first := make([]string, len(d.Tags)), map[string]int{}
 	for i, tag := range d.Tags {

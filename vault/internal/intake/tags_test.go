@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"testing"
 
+	"provisioner/batch"
 	"provisioner/internal/storage/records"
 	"provisioner/perm"
 	"provisioner/vault/internal/access"
@@ -51,6 +52,7 @@ func TestBadTags(t *testing.T) {
 	roomtest.Must(t, check(doorTags(1, "A1", "A2")))
 	stored := roomtest.Keys(2, 1)[0]
 	s.Stock("other", stored)
+	s.AddProfile(batch.Profile{Name: "uhf", Slots: []batch.Slot{{Name: "kill", Bits: 32}}})
 	for _, c := range []struct {
 		says  string
 		spoil func(*intake.Delivery)
@@ -58,6 +60,7 @@ func TestBadTags(t *testing.T) {
 		{"give all three", func(d *intake.Delivery) { d.Profile = "" }},
 		{"give all three", func(d *intake.Delivery) { d.Tags = nil }},
 		{"give all three", func(d *intake.Delivery) { d.InUse = false }},
+		{"has 32-bit slots", func(d *intake.Delivery) { d.Profile = "uhf" }},
 		{"at most 100000 tags", func(d *intake.Delivery) { d.Tags = make([]intake.DeliveredTag, 100_001) }},
 		{"tag 2 of the import: ", func(d *intake.Delivery) { d.Tags[1].ID = "=1" }},
 		{"tag 2 of the import: tag_id is a placeholder", func(d *intake.Delivery) { d.Tags[1].ID = "N/A" }},
