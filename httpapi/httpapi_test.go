@@ -100,7 +100,7 @@ func TestBatchContract(t *testing.T) {
 	f.want(f.call(f.tokens[vault.Auditor], "GET "+path, ""), http.StatusOK, manifest)
 	f.want(f.issue("1", `{"count": 6}`), http.StatusConflict, "already got batch")
 	f.want(f.issue("", `{"count": 6}`), http.StatusBadRequest, "Idempotency-Key")
-	f.want(f.issue("2", `{"count": 1, "padding": "`+strings.Repeat("x", maxBody)+`"}`), http.StatusRequestEntityTooLarge, "")
+	f.want(f.issue("2", `{"count": 1}`+strings.Repeat(" ", int(listBounds.bytes))), http.StatusRequestEntityTooLarge, "")
 
 	short := f.want(f.issue("2", `{"count": 41}`), http.StatusServiceUnavailable, `"pool_short"`)
 	if h := short.Header(); h.Get("Retry-After") == "" || h.Get("Content-Type") != "application/problem+json" {
