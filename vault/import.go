@@ -24,6 +24,8 @@ const MaxImport = 2_000_000
 // from another source, or if the key is now rejected for a reason other than
 // being in the vault.
 //
+// Tags are turned down, all of them, if a derived slot of one holds another key than its master gives.
+//
 // The delivery goes on record with its verdict, also if it is turned down. See [Inquiry].
 //
 // If it returns a [*Waiting], repeat it once that is approved.
@@ -56,10 +58,10 @@ func (v *Vault) Import(ctx context.Context, by Caller, d Delivery, opts vetting.
 		return i.refuse(ctx, err)
 	}
 	outcome, err := i.store(ctx, approved)
-	if err != nil {
+	if err != nil && outcome.Report == nil {
 		return i.refuse(ctx, err)
 	}
-	return outcome, nil
+	return outcome, err
 }
 
 // importing is one call of [Vault.Import].
@@ -85,12 +87,16 @@ func (i *importing) store(ctx context.Context, approved *newDelivery) (outcome I
 	}
 	var p *intake.Plan
 	outcome, err = prepared(ctx, i.vault, i.by, i.action, func(t *txn) (tried Imported, err error) {
-		if p, err = t.imports().Prepare(i.Delivery, i.verdicts, i.opts); err != nil || !i.DryRun {
+		if p, err = t.imports().Prepare(i.Delivery, i.verdicts, i.opts); err != nil || !i.DryRun || p.Mismatch() != nil {
 			return Imported{}, err
 		}
 		return t.imports().Admit(p) // in a view, whose writes are never committed
 	}, func(t *txn, tried Imported) (_ Imported, err error) {
-		if i.DryRun {
+		if mismatch := p.Mismatch(); mismatch != nil {
+			tried.Verdicts = i.verdicts
+			tried.Report, err = t.imports().Record(p, intake.NotStored{Outcome: delivery.TurnedDown, Because: mismatch.Error(), Profile: i.Profile})
+			return tried, err
+		} else if i.DryRun {
 			tried.Report, err = t.imports().Record(p, intake.NotStored{Outcome: delivery.DryRun, Profile: i.Profile})
 			return tried, err
 		} else if err := t.checkApproved(i.Delivery, approved); err != nil {
@@ -100,6 +106,8 @@ func (i *importing) store(ctx context.Context, approved *newDelivery) (outcome I
 	})
 	if err != nil {
 		return Imported{}, err
+	} else if mismatch := p.Mismatch(); mismatch != nil {
+		return outcome, mismatch
 	}
 	issued, suspects := p.ToName()
 	outcome.Issued, err = i.vault.nameIssued(ctx, issued, suspects)

@@ -49,14 +49,14 @@ func (in *input) useManifest(set *keyfile.Set, path string) {
 }
 
 // useProfile sets the input up to read tags with the slots of one of the vault's
-// profiles, and returns that profile's chip.
-func (in *input) useProfile(ctx context.Context, c *client.Client, name string) (chip string, err error) {
+// profiles, and reports whether that profile has a chip or a derived slot, whose keys are for AES.
+func (in *input) useProfile(ctx context.Context, c *client.Client, name string) (forAES bool, err error) {
 	p, err := fetchProfile(ctx, c, name)
 	if err != nil {
-		return "", err
+		return false, err
 	}
 	if slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Bits != 0 }) {
-		return "", fmt.Errorf("profile %s has 32-bit slots, and only 128-bit keys can be vetted and imported: draw its passwords with `provisioner pull`", p.Name)
+		return false, fmt.Errorf("profile %s has 32-bit slots, and only 128-bit keys can be vetted and imported: draw its passwords with `provisioner pull`", p.Name)
 	}
 	in.purpose, in.columns = keyfile.ToImportTags, withoutEmpty(in.columns)
 	if len(in.columns) == 0 {
@@ -64,14 +64,14 @@ func (in *input) useProfile(ctx context.Context, c *client.Client, name string) 
 			in.columns = append(in.columns, slot.Name)
 		}
 	} else if len(in.columns) != len(p.Slots) {
-		return "", fmt.Errorf("profile %s has the slots %s: give --column for each, in that order", p.Name, statstext.Slots(p.Slots))
+		return false, fmt.Errorf("profile %s has the slots %s: give --column for each, in that order", p.Name, statstext.Slots(p.Slots))
 	}
 	for i, slot := range p.Slots {
 		if slot.Shared {
 			in.shared = append(in.shared, in.columns[i])
 		}
 	}
-	return p.Chip, nil
+	return p.Chip != "" || slices.ContainsFunc(p.Slots, func(s batch.Slot) bool { return s.Derive != "" }), nil
 }
 
 // checkTagFlags refuses import's flags for tags where they make no sense.

@@ -37,8 +37,9 @@ A supplier knows its keys, so a station gets them only by naming their source.
 With --in-use and --profile, each row is a tag that came with its keys: an id, and
 a column for each slot. All are recorded, with their verdicts, for the readers to
 export and for auditors to look up. If the headings are not the slots' names, give
---column for each slot, in the profile's order. For a profile with a chip, the
-policy is aes unless you choose another.`,
+--column for each slot, in the profile's order. For a profile with a chip or a derived
+slot, the policy is aes unless you choose another. Derived slots are compared with
+their master, and nothing is imported if one holds another key.`,
 		Example: `  provisioner import --data vault --source acme --dry-run acme.xlsx
   provisioner import --data vault --source old-line --in-use deployed.csv
   provisioner import --data vault --source acme --in-use --profile door tags.csv`,
@@ -78,8 +79,8 @@ func (i *importer) run(ctx context.Context, paths []string) error {
 	i.at.more, i.at.passphrase = i.in.identities, i.in.passphrase
 	if i.request.Profile != "" {
 		err := i.at.run(ctx, nil, func(ctx context.Context, c *client.Client, _ []string) error {
-			chip, err := i.in.useProfile(ctx, c, i.request.Profile)
-			if chip != "" && !i.policy.given() {
+			forAES, err := i.in.useProfile(ctx, c, i.request.Profile)
+			if forAES && !i.policy.given() {
 				p = vetting.AES()
 			}
 			return err

@@ -64,6 +64,12 @@ const (
 	SmallLoss   Kind = "small_loss"
 )
 
+// The kinds that a [Comparison] shows.
+const (
+	NotFromMaster Kind = "not_from_master"
+	FromMaster    Kind = "from_master"
+)
+
 // The kinds that reading the files shows.
 const (
 	WrongCheckValue Kind = "wrong_check_value"
@@ -77,7 +83,7 @@ const (
 )
 
 // byGravity puts first the causes that explain the others.
-var byGravity = []Kind{Derived, Predictable, KnownKey, RepeatedKey, RelatedKeys, MadeUpKeys, WrongCheckValue, RepeatedTagID, Biased, ShortCycle, Unreadable}
+var byGravity = []Kind{Derived, Predictable, KnownKey, NotFromMaster, RepeatedKey, RelatedKeys, MadeUpKeys, WrongCheckValue, RepeatedTagID, Biased, ShortCycle, Unreadable}
 
 func (f Fault) rank() int {
 	rank := slices.Index(byGravity, f.Kind)

@@ -22,6 +22,8 @@ type Evidence struct {
 	SafeLabel func(label string, near ...perm.Key) string
 	// HadBefore says that the vault is meant to have some of the keys, as in a repeated import.
 	HadBefore bool
+	// Comparison is nil unless the keys are those of tags with derived slots.
+	Comparison *Comparison
 }
 
 // Judge gives a delivery its verdict.
@@ -36,6 +38,7 @@ func Judge(e Evidence) Report {
 		j.findInSheet(s)
 	}
 	j.weighRejections()
+	j.weighComparison()
 	for _, f := range e.Papers.Faults {
 		f.Columns, f.TagIDs = slices.Clone(f.Columns), slices.Clone(f.TagIDs)
 		j.report.Add(f)

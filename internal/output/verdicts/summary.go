@@ -93,7 +93,7 @@ func Verdict(r delivery.Report) string {
 		lines = append(lines, fair)
 	}
 	for _, note := range r.Notes {
-		if note.Kind == delivery.SmallLoss { // the others were shown as the file was read
+		if note.Kind == delivery.SmallLoss || note.Kind == delivery.FromMaster { // the others were shown as the file was read
 			lines = append(lines, "note: "+note.String())
 		}
 	}

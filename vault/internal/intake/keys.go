@@ -22,6 +22,7 @@ type Plan struct {
 	// ownVerdicts, kept only for tags, don't count being in the vault against a key.
 	ownVerdicts []vetting.Verdict
 	tags        *tagPlan
+	comparison  *delivery.Comparison
 	tally       vetting.Tally
 	digest      string
 	// firstEntry is the audit entry of an earlier import of these keys from this source, or 0.

@@ -9,7 +9,7 @@ import (
 // judge gives a plan's delivery its verdict.
 func (dock Dock) judge(p *Plan, opts vetting.Options) (err error) {
 	p.report = delivery.Judge(delivery.Evidence{
-		Policy: p.Policy, Keys: p.Keys, Verdicts: p.verdicts, Options: opts, Papers: p.Papers, SafeLabel: keyfile.SafeLabel,
+		Policy: p.Policy, Keys: p.Keys, Verdicts: p.verdicts, Options: opts, Papers: p.Papers, SafeLabel: keyfile.SafeLabel, Comparison: p.comparison,
 		// Without a profile, an in-use import is how keys that left this vault are recorded again.
 		HadBefore: p.firstEntry > 0 || p.InUse && p.Profile == "",
 	})

@@ -118,7 +118,7 @@ func (dock Dock) planTags(p *Plan) error {
 		return err
 	}
 	// It is no fault that the vault has the keys of a tag that is on record. Nor that
-	// it has a shared key, if that is the profile's or came from the same source.
+	// it has a shared key, if that is the profile's, is derived, or came from the same source.
 	mayShare := map[int]bool{}
 	for _, k := range p.suspects {
 		mayShare[k.Index] = k.SharedBy == layout.Name || k.Source == p.Source
@@ -128,7 +128,7 @@ func (dock Dock) planTags(p *Plan) error {
 	form := tagid.Of(layout.Described())
 	for i, tag := range p.Tags {
 		for slot, index := range tag.Keys {
-			if recorded[i] != nil || layout.Slots[slot].Shared && mayShare[index] {
+			if recorded[i] != nil || layout.Slots[slot].Shared && (mayShare[index] || layout.Slots[slot].Derive != "") {
 				p.verdicts[index] = p.ownVerdicts[index]
 			}
 		}
@@ -138,6 +138,9 @@ func (dock Dock) planTags(p *Plan) error {
 			}
 			p.tags.fresh, keys = append(p.tags.fresh, freshTag{tag, i + 1, digests[i]}), append(keys, rows[i]...)
 		}
+	}
+	if p.comparison, err = dock.compare(p.Delivery, layout.Slots); err != nil {
+		return err
 	}
 	p.tags.file, err = dock.Keyring.SealLot(keys)
 	return err
