@@ -51,7 +51,7 @@ func (s *Server) addProfile(ctx context.Context, by vault.Caller, in *body[schem
 type exposure struct{ caller, batch string }
 
 // sharedKeyWarnings returns a warning for each profile whose shared keys were
-// exposed. No revocation can take such a key back.
+// exposed. No revocation can take such a key back. Those of [Server.derivedKeyWarnings] follow.
 func (s *Server) sharedKeyWarnings(ctx context.Context, by vault.Caller, e exposure) (warnings []string, err error) {
 	var b vault.Batch
 	if e.batch != "" {
@@ -64,6 +64,9 @@ func (s *Server) sharedKeyWarnings(ctx context.Context, by vault.Caller, e expos
 	}
 	// Read as the local admin: an admin may just have revoked its own token.
 	profiles, err := s.vault.Profiles(ctx, vault.Local())
+	if err != nil {
+		return nil, err
+	}
 	for _, p := range profiles {
 		switch {
 		case slices.Contains(p.KnownTo, e.caller):
@@ -72,7 +75,8 @@ func (s *Server) sharedKeyWarnings(ctx context.Context, by vault.Caller, e expos
 			warnings = append(warnings, sharedKeyWarning("batch "+b.ID+" held", p.Profile))
 		}
 	}
-	return warnings, err
+	derived, err := s.derivedKeyWarnings(ctx, e, b, profiles)
+	return append(warnings, derived...), err
 }
 
 func sharedKeyWarning(who string, p batch.Profile) string {
