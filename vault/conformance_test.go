@@ -48,7 +48,8 @@ func TestConformance(t *testing.T) {
 			"seen by": testSeenBy, "suppliers saw their keys": testSuppliersSawTheirKeys, "tag list": testTagList, "revoke by tag": testRevokeByTag,
 			"log search": testLogSearch, "balances": testBalances,
 
-			"named tags": testNamedTags, "named and revoked": testARevokedTagGetsNoKeys, "named and moved": testMovingATag, "named, masters": testMasters,
+			"named, and a lost move": testALostMoveIsAskedFor,
+			"named tags":             testNamedTags, "named and revoked": testARevokedTagGetsNoKeys, "named and moved": testMovingATag, "named, masters": testMasters,
 			"named after restore": testNamedTagsComeBack,
 
 			"shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,

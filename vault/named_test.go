@@ -8,6 +8,7 @@ import (
 	"filippo.io/age"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/derive"
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/sealing/masterfile"
@@ -262,4 +263,22 @@ func (f *fixture) handBackSealed(station Caller, sealed batch.Sealed) (Batch, er
 	fileKey, err := envelope.SealFileKey(sealed.Keys, []age.Identity{f.receiver}, f.Signer(), []byte(to.Document), []byte(to.Signature))
 	f.must(err)
 	return f.HandBack(f.t.Context(), station, sealed, fileKey)
+}
+
+func testALostMoveIsAskedFor(f *fixture) {
+	ctx := f.t.Context()
+	_, a, b := f.addGate()
+	first := f.name(a, uidA)
+	f.must(f.report(a, first.Batch, programmed(first.Batch, 1, uidA)))
+	backup := f.backup()
+	f.must(f.Derivation(Local()).MoveTags(ctx, []string{uidA}, "b"))
+	second := f.name(b, uidA)
+
+	f.restoreFrom(backup)
+	b = f.renewed("b")
+	f.must(errOf(f.handBackSealed(b, second.sealed)))
+	receipt := programmed(second.Batch, 1, uidA)
+	wantEqual(f, "the advice", advice.Of(f.report(b, second.Batch, receipt)), []advice.Step{advice.RepeatMoves})
+	f.must(f.Derivation(Local()).MoveTags(ctx, []string{uidA}, "b"))
+	f.must(f.report(b, second.Batch, receipt))
 }

@@ -54,6 +54,7 @@ const (
 	RepeatRevocations Step = "repeat_revocations"
 	RepeatBlocklists  Step = "repeat_blocklists"
 	RepeatCorrections Step = "repeat_corrections"
+	RepeatMoves       Step = "repeat_moves"
 	RepeatImports     Step = "repeat_imports"
 	RepeatProfiles    Step = "repeat_profiles"
 	RepeatRule        Step = "repeat_rule"
@@ -104,6 +105,7 @@ var sentences = map[Step]string{
 	RepeatRevocations: "revoke again the keys, batches, stations and pools that were revoked",
 	RepeatBlocklists:  "add again the blocklists",
 	RepeatCorrections: "repeat the corrections of tag ids with `provisioner correct`, once their receipts are back",
+	RepeatMoves:       "repeat the moves of named tags with `provisioner tag move`, once their batches are back",
 	RepeatImports:     "import with --in-use the suppliers' files that were imported since, and the batches that were pulled in the clear",
 	RepeatProfiles:    "add again the masters, each from a copy, and the profiles without a shared key; the others come back with their batches",
 	RepeatRule:        "set the rule of approvals again, if it was changed: `provisioner approvals list` shows it",

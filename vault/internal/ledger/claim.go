@@ -1,9 +1,11 @@
 package ledger
 
 import (
+	"cmp"
 	"slices"
 
 	"provisioner/batch"
+	"provisioner/internal/advice"
 	"provisioner/internal/storage/records"
 	"provisioner/internal/tagid"
 	"provisioner/vault/internal/profile"
@@ -40,8 +42,8 @@ func (l *Ledger) LiveAmong(keys []receipts.KeyRef) (live []LiveKey, err error) {
 
 // keyHolder is as much of a batch as it takes to tell whether its keys are live.
 type keyHolder struct {
-	id, station string
-	allRevoked  bool
+	id, station       string
+	allRevoked, named bool
 }
 
 // holderOf reads each batch once, since a reel of tags that is programmed again leads
@@ -53,7 +55,7 @@ func (l *Ledger) holderOf(key receipts.KeyRef) (keyHolder, error) {
 	}
 	b, err := Records.Need(l, records.Ordinal(key.Batch))
 	if err == nil {
-		h = keyHolder{b.ID, b.Station, b.AllRevoked}
+		h = keyHolder{b.ID, b.Station, b.AllRevoked, b.Named()}
 		l.holders[key.Batch] = h
 	}
 	return h, err
@@ -97,12 +99,27 @@ func (l *Ledger) ClaimTag(tag string, key receipts.KeyRef, keyID string) error {
 	for _, id := range receipts.WithLookalikes(tag) {
 		for _, holder := range slices.Backward(live) {
 			if holder.Tag == id.Tag {
-				// A key's id names its batch, and a station must not learn of another's.
-				return &TagConflict{keyID: keyID, LiveKeyID: holder.ID, How: id.How, mayKnow: holder.station == l.Actor || l.Role == scope.Admin}
+				return l.conflict(key, keyID, holder, id.How)
 			}
 		}
 	}
 	return nil
+}
+
+func (l *Ledger) conflict(key receipts.KeyRef, keyID string, live LiveKey, how string) error {
+	ours, ourErr := l.holderOf(key)
+	theirs, err := l.holderOf(live.KeyRef)
+	if err := cmp.Or(ourErr, err); err != nil {
+		return err
+	}
+	// A key's id names its batch, and a station must not learn of another's.
+	c := &TagConflict{keyID: keyID, LiveKeyID: live.ID, How: how, mayKnow: live.station == l.Actor || l.Role == scope.Admin}
+	// Two stations have named one tag, so the vault has lost a move. Revoking the other
+	// row would bar the tag for good, and a named tag's id can't be corrected.
+	if c.lostMove = how == "" && ours.named && theirs.named && ours.station != theirs.station; c.lostMove {
+		return advice.With(c, advice.RepeatMoves)
+	}
+	return c
 }
 
 // TagConflict refuses a second live key for a tag.
@@ -110,7 +127,8 @@ type TagConflict struct {
 	keyID     string // the key that was refused
 	LiveKeyID string
 	How       string // how the two keys' tag ids differ, if they do
-	mayKnow   bool   // whether the caller may be told LiveKeyID
+	lostMove  bool
+	mayKnow   bool // whether the caller may be told LiveKeyID
 }
 
 func (c *TagConflict) Unwrap() error { return refusal.ErrConflict }
@@ -120,7 +138,9 @@ func (c *TagConflict) Error() string {
 	if c.mayKnow {
 		live, hint = "the live key "+c.LiveKeyID, ""
 	}
-	if c.How == "" {
+	if c.lostMove {
+		return "the tag of key " + c.keyID + " still holds " + live + " from another station, and nothing was recorded. Before this receipt is sent again"
+	} else if c.How == "" {
 		return "the tag of key " + c.keyID + " already holds " + live + ", and nothing was recorded: " +
 			"have an admin revoke that key first, or mend its tag id with `provisioner correct`" + hint
 	}

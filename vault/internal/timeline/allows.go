@@ -136,7 +136,7 @@ func (t Timeline) Steps() (steps []advice.Step) {
 	}
 	if !t.Intact {
 		steps = append(steps, advice.HandBack, advice.RepeatAccess, advice.RepeatRevocations, advice.RepeatBlocklists,
-			advice.RepeatCorrections, advice.RepeatImports, advice.RepeatProfiles, advice.RepeatRule, advice.RepeatSigner,
+			advice.RepeatCorrections, advice.RepeatMoves, advice.RepeatImports, advice.RepeatProfiles, advice.RepeatRule, advice.RepeatSigner,
 			advice.RepeatRekey, advice.RepeatArchive)
 		if !t.Lost && t.Retired.Time.Before(t.Since) {
 			steps = append(steps, advice.GiveUpPools)
