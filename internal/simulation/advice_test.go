@@ -197,7 +197,7 @@ func (w *world) do(step advice.Step, about subject) error {
 	case advice.HandBack:
 		return w.handBackAll()
 	case advice.RepeatAccess, advice.RepeatRevocations, advice.RepeatBlocklists, advice.RepeatCorrections, advice.RepeatImports,
-		advice.RepeatProfiles, advice.RepeatRule, advice.RepeatSigner, advice.RepeatRekey:
+		advice.RepeatMoves, advice.RepeatProfiles, advice.RepeatRule, advice.RepeatSigner, advice.RepeatRekey:
 		return w.repeat(step)
 	case advice.GiveUpPools:
 		return w.giveUpPools()
@@ -244,7 +244,7 @@ func (w *world) grantProfile(about subject) error {
 			return w.switchToNewProfile(about.line, true)
 		} else if isShared(p) {
 			return nil
-		} else if err := w.carryOut(w.addingProfile(p)); err != nil {
+		} else if err := w.addProfile(p); err != nil {
 			return err
 		}
 	}

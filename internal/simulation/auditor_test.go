@@ -63,6 +63,7 @@ func (w *world) judgeSeenBy() {
 			slots = []string{"own", "second"}
 		}
 		had := append([]disclosure{{r.batch.Station, slots}}, w.goods.sent[r.ID]...)
+		had = append(had, w.hadDerivedKeys(r)...)
 		if r.batch.Source != vault.Generated {
 			had = append(had, disclosure{r.batch.Source, slots[:1]})
 		}

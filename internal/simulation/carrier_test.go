@@ -78,9 +78,12 @@ func (w *world) atCounter(l *line, what string, open func() (*journal.Journal, i
 
 func (l *line) openAsItIs() (*journal.Journal, int, error) { return journal.Open(l.journal, "") }
 
-func (w *world) order(l *line, rows int) (o carry.Order, err error) {
+func (w *world) order(l *line, rows int, tagIDs ...string) (o carry.Order, err error) {
+	if tagIDs == nil {
+		tagIDs = w.newNames(l, rows)
+	}
 	err = w.atCounter(l, fmt.Sprint("orders ", rows), l.openAsItIs, func(c station.Counter) error {
-		if o, err = c.Order(l.kind, rows, l.recipient()); err == nil {
+		if o, err = c.Order(l.kind, rows, l.recipient(), tagIDs...); err == nil {
 			l.orders = append(l.orders, o)
 		}
 		return err
@@ -114,8 +117,8 @@ func (w *world) load(l *line, file []byte) error {
 }
 
 // restock goes through the three steps in their order.
-func (w *world) restock(l *line, rows int) error {
-	o, err := w.order(l, rows)
+func (w *world) restock(l *line, rows int, tagIDs ...string) error {
+	o, err := w.order(l, rows, tagIDs...)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,9 @@
 // Safety is judged throughout:
 //
 //   - No key is in two tags (tags_test.go).
+//   - A named tag's keys go to one station unless it is moved, and to none once it is
+//     revoked (named_test.go). They are rightly derived, from a master that no station
+//     gets (masters_test.go).
 //   - While the vault claims to be sound, nothing that an admin has taken away
 //     works: a token, a profile, a blocklisted key, a stolen signer, an approval
 //     (traffic_test.go, approvals_test.go).

@@ -168,7 +168,7 @@ func unlessUnknown(err error) error {
 }
 
 func (w *world) correctSomeTag() {
-	r := pick(w.dice, those(w.goods.written, func(r *row) bool { return r.outcome == vault.Programmed }))
+	r := pick(w.dice, those(w.goods.written, func(r *row) bool { return r.outcome == vault.Programmed && r.tag.profile == "" }))
 	if r == nil {
 		return
 	}
@@ -205,9 +205,14 @@ func (w *world) addSomeProfile() {
 }
 
 func (w *world) switchToNewProfile(l *line, shared bool) error {
-	p := batch.Profile{Name: w.name("profile"), Slots: []batch.Slot{{Name: "own"}, {Name: "second", Shared: shared}}}
-	if err := w.carryOut(w.addingProfile(p)); err != nil {
+	return w.switchTo(l, batch.Profile{Name: w.name("profile"), Slots: []batch.Slot{{Name: "own"}, {Name: "second", Shared: shared}}})
+}
+
+func (w *world) switchTo(l *line, p batch.Profile) error {
+	if err := w.addProfile(p); err != nil {
 		return err
+	} else if derivedSlots(p.Slots) != nil {
+		l.kind.Source = ""
 	}
 	w.admin.profiles, l.kind.Profile = append(w.admin.profiles, p), p.Name
 	if err := w.setProfiles(l.party, []string{p.Name}, nil); err != nil {
@@ -224,11 +229,16 @@ func (w *world) profileNamed(name string) batch.Profile {
 	return w.admin.profiles[slices.IndexFunc(w.admin.profiles, func(p batch.Profile) bool { return p.Name == name })]
 }
 
-func (w *world) addingProfile(p batch.Profile) command {
+func (w *world) addProfile(p batch.Profile) error {
+	if derivedSlots(p.Slots) != nil {
+		if err := w.addMaster(); err != nil {
+			return err
+		}
+	}
 	c := command{what: fmt.Sprintf("profile add %s (shared key: %t)", p.Name, isShared(p)),
 		request: client.Send(http.MethodPost, "/v1/profiles", schema.ProfileRequest{Profile: p, PolicyChoice: quickRules()})}
 	if !isShared(p) {
-		c.done = func(string) { w.admin.remember(advice.RepeatProfiles, p.Name, func() error { return w.carryOut(c) }) }
+		c.done = func(string) { w.admin.remember(advice.RepeatProfiles, p.Name, func() error { return w.addProfile(p) }) }
 	}
-	return c
+	return w.carryOut(c)
 }

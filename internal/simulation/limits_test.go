@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"provisioner/internal/advice"
 	"provisioner/internal/storage/archive"
 	"provisioner/perm"
 	"provisioner/vault"
@@ -24,6 +25,10 @@ import (
 //  4. A receipt stays lost if neither the vault nor the journal has it any more.
 //  5. A blind vault doesn't know of the exports that it lost. Nor can any vault name a
 //     caller that it has lost whole, but it then says that there may be one.
+//  6. A named tag may go to a second station, or get keys despite a revocation or a move,
+//     while the vault is blind or lacks the tag's batch: that stays lost, or the admins
+//     had to confirm before it could be handed back. A batch whose rows reached their
+//     station only as repeats in another can't be handed back.
 
 // past is what the simulation knows of one database's history. Each copy has its own.
 type past struct {
@@ -237,6 +242,30 @@ func (w *world) excusesRepeat(key perm.Key, a, b *row) bool {
 		}
 	}
 	return false
+}
+
+func (w *world) cameOnlyAsRepeat(b *issue) {
+	b.orphaned = b.orphaned || !slices.ContainsFunc(w.goods.written, func(r *row) bool { return r.batch == b })
+}
+
+// excusesNaming reports whether a batch may name a tag as if an earlier one had not.
+func (w *world) excusesNaming(b, earlier *issue) bool {
+	switch {
+	case b.past.isBlind():
+		w.excused("a tag that was named while the vault was blind")
+	case w.staysLost(earlier), earlier.repeated, earlier.known.IsZero() && w.isPostponed(advice.HandBack):
+		w.excused("a named tag whose batch the vault lacks")
+	default:
+		return false
+	}
+	b.repeated, earlier.repeated = true, true
+	return true
+}
+
+// excusesUnmoved reports whether a batch may name a tag that was moved to another station.
+func (w *world) excusesUnmoved(t *tag, b *issue) bool {
+	return w.isPostponed(advice.RepeatMoves) && w.excused("a move that can be repeated only after the confirmation") ||
+		slices.ContainsFunc(t.batches, func(earlier *issue) bool { return w.excusesNaming(b, earlier) })
 }
 
 // excusesReader reports whether the reader may be wrong about a row. The vault

@@ -21,6 +21,8 @@ type line struct {
 	// offline means that files are carried for it.
 	offline bool
 	stick
+	// list is --tags, for one run.
+	list []string
 }
 
 type software bool
@@ -49,7 +51,7 @@ func (w *world) addLine() {
 func (w *world) changeOver() {
 	l := pick(w.dice, w.lines)
 	l.kind = journal.Kind{Profile: pick(w.dice, append([]string{""}, l.profiles...))}
-	if len(w.admin.deliveries) > 0 && w.dice.percent(50) {
+	if len(w.admin.deliveries) > 0 && w.dice.percent(50) && !w.derives(l.kind.Profile) {
 		l.kind.Source = supplier
 	}
 	w.tell(fmt.Sprintf("%s changes over to %+v", l.name, l.kind))
@@ -65,15 +67,17 @@ func (w *world) workShift() {
 func (w *world) program(l *line, count, accidents int) error {
 	if !l.hasJournal() {
 		return w.pull(l, count)
+	} else if w.derives(l.kind.Profile) {
+		return w.programNamed(l, count, accidents)
 	}
 	if l.offline && (accidents == 0 || w.dice.percent(60)) {
 		if err := w.restock(l, count+w.dice.IntN(4)); err != nil {
 			return err
 		}
 	}
-	tags := those(w.goods.tags, func(t *tag) bool { return t.unfinished == l && (len(t.rows) == 0 || t.last().outcome != vault.Reset) })
+	tags := w.unfinishedAt(l)
 	// A tag that was reset comes back once, to any line.
-	again := those(w.goods.tags, func(t *tag) bool { return t.blank && t.unfinished == nil && len(t.rows) > 0 })
+	again := those(w.goods.tags, func(t *tag) bool { return t.blank && t.unfinished == nil && len(t.rows) > 0 && t.profile == "" })
 	for range count {
 		if len(again) > 0 && accidents > 0 {
 			tags, again = append(tags, again[0]), again[1:]
@@ -86,6 +90,10 @@ func (w *world) program(l *line, count, accidents int) error {
 		return cmp.Or(err, w.carryReceipts(l, false))
 	}
 	return err
+}
+
+func (w *world) unfinishedAt(l *line) []*tag {
+	return those(w.goods.tags, func(t *tag) bool { return t.unfinished == l && (len(t.rows) == 0 || t.last().outcome != vault.Reset) })
 }
 
 func (w *world) resetTag() {
@@ -124,7 +132,7 @@ func (w *world) runStation(l *line, j job, tags []*tag, accidents int) (err erro
 	}()
 
 	s := station.Station{
-		Vault: conn.Client, Receiver: l.receiver(), Encoder: c, Kind: l.kind, Stock: w.Stock, MaxFailures: 10, Patience: w.patience(),
+		Vault: conn.Client, Receiver: l.receiver(), Encoder: c, Kind: l.kind, Tags: l.list, Stock: w.Stock, MaxFailures: 10, Patience: w.patience(),
 		Warn: func(text string) { w.locked(func() { w.tell("  " + l.name + " warns: " + text) }) },
 		Report: func(report station.Line) error {
 			w.locked(func() { c.at.sort(report) })

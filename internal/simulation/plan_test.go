@@ -25,6 +25,7 @@ const (
 	ofProfiles
 	ofSuppliers
 	ofTags
+	ofNames
 	ofArchives
 	ofMachines
 	ofRestores
@@ -48,10 +49,12 @@ var actions = []*action{
 	// The lines and the readers.
 	{(*world).workShift, 9, always, either},
 	{(*world).changeOver, 2, ofProfiles | ofSuppliers, either},
-	{(*world).resetTag, 5, ofTags, either},
+	{(*world).resetTag, 5, ofTags | ofNames, either},
 	{(*world).followExports, 2, always, either},
 	{(*world).fumble, 6, always, either},
 	{(*world).verifyTaps, 2, ofProfiles | ofRestores | ofSnapshots | ofFailovers, either},
+	{(*world).nameSomeTagAgain, 12, ofNames, either},
+	{(*world).exportMaster, 2, ofNames, either},
 	{(*world).tryOldTokens, 4, ofAccess | ofProfiles, either},
 
 	// The admins.
@@ -66,11 +69,13 @@ var actions = []*action{
 	{(*world).replaceSomeSigner, 4, ofSecrets, either},
 	{(*world).rekeyAndStart, 2, ofSecrets, either},
 	{(*world).addSomeProfile, 3, ofProfiles, either},
+	{(*world).addSomeDerivedProfile, 2, ofNames, either},
+	{(*world).moveSomeTag, 4, ofNames, either},
 	{(*world).generate, 2, ofSuppliers | ofArchives, either},
 	{(*world).importSomeDelivery, 4, ofSuppliers | ofApprovals, either},
 	{(*world).offerSomeDelivery, 2, ofSuppliers | ofApprovals, either},
 	{(*world).blockSomeKey, 3, ofProfiles | ofSuppliers, either},
-	{(*world).revokeSomeKeys, 4, ofTags, either},
+	{(*world).revokeSomeKeys, 4, ofTags | ofNames, either},
 	{(*world).correctSomeTag, 3, ofTags, either},
 	{(*world).backUp, 3, ofRestores, either},
 	{(*world).setSomeArchive, 4, ofArchives, boltOnly},
@@ -102,7 +107,7 @@ type step struct {
 
 // setting is how a factory is set up before the first step.
 type setting struct {
-	Archive, Approvals, SharedProfile, Supplier, SynchronousStandby, OfflineLine bool
+	Archive, Approvals, SharedProfile, Supplier, SynchronousStandby, OfflineLine, NamedTags bool
 
 	RateLimit float64
 	Stock     int
@@ -116,10 +121,10 @@ type plan struct {
 
 func newPlan(seed uint64, postgres bool) plan {
 	d, other := newDice(seed), postgresOnly
-	work := []topic{ofAccess, ofApprovals, ofSecrets, ofProfiles, ofSuppliers, ofTags, ofMachines, ofArchives, ofArchives}
+	work := []topic{ofAccess, ofApprovals, ofSecrets, ofProfiles, ofSuppliers, ofTags, ofNames, ofMachines, ofArchives, ofArchives}
 	losses := []topic{ofRestores, ofSnapshots}
 	if postgres {
-		other, work, losses = boltOnly, work[:7], append(losses, ofFailovers, ofFailovers)
+		other, work, losses = boltOnly, work[:8], append(losses, ofFailovers, ofFailovers)
 	}
 	topics := pick(d, work)
 	topics |= pick(d, work) | pick(d, losses)
@@ -131,7 +136,7 @@ func newPlan(seed uint64, postgres bool) plan {
 	allows := func(t topic, otherwise int) bool { return topics&t != 0 && d.percent(85) || d.percent(otherwise) }
 	p := plan{seed: seed, setting: setting{
 		Archive: allows(ofArchives, 35) && !postgres, SynchronousStandby: d.percent(25) && postgres, OfflineLine: d.percent(45),
-		Approvals: allows(ofApprovals, 5), SharedProfile: allows(ofProfiles, 15), Supplier: allows(ofSuppliers, 25),
+		Approvals: allows(ofApprovals, 5), SharedProfile: allows(ofProfiles, 15), Supplier: allows(ofSuppliers, 25), NamedTags: allows(ofNames, 5),
 		RateLimit: pick(d, []float64{0, 0, 0, 0, 0, 5}), Stock: pick(d, []int{1, 2, 4, 8}),
 	}}
 	urn := []*action{actions[0]}

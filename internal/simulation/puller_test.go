@@ -3,6 +3,7 @@ package simulation
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/api/client"
@@ -25,13 +26,19 @@ type pulled struct {
 	reported bool
 }
 
-// pull draws a batch, programs all of it, and reports.
-func (w *world) pull(l *line, count int) error {
+// pull draws a batch, programs all of it, and reports. With a derived profile it names the tags, or else new ones.
+func (w *world) pull(l *line, count int, tagIDs ...string) error {
 	c := w.dial(l.party, l.token)
 	defer c.hangUp()
 	c.RetryFor = w.patience()
 	if l.order.ID == "" {
 		l.order = vault.Request{ID: w.name("order"), Count: count, Source: l.kind.Source, Profile: l.kind.Profile}
+		if tagIDs == nil {
+			tagIDs = w.newNames(l, count)
+		}
+		if tagIDs != nil {
+			l.order.TagIDs = &tagIDs
+		}
 	}
 	if len(l.files) > 0 {
 		l.order.Last = &l.files[len(l.files)-1].sealed
@@ -45,24 +52,31 @@ func (w *world) pull(l *line, count int) error {
 	}
 	file := &pulled{id: got.Manifest.ID, sealed: got.Sealed}
 	for _, keys := range got.Rows {
-		t := w.newTag()
+		t := w.tagToWrite(got.Manifest, keys)
+		if t == nil {
+			continue
+		}
 		w.write(t, got.Manifest, keys).become(vault.Programmed)
 		file.receipts = append(file.receipts, schema.Receipt{KeyID: keys.ID, Status: string(vault.Programmed), TagID: t.id, Label: labelOf(keys.ID)})
 	}
 	l.files = append(l.files, file)
-	return w.tried(fmt.Sprintf("%s pulls %s for %d tags from %s on, and reports", l.name, file.id, len(got.Rows), file.receipts[0].TagID), w.report(l, c))
+	return w.tried(fmt.Sprintf("%s pulls %s for %d tags, and reports on %d", l.name, file.id, len(got.Rows), len(file.receipts)), w.report(l, c))
 }
 
-func (w *world) report(l *line, c connection) error {
-	for _, file := range those(l.files, func(f *pulled) bool { return !f.reported }) {
-		_, _, err := c.Report(w.ctx, file.id, file.receipts)
-		if err != nil && !isNotFound(err) {
+func (w *world) report(l *line, c connection) (unmoved error) {
+	for _, file := range those(l.files, func(f *pulled) bool { return !f.reported && len(f.receipts) > 0 }) {
+		id, _, _ := strings.Cut(file.receipts[0].KeyID, "-") // a repeated row comes alone, and is reported to its first batch
+		_, _, err := c.Report(w.ctx, id, file.receipts)
+		if awaitsMove(err) {
+			unmoved = err
+			continue
+		} else if err != nil && !isNotFound(err) {
 			return err
 		}
 		// The receipts of a batch that the vault has lost follow its hand-back.
 		file.reported = true
 	}
-	return nil
+	return unmoved
 }
 
 // handBackFiles hands back every file, and reports on it again.

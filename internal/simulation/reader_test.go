@@ -77,13 +77,16 @@ func (w *world) judgeReader() {
 func (w *world) readerIsWrong(r *row) string {
 	held, holds := w.reader.holds[r.ID]
 	revocations := those(w.admin.revocations, func(v *revocation) bool { return v.covers(r) })
+	mayBeMoved, moved := r.tag.move.hasReleased(r)
 	switch {
-	case !holds && r.outcome == vault.Programmed && len(revocations) == 0 && !r.resetTried:
+	case !holds && r.outcome == vault.Programmed && len(revocations) == 0 && !r.resetTried && !mayBeMoved:
 		return "lacks a live tag"
 	case !holds:
 		return ""
 	case slices.ContainsFunc(revocations, func(v *revocation) bool { return v.acknowledged }):
 		return "holds a revoked key"
+	case moved:
+		return "holds the old row of a tag that was moved"
 	case r.outcome == vault.Reset:
 		return "holds the keys of a tag that was reset"
 	case r.outcome == vault.Spoiled:

@@ -212,11 +212,15 @@ func (w *world) handBackAll() error {
 }
 
 func (w *world) handBack(l *line) error {
-	if w.server() == nil {
+	switch {
+	case w.server() == nil:
 		return errors.New("no server is running")
-	} else if !l.hasJournal() {
-		return w.handBackFiles(l)
-	} else if l.offline {
+	case !l.hasJournal():
+		if err := w.handBackFiles(l); !awaitsMove(err) {
+			return err
+		}
+		return nil // the batches are back, which the move waits for
+	case l.offline:
 		return w.carryReceipts(l, true)
 	}
 	err := w.runStation(l, programs, nil, 0)

@@ -22,10 +22,12 @@ type goods struct {
 	generated []byte
 	// sent has, by key id, what backends have got.
 	sent map[string][]disclosure
+	// named has the tags of derived profiles, by UID.
+	named map[string]*tag
 }
 
 func newGoods() goods {
-	return goods{batches: map[string]*issue{}, rows: map[string]*row{}, holders: map[perm.Key]*row{}, sent: map[string][]disclosure{}}
+	return goods{batches: map[string]*issue{}, rows: map[string]*row{}, holders: map[perm.Key]*row{}, sent: map[string][]disclosure{}, named: map[string]*tag{}}
 }
 
 // issue is a batch, and the circumstances in which it left the vault.
@@ -56,6 +58,7 @@ type tag struct {
 	blank bool
 	// unfinished is the line that it must come back to, if it was torn there.
 	unfinished *line
+	naming
 }
 
 func (t *tag) last() *row { return t.rows[len(t.rows)-1] }
@@ -95,22 +98,24 @@ func (w *world) newTag() *tag {
 // write is the one place where keys reach a tag.
 func (w *world) write(t *tag, m batch.Manifest, keys batch.Row) *row {
 	t.blank = false
+	w.judgeDerivation(t, m, keys)
 	if r := w.goods.rows[keys.ID]; r != nil && r.tag == t {
 		return r
 	}
-	r := &row{Row: keys, batch: w.goods.batches[m.ID], tag: t, ids: []string{t.id}}
+	r := &row{Row: keys, batch: w.batchOf(keys, m), tag: t, ids: []string{t.id}}
 	r.become(vault.Begun)
 	t.rows, w.goods.written, w.goods.rows[keys.ID] = append(t.rows, r), append(w.goods.written, r), r
 	w.tally["tags written"]++
 	for i, slot := range m.Slots() {
 		key := keys.Keys[i]
-		if blocked, is := w.admin.blocked[key]; is && r.batch.answerable && m.Created.After(blocked) {
+		if blocked, is := w.admin.blocked[key]; is && r.batch.answerable && r.batch.Created.After(blocked) {
 			w.fail("a blocklisted key is issued", fmt.Sprintf("%s has it in slot %s of %s", t.id, slot.Name, keys.ID))
 		}
 		switch first := w.goods.holders[key]; {
 		case slot.Shared:
 		case first == nil:
 			w.goods.holders[key] = r
+		case slot.Derive != "" && first.tag == t:
 		case w.excusesRepeat(key, first, r):
 			first.batch.repeated, r.batch.repeated = true, true
 		default:

@@ -30,6 +30,9 @@ func (w *world) overhear(e exchange) {
 	if e.answer.Code == http.StatusTooManyRequests {
 		w.locked(func() { w.network.throttled++ })
 	}
+	if w.master.isIn(e.answer.Body.Bytes()) {
+		w.locked(func() { w.fail("an answer has the master in the clear", e.request.URL.Path) })
+	}
 	if e.answer.Code >= http.StatusMultipleChoices || e.request.Method == http.MethodGet {
 		return
 	}
@@ -49,7 +52,7 @@ func (w *world) overhear(e exchange) {
 	}
 	switch {
 	case path == "/v1/batches":
-		w.overhearIssue(parse[batch.Manifest](w, e.answer.Body.Bytes()), e.by, answerable)
+		w.overhearIssue(parse[batch.Manifest](w, e.answer.Body.Bytes()), e, answerable)
 	case path == "/v1/exports" && answerable:
 		backend := w.reader.party
 		if e.token == w.verifier.token {
@@ -80,17 +83,18 @@ func parse[T any](w *world, text []byte) (value T) {
 	return value
 }
 
-func (w *world) overhearIssue(m batch.Manifest, by *process, answerable bool) {
+func (w *world) overhearIssue(m batch.Manifest, e exchange, answerable bool) {
 	if w.goods.batches[m.ID] != nil {
 		return
 	}
 	// The batch may be older than this answer, if the first one never came.
 	fresh := !m.Created.Before(time.Now().Truncate(time.Second))
-	b := &issue{Manifest: m, known: time.Now(), answerable: answerable && fresh, past: w.past, signer: by.vault.Signer().String()}
+	b := &issue{Manifest: m, known: time.Now(), answerable: answerable && fresh, past: w.past, signer: e.by.vault.Signer().String()}
 	w.goods.batches[m.ID], w.goods.issued = b, append(w.goods.issued, b)
+	w.judgeNaming(b, parse[schema.BatchRequest](w, e.body))
 	if b.answerable {
 		w.checkGrant(w.partyNamed(m.Station), b.profile())
-		w.checkSigner(by)
+		w.checkSigner(e.by)
 	}
 }
 

@@ -53,6 +53,7 @@ type world struct {
 	// verifier is a backend with one slot.
 	verifier *party
 	goods    goods
+	master   *master
 }
 
 // failure is a broken promise. Shrinking keeps its kind.
@@ -67,7 +68,7 @@ func newWorld(t *testing.T, s setting, pg *cluster) *world {
 	if err != nil {
 		root = t.TempDir()
 	}
-	w := &world{t: t, ctx: t.Context(), setting: s, root: root, dice: newDice(0), names: map[string]int{}, tally: tally{}, goods: newGoods()}
+	w := &world{t: t, ctx: t.Context(), setting: s, root: root, dice: newDice(0), names: map[string]int{}, tally: tally{}, goods: newGoods(), master: newMaster()}
 	w.replicas = []*replica{{name: "A", dir: w.newFolder("data")}}
 	if pg != nil {
 		w.database = pg.connect(w)
@@ -107,6 +108,9 @@ func (w *world) setUp() {
 	if w.Supplier {
 		w.must(w.carryOut(w.importing(w.newDelivery())))
 		pick(newDice(uint64(w.Stock)+1), w.lines).kind.Source = supplier
+	}
+	if w.NamedTags {
+		w.everyLineNames(w.Stock > 2)
 	}
 	if w.Archive {
 		w.must(w.carryOut(w.settingArchive(w.newMount().archive)))
