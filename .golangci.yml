@@ -201,7 +201,7 @@ linters:
         room-intake:
           list-mode: lax
           files: ["${config-path}/vault/internal/intake/**", "!$test"]
-          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
+          allow: [provisioner/vault/internal/blocklist, provisioner/vault/internal/keyring, provisioner/vault/internal/ledger, provisioner/vault/internal/master, provisioner/vault/internal/pool, provisioner/vault/internal/profile, provisioner/vault/internal/receipts, provisioner/vault/internal/register, provisioner/vault/internal/scope, provisioner/vault/internal/timeline, provisioner/vault/internal/refusal]
           deny: [{pkg: provisioner/vault, desc: a room imports only the rooms that it lists}]
         room-daybook:
           list-mode: lax
