@@ -134,11 +134,12 @@ func (s Sealed) OpenRows(signer minisign.PublicKey, station ...age.Identity) (Ma
 // at their factory keys.
 func (s Sealed) Open(signer minisign.PublicKey, station ...age.Identity) (Manifest, []Entry, error) {
 	m, rows, err := s.OpenRows(signer, station...)
-	if err != nil {
+	switch {
+	case err != nil:
 		return Manifest{}, nil, err
-	} else if m.Profile != nil {
+	case m.Profile != nil:
 		return Manifest{}, nil, fmt.Errorf("batch %s has a key for each slot of profile %s: open it with OpenRows", m.ID, m.Profile.Name)
-	} else if m.TagsSHA256 != "" {
+	case m.TagsSHA256 != "":
 		return Manifest{}, nil, fmt.Errorf("each key of batch %s is for one named tag: open it with OpenRows", m.ID)
 	}
 	entries := make([]Entry, len(rows))

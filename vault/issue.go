@@ -172,11 +172,12 @@ func (i issuance) run() (Batch, error) {
 // the same.
 func (i issuance) repeat(number int) (Batch, error) {
 	b, err := ledger.Records.Need(i, records.Ordinal(number))
-	if err != nil {
+	switch {
+	case err != nil:
 		return Batch{}, err
-	} else if b.Tags != batch.DigestOfTags(i.tags()) {
+	case b.Tags != batch.DigestOfTags(i.tags()):
 		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, for other tags: repeat that request, or use a new id", b.ID)
-	} else if b.Issued != i.Count && !b.Named() || b.Source != i.Source || b.Profile != i.Profile {
+	case b.Issued != i.Count && !b.Named() || b.Source != i.Source || b.Profile != i.Profile:
 		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
 			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, ledger.ForTags(b.Batch))
 	}

@@ -35,11 +35,12 @@ func (b *background) awaitStock(ctx context.Context) (batchID string, err error)
 		roundOver, trouble := b.roundOver, b.trouble
 		b.mu.Unlock()
 		next, waited := b.usableBatch(), time.Since(began)
-		if next != "" {
+		switch {
+		case next != "":
 			return next, nil
-		} else if b.namesTags() {
+		case b.namesTags():
 			return "", errNamed
-		} else if rounds > 0 && trouble != nil && (isRefusal(trouble) || waited >= b.Patience) {
+		case rounds > 0 && trouble != nil && (isRefusal(trouble) || waited >= b.Patience):
 			return "", b.outOfStock(trouble)
 		}
 		b.hurry()
