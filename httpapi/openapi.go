@@ -25,8 +25,9 @@ func apiConfig() huma.Config {
 
 // addOpenAPIRoute must come after all other routes of the API.
 func (s *Server) addOpenAPIRoute() {
+	anyObject := map[string]*huma.MediaType{"application/json": {Schema: &huma.Schema{Type: huma.TypeObject}}}
 	document := sync.OnceValues(func() ([]byte, error) { return json.Marshal(s.api.OpenAPI()) })
-	handle(s, route{id: "openapi", pattern: "GET /openapi.json", summary: "This document", rule: anyone, answer: bytesAs("application/json")},
+	handle(s, route{id: "openapi", pattern: "GET /openapi.json", summary: "This document", rule: anyone, answer: anyObject},
 		func(context.Context, vault.Caller, *struct{}) (*file, error) {
 			text, err := document()
 			return &file{"application/json", text}, err

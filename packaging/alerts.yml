@@ -23,6 +23,11 @@ groups:
         expr: provisioner_backup_age_seconds > 8 * 86400
         labels: {severity: warning}
         annotations: {summary: The last backup is more than eight days old.}
+      - alert: ProvisionerNoBackup
+        expr: provisioner_store_up == 1 unless provisioner_backup_age_seconds
+        for: 1d
+        labels: {severity: warning}
+        annotations: {summary: No backup has ever been taken.}
       - alert: ProvisionerSourceAlarm
         expr: provisioner_source_healthy == 0
         labels: {severity: page}

@@ -17,10 +17,15 @@ debian_package() {
 	install -D -m 644 packaging/provisioner.env $root/etc/default/provisioner
 	install -D -m 644 -t $root/usr/share/doc/provisioner README.md packaging/alerts.yml
 	install -D -m 644 -t $root/usr/share/doc/provisioner/docs docs/*
-	install -D -m 755 -t $root/DEBIAN packaging/postinst packaging/prerm
+	install -D -m 644 packaging/lintian-overrides $root/usr/share/lintian/overrides/provisioner
+	install -D -m 755 -t $root/DEBIAN packaging/postinst packaging/prerm packaging/postrm
 	echo /etc/default/provisioner >$root/DEBIAN/conffiles
 	maintainer=$(git log -1 --format='%an <%ae>' 2>/dev/null || echo 'provisioner maintainers')
-	printf 'Version: %s\nArchitecture: %s\nMaintainer: %s\n' "$VERSION" "$arch" "$maintainer" | cat packaging/control - >$root/DEBIAN/control
+	printf 'provisioner (%s) unstable; urgency=medium\n\n  * docs/operations.md has the notes on upgrading.\n\n -- %s  %s\n' \
+		"$VERSION" "$maintainer" "$(date -R -d "@$SOURCE_DATE_EPOCH")" | gzip -9n >$root/usr/share/doc/provisioner/changelog.gz
+	(cd $root && find lib usr -type f | sort | xargs md5sum) >$root/DEBIAN/md5sums
+	size=$(find $root -type f -printf '%s\n' | awk '{ kib += int(($1 + 1023) / 1024) } END { print kib }')
+	printf 'Version: %s\nArchitecture: %s\nMaintainer: %s\nInstalled-Size: %s\n' "$VERSION" "$arch" "$maintainer" "$size" | cat packaging/control - >$root/DEBIAN/control
 	find $root -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	dpkg-deb --root-owner-group -Zgzip --build $root "dist/provisioner_${VERSION}_$arch.deb"
 	rm -r $root

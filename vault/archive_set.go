@@ -2,8 +2,10 @@ package vault
 
 import (
 	"cmp"
+	"errors"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"provisioner/internal/advice"
@@ -56,9 +58,9 @@ func (s archiveSwitch) prepareArchive(dir string, same bool) error {
 	if err := s.checkArchiveFolder(dir, same); err != nil {
 		return err
 	} else if err := archive.Prepare(dir); err != nil {
-		return advice.With(refuse(ErrInvalid, "can't make the folder: %v", err), advice.ArchiveNew)
+		return advice.With(refuse(ErrInvalid, "can't make the folder: %v%s", err, sandboxHint(err)), advice.ArchiveNew)
 	} else if err := archive.Ready(dir); err != nil {
-		return advice.With(refuse(ErrInvalid, "can't write to the folder: %v", err), advice.ArchiveNew)
+		return advice.With(refuse(ErrInvalid, "can't write to the folder: %v%s", err, sandboxHint(err)), advice.ArchiveNew)
 	}
 	return nil
 }
@@ -100,4 +102,12 @@ func (s archiveSwitch) checkArchiveFolder(dir string, same bool) error {
 		return refuse(ErrInvalid, "an archive inside the data folder would be lost with it: name a folder on another disk")
 	}
 	return nil
+}
+
+// sandboxHint explains why a service finds a folder read-only that its user can write to.
+func sandboxHint(err error) string {
+	if !errors.Is(err, syscall.EROFS) {
+		return ""
+	}
+	return ". Under systemd, the unit needs that folder in ReadWritePaths and in RequiresMountsFor. Otherwise"
 }

@@ -3,10 +3,12 @@ package vault
 import (
 	"bytes"
 	"context"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"provisioner/internal/storage"
@@ -360,5 +362,12 @@ func TestPostgresTakesOverFromAnArchive(t *testing.T) {
 		a.is(a.SetArchive(t.Context(), Local(), t.TempDir()), ErrInvalid)
 		_, err := a.restoreFrom(Replay{Dir: dir}, nil) // it has been ended
 		a.is(err, ErrDamaged)
+	}
+}
+
+func TestAReadOnlyFolderNamesTheUnitsSettings(t *testing.T) {
+	readOnly := &fs.PathError{Op: "mkdir", Err: syscall.EROFS}
+	if !strings.Contains(sandboxHint(readOnly), "ReadWritePaths") || sandboxHint(fs.ErrPermission) != "" {
+		t.Error("the hint is missing, or is given for another error")
 	}
 }
