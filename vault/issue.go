@@ -146,6 +146,9 @@ func (i issuance) run() (Batch, error) {
 		ID: ledger.NewBatchID(), Station: station.Name, Sequence: station.Batches + 1,
 		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: rows, Unreported: rows,
 	}}
+	for _, row := range named.Repeats {
+		d.record.Repeats = append(d.record.Repeats, row.KeyID())
+	}
 	if i.Profile != "" {
 		d.record.OwnSlots = layout.OwnSlots()
 	}

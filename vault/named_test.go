@@ -115,12 +115,14 @@ func testARevokedTagGetsNoKeys(f *fixture) {
 	reset(2)
 	reset(3)
 	f.revoke(Revocation{Tag: uidC}, 0)
-	f.revoke(Revocation{Batch: f.name(a, uidD).ID}, 1)
+	const uidF = "04F20F1A2B3C80"
+	f.name(a, uidF)
+	f.revoke(Revocation{Batch: f.name(a, uidD, uidF).ID}, 2) // its file has the repeated row too
 	plain, _ := f.pull(b, "1", 1)
 	f.must(f.report(b, plain, programmed(plain, 1, uidE)))
 	f.is(errOf(f.tryName(a, "gate", uidE)), ErrConflict)
 	f.revoke(Revocation{Tag: uidE}, 1)
-	for _, tag := range []string{uidA, uidB, uidC, uidD, uidE} {
+	for _, tag := range []string{uidA, uidB, uidC, uidD, uidE, uidF} {
 		f.says(errOf(f.tryName(a, "gate", tag)), ErrRevoked, tag)
 	}
 	f.is(f.Derivation(Local()).MoveTags(f.t.Context(), []string{uidA}, "b"), ErrRevoked)

@@ -208,7 +208,7 @@ func warn(warnings []string) {
 // warnOfStopped names the profiles whose shared key has turned out bad.
 func warnOfStopped(profiles []string) {
 	for _, name := range profiles {
-		say("warning: one of these keys is a shared key of profile %s, which therefore issues no more tags. "+
+		say("warning: one of these keys is a shared key or the master of profile %s, which therefore issues no more tags. "+
 			"Add a new profile, and revoke and reprogram the tags that rely on the key.", name)
 	}
 }

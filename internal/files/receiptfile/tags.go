@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -27,6 +28,10 @@ func ReadTags(file io.Reader) (ids []string, lines []int, err error) {
 		case err != nil:
 			return nil, nil, fmt.Errorf("line %d: %w", row.Line, err)
 		case len(filled) == 0 || strings.HasPrefix(filled[0], "#"):
+		case heading >= 0 && column < 0 && slices.ContainsFunc(ids, hexUID.MatchString):
+			return nil, nil, fmt.Errorf("line %d is a header, and ids stand above it: move it to the top", row.Line)
+		case heading >= 0 && column < 0:
+			column, ids, lines = heading, nil, nil // those were titles
 		case heading >= 0:
 			column = heading
 		case column < 0 && len(filled) > 1:
@@ -42,6 +47,8 @@ func ReadTags(file io.Reader) (ids []string, lines []int, err error) {
 	}
 	return ids, lines, nil
 }
+
+var hexUID = regexp.MustCompile(`^(?:0x)?(?:[[:xdigit:]]{2}[: -]?){4,}$`)
 
 func tagRows(file *bufio.Reader) (spreadsheet.Rows, error) {
 	if start, _ := spreadsheet.Start(file); spreadsheet.IsZip(start) {

@@ -97,7 +97,7 @@ func (d Desk) addBatch(p *Plan, layout profile.Record) (ledger.Record, error) {
 		ID: m.ID, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
 		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count - m.Repeated, Unreported: m.Count - m.Repeated,
 	}}
-	b.Tags, b.KeepsMade = m.TagsSHA256, p.made != nil
+	b.Tags, b.Repeats, b.KeepsMade = m.TagsSHA256, p.repeats, p.made != nil
 	if layout.Name != "" {
 		b.OwnSlots = layout.OwnSlots()
 	}

@@ -29,6 +29,7 @@ type Plan struct {
 	shared    []perm.Key // a key for each shared slot
 	tags      []string   // of the rows, if the station named them
 	made      []byte     // see [ledger.Record.KeepsMade]
+	repeats   []string   // see [ledger.Record.Repeats]
 	// The batch's own keys get new lots. Those that the vault had in no batch leave
 	// their old ones.
 	lots      []keyring.SealedLot
@@ -52,7 +53,13 @@ func (d Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
 	layout := *cmp.Or(p.manifest.Profile, new(batch.Profile))
 	p.shared = profile.AppendKind(nil, layout, rows[0].Keys, profile.Fixed)
 	// A row that the batch repeats comes back with the batch that had it first.
-	rows = slices.DeleteFunc(rows, func(r batch.Row) bool { return !strings.HasPrefix(r.ID, p.manifest.ID+"-") })
+	rows = slices.DeleteFunc(rows, func(r batch.Row) bool {
+		if strings.HasPrefix(r.ID, p.manifest.ID+"-") {
+			return false
+		}
+		p.repeats = append(p.repeats, r.ID)
+		return true
+	})
 	var keys []perm.Key
 	for _, row := range rows {
 		if keys = profile.AppendKind(keys, layout, row.Keys, profile.Drawn); row.TagID != "" {

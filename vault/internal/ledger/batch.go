@@ -81,6 +81,8 @@ type Record struct {
 	// Tags is the manifest's digest of the tags' ids, in a batch for named tags. Each row then has a
 	// receipt from the start, which says that it is begun. Issued leaves out the rows that the batch repeats.
 	Tags string `json:"tags,omitempty"`
+	// Repeats has the ids of the earlier rows that its file has again.
+	Repeats []string `json:"repeats,omitempty"`
 	// KeepsMade means that [ImportFiles] has the rows' keys of the kind [profile.Made]. Otherwise they are derived when needed.
 	KeepsMade bool `json:"keeps_made,omitempty"`
 }

@@ -61,7 +61,7 @@ func (l *Ledger) RevokeAgain(b Record) error {
 	n, err := l.revokeForGood(&b, places)
 	if err == nil && (whole || !b.Created.After(until.Time())) {
 		var more int
-		more, err = l.revokeBatch(b)
+		more, err = l.revokeFile(b, "")
 		n += more
 	}
 	if n > 0 {

@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"encoding/json"
+	"errors"
 	"strings"
 
 	"provisioner/batch"
@@ -98,4 +99,17 @@ func PoliciesOf(rows []Row) (passed []vetting.Policy, _ error) {
 		}
 	}
 	return passed, nil
+}
+
+// revokeFile revokes every row that a batch's file has, and so those that it repeats too.
+func (l *Ledger) revokeFile(b Record, reason string) (int, error) {
+	total, err := l.revokeBatch(b)
+	for i := 0; i < len(b.Repeats) && err == nil; i++ {
+		var n int
+		n, err = l.Revoke(Revocation{Key: b.Repeats[i], Reason: strings.TrimSuffix("batch "+b.ID+" had it too: "+reason, ": ")})
+		if total += n; errors.Is(err, ErrNoBatch) {
+			err = l.revokeForgotten(Revocation{Key: b.Repeats[i]}, err)
+		}
+	}
+	return total, err
 }

@@ -94,7 +94,7 @@ func (l *Ledger) revokeNamed(r Revocation) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		return l.revokeBatch(b)
+		return l.revokeFile(b, r.Reason)
 	case r.Station != "":
 		return l.revokeStation(r.Station)
 	}
