@@ -50,7 +50,7 @@ func TestConformance(t *testing.T) {
 
 			"named, and a lost move": testALostMoveIsAskedFor,
 			"named tags":             testNamedTags, "named and revoked": testARevokedTagGetsNoKeys, "named and moved": testMovingATag, "named, masters": testMasters,
-			"named after restore": testNamedTagsComeBack,
+			"named after restore": testNamedTagsComeBack, "named by a repeat": testARepeatedRowKeepsItsTag,
 
 			"shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,
 

@@ -284,3 +284,17 @@ func testALostMoveIsAskedFor(f *fixture) {
 	f.must(f.Derivation(Local()).MoveTags(ctx, []string{uidA}, "b"))
 	f.must(f.report(b, second.Batch, receipt))
 }
+
+func testARepeatedRowKeepsItsTag(f *fixture) {
+	_, a, _ := f.addGate()
+	backup := f.backup()
+	f.name(a, uidA) // its answer is lost, so it never comes back
+	again := f.name(a, uidA)
+	f.restoreFrom(backup)
+	f.must(errOf(f.handBackSealed(f.renewed("a"), again.sealed)))
+	f.reconciled(Local(), true)
+	b := f.renewed("b")
+	f.says(errOf(f.tryName(b, "gate", uidA)), ErrConflict, "another station")
+	f.must(f.Derivation(Local()).MoveTags(f.t.Context(), []string{uidA}, "b"))
+	wantEqual(f, "the moved tag's keys", f.name(b, uidA).rows[0].Keys, again.rows[0].Keys)
+}

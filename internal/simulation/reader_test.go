@@ -79,7 +79,7 @@ func (w *world) readerIsWrong(r *row) string {
 	revocations := those(w.admin.revocations, func(v *revocation) bool { return v.covers(r) })
 	mayBeMoved, moved := r.tag.move.hasReleased(r)
 	switch {
-	case !holds && r.outcome == vault.Programmed && len(revocations) == 0 && !r.resetTried && !mayBeMoved:
+	case !holds && r.outcome == vault.Programmed && len(revocations) == 0 && !r.resetTried && !mayBeMoved && !w.mayBeRevokedAsRepeat(r):
 		return "lacks a live tag"
 	case !holds:
 		return ""
@@ -97,4 +97,12 @@ func (w *world) readerIsWrong(r *row) string {
 		return "holds a key under a wrong tag id"
 	}
 	return ""
+}
+
+// mayBeRevokedAsRepeat reports whether a later batch of a named row's station was revoked, with rows that it repeated.
+func (w *world) mayBeRevokedAsRepeat(r *row) bool {
+	return r.batch.TagsSHA256 != "" && slices.ContainsFunc(w.admin.revocations, func(v *revocation) bool {
+		b := w.goods.batches[v.Batch]
+		return b != nil && b.Repeated > 0 && b.Station == r.batch.Station && !b.Created.Before(r.batch.Created)
+	})
 }

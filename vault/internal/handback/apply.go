@@ -97,7 +97,10 @@ func (d Desk) addBatch(p *Plan, layout profile.Record) (ledger.Record, error) {
 		ID: m.ID, Station: m.Station, Sequence: m.Sequence, RequestID: m.RequestID,
 		Source: m.Source, Profile: layout.Name, Created: m.Created, Issued: m.Count - m.Repeated, Unreported: m.Count - m.Repeated,
 	}}
-	b.Tags, b.Repeats, b.KeepsMade = m.TagsSHA256, p.repeats, p.made != nil
+	b.Tags, b.KeepsMade = m.TagsSHA256, p.made != nil
+	for _, row := range p.repeats {
+		b.Repeats = append(b.Repeats, row.ID)
+	}
 	if layout.Name != "" {
 		b.OwnSlots = layout.OwnSlots()
 	}
@@ -113,5 +116,5 @@ func (d Desk) addBatch(p *Plan, layout profile.Record) (ledger.Record, error) {
 	if err := d.Batches.Add(&b, p.sealed.Keys); err != nil {
 		return ledger.Record{}, err
 	}
-	return b, d.Batches.AddTagsAndMade(b, p.tags, p.made)
+	return b, errors.Join(d.Batches.AddTagsAndMade(b, p.tags, p.made), d.Batches.Reserve(p.repeats, m.Station))
 }

@@ -26,10 +26,10 @@ type Plan struct {
 	manifest batch.Manifest
 	// forgotten is false if the vault knew the batch, and the rest is then empty.
 	forgotten bool
-	shared    []perm.Key // a key for each shared slot
-	tags      []string   // of the rows, if the station named them
-	made      []byte     // see [ledger.Record.KeepsMade]
-	repeats   []string   // see [ledger.Record.Repeats]
+	shared    []perm.Key  // a key for each shared slot
+	tags      []string    // of the rows, if the station named them
+	made      []byte      // see [ledger.Record.KeepsMade]
+	repeats   []batch.Row // those of earlier batches, without their keys
 	// The batch's own keys get new lots. Those that the vault had in no batch leave
 	// their old ones.
 	lots      []keyring.SealedLot
@@ -57,7 +57,7 @@ func (d Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
 		if strings.HasPrefix(r.ID, p.manifest.ID+"-") {
 			return false
 		}
-		p.repeats = append(p.repeats, r.ID)
+		p.repeats = append(p.repeats, batch.Row{ID: r.ID, TagID: r.TagID})
 		return true
 	})
 	var keys []perm.Key

@@ -48,6 +48,10 @@ func (d Desk) Plan(tags []string, p profile.Record, source string) (plan Plan, e
 	if err := cmp.Or(err, d.checkIDs(tags, p, all[p.Name]), d.Batches.Receipts.PrefetchTags(tags...)); err != nil {
 		return plan, err
 	}
+	reserved, err := d.Batches.Reserved()
+	if err != nil {
+		return plan, err
+	}
 	plan.Tags = tags
 	rowsOf, others := d.Batches.RowFinder(), slices.Concat(slices.Collect(maps.Values(all))...)
 	for i, tag := range tags {
@@ -56,7 +60,9 @@ func (d Desk) Plan(tags []string, p profile.Record, source string) (plan Plan, e
 			return plan, err
 		}
 		earlier, err := d.judge(rows, p.Name, source)
-		if err == nil && earlier == nil {
+		if station, is := reserved[receipts.TagKey(tag)]; err == nil && is && station != d.Actor {
+			err = errTaken
+		} else if err == nil && earlier == nil {
 			err = checkAliases(tag, all[p.Name], others, rowsOf)
 		}
 		switch {
@@ -104,6 +110,8 @@ func derivable(tag string, rules []derive.Rule) error {
 	return err
 }
 
+var errTaken = refusal.New(refusal.ErrConflict, "belongs to another station. Nothing was issued: leave it out, or have an admin run `provisioner tag move`")
+
 var errRevoked = refusal.New(refusal.ErrRevoked, "was revoked, and gets no keys again. Nothing was issued: leave it out, and discard it")
 
 // isBarred reports whether an admin has revoked a row. A reset or a move doesn't count.
@@ -122,7 +130,7 @@ func (d Desk) judge(rows []ledger.Row, profileName, source string) (again *ledge
 		usable := !r.Revoked && r.Outcome != receipts.Spoiled
 		switch {
 		case b.Named() && cmp.Or(r.MovedTo, b.Station) != d.Actor:
-			return nil, refusal.New(refusal.ErrConflict, "belongs to another station. Nothing was issued: leave it out, or have an admin run `provisioner tag move`")
+			return nil, errTaken
 		case b.Named() && usable && b.Profile == profileName && b.Source == source:
 			again = &rows[i]
 		case usable && r.Outcome == receipts.Programmed:

@@ -15,8 +15,9 @@ import (
 
 // Move is the rows to release, so that another station may name some tags.
 type Move struct {
-	rows []ledger.Row
-	to   string
+	rows     []ledger.Row
+	reserved []string // see [ledger.Ledger.Reserve]
+	to       string
 	// Tags counts those that are not the station's yet, and Live those of them that readers accept now.
 	Tags, Live int
 }
@@ -24,15 +25,25 @@ type Move struct {
 // PlanMove refuses a move unless it can be made for every tag.
 func (d Desk) PlanMove(tags []string, to string) (m Move, err error) {
 	m.to = to
+	reserved, err := d.Batches.Reserved()
+	if err != nil {
+		return m, err
+	}
 	rowsOf := d.Batches.RowFinder()
 	for i, tag := range tags {
 		if !safetext.IsTagID(tag) {
 			return m, refusal.New(refusal.ErrInvalid, "tag %d of the list: %s", i+1, safetext.TagIDRule)
 		}
+		station, isReserved := reserved[receipts.TagKey(tag)]
 		rows, err := rowsOf(tag)
+		if isReserved && station != to {
+			if m.reserved = append(m.reserved, tag); len(rows) == 0 {
+				m.Tags++
+			}
+		}
 		if err != nil {
 			return m, err
-		} else if !slices.ContainsFunc(rows, func(r ledger.Row) bool { return r.Batch.Named() }) {
+		} else if !isReserved && !slices.ContainsFunc(rows, func(r ledger.Row) bool { return r.Batch.Named() }) {
 			return m, advice.With(refusal.New(refusal.ErrNotFound, "no station has named tag %d of the list, so any may, and nothing was moved: leave it out. If the vault was restored", i+1), advice.HandBack)
 		} else if err := d.addToMove(&m, rows); err != nil {
 			return m, fmt.Errorf("tag %s %w", tag, err)
@@ -69,6 +80,10 @@ func (d Desk) addToMove(m *Move, rows []ledger.Row) error {
 
 // Apply makes a move.
 func (d Desk) Apply(m Move) error {
+	for _, tag := range m.reserved {
+		d.Audit("move", "tag %s, whose first batch was lost, to station %s", tag, m.to)
+		d.Batches.ReserveTag(tag, m.to)
+	}
 	for _, row := range m.rows {
 		d.Audit("move", "tag %s, with key %s, from station %s to station %s", row.Receipt.Tag, row.KeyID(), row.Batch.Station, m.to)
 		if err := d.Batches.Release(row, m.to); err != nil {
