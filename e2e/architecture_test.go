@@ -73,7 +73,7 @@ func TestArchitectureSaysWhatEachRoomImports(t *testing.T) {
 				touched = append(touched, other)
 			}
 		}
-		if !regexp.MustCompile("(?m)^\\| `" + room.Name() + "` \\|.*\\| " + strings.Join(touched, ", ") + " \\|$").Match(page) {
+		if !regexp.MustCompile("(?m)^\\|`" + room.Name() + "`\\|.*\\|" + strings.Join(touched, ", ") + "\\|$").Match(page) {
 			t.Errorf("docs/architecture.md must say that room %s touches %v", room.Name(), touched)
 		}
 	}

@@ -61,15 +61,13 @@ func TestScripts(t *testing.T) {
 	})
 }
 
-func TestEveryCommandHasAnExampleAndIsInTheManual(t *testing.T) {
+func TestEveryCommandHasAnExample(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it starts too many processes for -short")
 	}
 	s := &site{t: t, dir: t.TempDir()}
 	s.run("manual .")
 	pages, _ := filepath.Glob(s.path("*.1"))
-	manual, err := os.ReadFile("../docs/commands.md")
-	testbed.Must(t, err)
 	for _, page := range pages {
 		name := strings.TrimSuffix(filepath.Base(page), ".1")
 		// A page's name joins the words of a command with dashes, and one word has a dash.
@@ -77,8 +75,8 @@ func TestEveryCommandHasAnExampleAndIsInTheManual(t *testing.T) {
 		if strings.HasPrefix(command, "completion ") {
 			continue // cobra's own help shows how
 		}
-		if !strings.Contains(s.run(command+" --help"), "Examples:") || !strings.Contains(string(manual), "`"+command) {
-			t.Errorf("%s has no example, or is not in docs/commands.md", name)
+		if !strings.Contains(s.run(command+" --help"), "Examples:") {
+			t.Errorf("%s has no example", name)
 		}
 	}
 	if len(pages) < 20 {

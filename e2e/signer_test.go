@@ -84,9 +84,10 @@ func TestStockToolsFollowAHandOver(t *testing.T) {
 	t.Parallel()
 	testbed.Tool(t, "curl")
 	testbed.Tool(t, "minisign")
-	manual, err := os.ReadFile("../docs/secrets.md")
+	manual, err := os.ReadFile("../docs/reference/formats.md")
 	testbed.Must(t, err)
-	_, script, _ := strings.Cut(string(manual), "```sh\nset -e\n")
+	_, script, _ := strings.Cut(string(manual), "### Following a hand-over")
+	_, script, _ = strings.Cut(script, "```sh\n")
 	script, _, _ = strings.Cut(script, "```")
 
 	s := newSite(t, "")

@@ -23,7 +23,7 @@ func TestStockToolsAreAStation(t *testing.T) {
 	for _, tool := range []string{"curl", "age", "minisign"} {
 		testbed.Tool(t, tool)
 	}
-	manual, err := os.ReadFile("../docs/batch-format.md")
+	manual, err := os.ReadFile("../docs/reference/formats.md")
 	testbed.Must(t, err)
 	_, script, _ := strings.Cut(string(manual), "```sh\n")
 	script, _, _ = strings.Cut(script, "```")

@@ -16,12 +16,13 @@ debian_package() {
 	install -D -m 644 -t $root/lib/systemd/system packaging/provisioner.service
 	install -D -m 644 packaging/provisioner.env $root/etc/default/provisioner
 	install -D -m 644 -t $root/usr/share/doc/provisioner README.md packaging/alerts.yml
-	install -D -m 644 -t $root/usr/share/doc/provisioner/docs docs/*
+	install -D -m 644 -t $root/usr/share/doc/provisioner/docs docs/*.*
+	install -D -m 644 -t $root/usr/share/doc/provisioner/docs/reference docs/reference/*
 	install -D -m 644 packaging/lintian-overrides $root/usr/share/lintian/overrides/provisioner
 	install -D -m 755 -t $root/DEBIAN packaging/postinst packaging/prerm packaging/postrm
 	echo /etc/default/provisioner >$root/DEBIAN/conffiles
 	maintainer=$(git log -1 --format='%an <%ae>' 2>/dev/null || echo 'provisioner maintainers')
-	printf 'provisioner (%s) unstable; urgency=medium\n\n  * docs/operations.md has the notes on upgrading.\n\n -- %s  %s\n' \
+	printf 'provisioner (%s) unstable; urgency=medium\n\n  * docs/reference/upgrading.md has the notes on upgrading.\n\n -- %s  %s\n' \
 		"$VERSION" "$maintainer" "$(date -R -d "@$SOURCE_DATE_EPOCH")" | gzip -9n >$root/usr/share/doc/provisioner/changelog.gz
 	(cd $root && find lib usr -type f | sort | xargs md5sum) >$root/DEBIAN/md5sums
 	size=$(find $root -type f -printf '%s\n' | awk '{ kib += int(($1 + 1023) / 1024) } END { print kib }')
@@ -35,7 +36,8 @@ windows_zip() {
 	name=provisioner_${VERSION}_$1 root=dist/root
 	install -D -m 755 "dist/$name.exe" $root/provisioner.exe
 	install -m 644 README.md $root
-	install -D -m 644 -t $root/docs docs/*
+	install -D -m 644 -t $root/docs docs/*.*
+	install -D -m 644 -t $root/docs/reference docs/reference/*
 	find $root -exec touch -d "@$SOURCE_DATE_EPOCH" {} +
 	(cd $root && find . -type f | sort | zip -qX "../$name.zip" -@)
 	rm -r $root

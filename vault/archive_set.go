@@ -87,7 +87,7 @@ func (s archiveSwitch) checkArchiveIsOurs(dir string) error {
 
 func (s archiveSwitch) checkArchiveFolder(dir string, same bool) error {
 	if s.vault.witness.Mark.Shared {
-		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which the manual's page on the archive describes")
+		return refuse(ErrInvalid, "the archive is for bbolt: PostgreSQL has its own, which docs/reference/postgresql.md names")
 	} else if !filepath.IsAbs(dir) || len(dir) > 1024 || strings.ContainsFunc(dir, func(r rune) bool { return r < ' ' }) {
 		return refuse(ErrInvalid, "name the archive's folder by its full path on the vault's machine")
 	} else if err := s.RefuseSecrets("the archive's path", "choose another folder", dir); err != nil {

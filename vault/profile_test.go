@@ -257,7 +257,7 @@ func TestProfilesThatAreRefused(t *testing.T) {
 		"an earlier one":       slots("app_key", "AppKey"),
 		"all the slots":        slots("fleet"),
 		"only a chip's":        {Slots: door.Slots, URL: url},
-		"docs/chips.md":        {Chip: "desfire"},
+		"docs/reference/profiles.md":        {Chip: "desfire"},
 		"has its own slots":    {Chip: "ntag424", Slots: door.Slots, URL: url},
 		"must have {mac} once": {Chip: "ntag424", URL: "https://a.b/{picc}"},
 	} {

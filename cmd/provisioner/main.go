@@ -90,12 +90,14 @@ Exit status: 0 fine; 1 keys were rejected, or a verification failed; 2 an error.
 		}
 		root.AddCommand(commands...)
 	}
-	group("Without a vault", vetCommand(), policyCommand(), keygenCommand(), traceCommand(), studyCommand())
-	group("For admins", initCommand(), serveCommand(), generateCommand(), importCommand(), blocklistCommand(), profileCommand(), masterCommand(), accessCommand(),
-		approvalsCommand(), revokeCommand(), correctCommand(), backupCommand(), archiveCommand(), restoreCommand(), checkCommand(), recoverCommand(),
-		reconcileCommand(), resumeCommand(), signerCommand(), rekeyCommand(), migrateCommand())
-	group("For stations and readers", stationCommand(), pullCommand(), reportCommand(), handBackCommand(), batchesCommand(), exportCommand())
-	group("For auditors", statsCommand(), deliveriesCommand(), tagCommand(), auditCommand())
+	// These are the manual's five readers, in the README's order.
+	group("For the buyer (docs/buyer.md)", vetCommand(), policyCommand())
+	group("For the line's engineer (docs/line.md)", keygenCommand(), stationCommand(), pullCommand(), reportCommand(), batchesCommand(), handBackCommand())
+	group("For the reader system's developer (docs/readers.md; also keygen, tag verify, master export)", exportCommand(), traceCommand(), studyCommand())
+	group("For the auditor (docs/auditor.md; also access list)", statsCommand(), deliveriesCommand(), tagCommand(), auditCommand())
+	group("For the admin (docs/admin.md)", initCommand(), serveCommand(), profileCommand(), masterCommand(), accessCommand(), approvalsCommand(),
+		importCommand(), generateCommand(), blocklistCommand(), revokeCommand(), correctCommand(), backupCommand(), archiveCommand(), checkCommand(),
+		restoreCommand(), recoverCommand(), reconcileCommand(), resumeCommand(), signerCommand(), rekeyCommand(), migrateCommand())
 	root.AddCommand(versionCommand(), manualCommand())
 
 	root.InitDefaultCompletionCmd()

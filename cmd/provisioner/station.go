@@ -45,7 +45,7 @@ A driver is any program that works an encoder, and speaks JSON Lines:
 
 --reader programs the NTAG 424 DNA through pcscd. It has not been tried on a
 physical tag. Whoever overhears a tag's first programming learns its keys.
---relay does the same through a program that only passes commands: see docs/relay.md.
+--relay does the same through a program that only passes commands: see docs/line.md.
 
 Ctrl-C finishes the tag at hand, and sends the receipts. The exit status is 1 if
 a run of failures stopped the line.`,

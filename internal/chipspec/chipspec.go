@@ -1,6 +1,20 @@
 // Package chipspec is the table of the chips that a profile can name: their slots,
 // their URLs and the form of their ids. The vault, the stations and the commands all
 // take these facts from here. The code that talks to a chip is in internal/chip.
+//
+// # Where a chip is added
+//
+//  1. Add an entry to All: the chip's name, its slots and their kinds, its URL check if it shows a
+//     URL, and the form of its id. The vault's check of a profile, and profile add with its help,
+//     follow from it.
+//  2. Name it in the API's description of Profile.Chip in batch/profile.go. A test fails until you
+//     do.
+//
+// Stations can now program it through --driver. To program it through --reader, write its commands
+// as a package in internal/chip, and make its tags an encoder.Tag, as
+// internal/station/encoder/ntag.go does. The reader in that package handles one chip, ReaderChip,
+// so it must then choose by the profile, and so must simulation.go beside it and
+// cmd/provisioner/flags_line.go.
 package chipspec
 
 import (

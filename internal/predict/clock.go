@@ -11,7 +11,7 @@ import (
 // share it. Each test here returns a cause for each column.
 
 // clockFocus is the day around which the clock is searched. It is fixed, so that a verdict doesn't
-// depend on when it is given. Move it to the day of each release, with the table in docs/predictable.md.
+// depend on when it is given. Move it to the day of each release, with the dates in sensitivity.go.
 var clockFocus = time.Date(2026, 12, 25, 0, 0, 0, 0, time.UTC)
 
 // longestSpan is the most seconds that a search of the clock covers without --deep.

@@ -80,7 +80,8 @@
 //
 // Some tests are special cases of others, as findNamedLagged is of findAnyLagged, and
 // findStuckBits of findLowRank. The special one needs fewer keys, and names a cause
-// that the supplier can act on. docs/predictable.md derives the false-alarm rate.
+// that the supplier can act on. sensitivity.go says how many keys each test needs, and
+// falsealarms.go derives the false-alarm rate.
 //
 // Nothing here runs in constant time, and nothing keeps or returns a seed, a
 // state or a key.

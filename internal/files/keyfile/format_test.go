@@ -10,7 +10,7 @@ import (
 )
 
 func TestEveryFormatIsInTheManual(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/key-files.md")
+	page, err := os.ReadFile("../../../docs/reference/key-files.md")
 	testbed.Must(t, err)
 	names := Formats()
 	for i, name := range names[1:] {
@@ -18,7 +18,7 @@ func TestEveryFormatIsInTheManual(t *testing.T) {
 			t.Errorf("two formats are called %s", name)
 		}
 		if !strings.Contains(string(page), "`"+name+"`") {
-			t.Errorf("add the format %s to docs/key-files.md", name)
+			t.Errorf("add the format %s to docs/reference/key-files.md", name)
 		}
 	}
 }

@@ -7,6 +7,23 @@
 //	reader → tag   a = x ⊕ k(i)
 //	tag → reader   b = x ⊕ k(0)
 //	reader → tag   c = x ⊕ k(i + ⌊(h+2)/2⌋)   in the mutual variant; h is the hop of k(i)
+//
+// # Lost messages
+//
+// The paper doesn't say what happens when a message is lost. In mutual the reader moves on at a
+// right b, and remembers its previous position.
+//
+//   - If a or b is lost, neither has moved. The reader challenges again, with a new x.
+//   - If c is lost, the tag is one run behind. Its next b fits the previous session key, and the
+//     reader answers with that run's c.
+//
+// That second exchange authenticates nobody, because whoever heard the last run could send the same
+// b. It only lets the tag catch up, and the reader then challenges again. So any series of losses
+// is recovered from, and the reader accepts each session key once. Someone who hears a run and
+// blocks its b can complete it in the tag's place, as a relay could.
+//
+// The other three variants must move on at a, which a tag can't check, so one stray or lost message
+// puts them out of step for good.
 package protocol
 
 import (

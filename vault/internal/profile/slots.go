@@ -40,7 +40,7 @@ func Complete(p batch.Profile) (batch.Profile, error) {
 		}
 		return completeMade(p)
 	case !known:
-		return p, refusal.New(refusal.ErrInvalid, "the only chip that is known is %s: for another, name its slots with --slots. docs/chips.md has the profile for each common chip", strings.Join(chipspec.Names(), " or "))
+		return p, refusal.New(refusal.ErrInvalid, "the only chip that is known is %s: for another, name its slots with --slots. docs/reference/profiles.md has the profile for each common chip", strings.Join(chipspec.Names(), " or "))
 	case len(p.Slots) > 0 && !slices.EqualFunc(p.Slots, chip.Slots, sameButForDerivation):
 		return p, refusal.New(refusal.ErrInvalid, "a chip has its own slots: leave them out")
 	case chip.URL == nil && p.URL != "":

@@ -43,21 +43,21 @@ func after(events ...Evidence) (t Timeline, last Effect) {
 }
 
 func TestTheManualsTableIsTheCodes(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/recovery.md")
+	manual, err := os.ReadFile("../../../docs/reference/recovery.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	table := "| operation | sound | suspect, intact | suspect | held | reconciling |\n|---|---|---|---|---|---|\n"
+	table := "|operation|sound|suspect, intact|suspect|held|reconciling|\n|---|---|---|---|---|---|\n"
 	for _, r := range rules {
-		table += "| " + string(r.operation) + " |"
+		table += "|" + string(r.operation) + "|"
 		for _, events := range [][]Evidence{nil, {synchronous}, {lagging}, {lost}, {restored}} {
 			state, _ := after(events...)
-			table += map[bool]string{true: " yes |", false: " no |"}[state.Allows(r.operation) == nil]
+			table += map[bool]string{true: "yes|", false: "no|"}[state.Allows(r.operation) == nil]
 		}
 		table += "\n"
 	}
 	if !strings.Contains(string(manual), table+"\n") {
-		t.Errorf("docs/recovery.md lacks this table:\n%s", table)
+		t.Errorf("docs/reference/recovery.md lacks this table:\n%s", table)
 	}
 }
 
