@@ -9,3 +9,4 @@ have pgbouncer /usr/sbin/pgbouncer || echo 'SKIPPING the connection pooler test:
 /usr/bin/python3 -c 'import cryptography' 2>/dev/null || echo "SKIPPING the tests of derived keys against another implementation: they need Debian's python3-cryptography"
 have pcscd /usr/sbin/pcscd && [ -e /usr/lib/pcsc/drivers/serial/libifdvpcd.so ] || echo 'SKIPPING the test of --reader: it needs pcscd and vsmartcard-vpcd'
 have python3 || echo 'SKIPPING the test of the example driver: it needs python3'
+have python3 && have minisign && have openssl || echo "SKIPPING some of the manual's guides: they need python3, minisign and openssl"
