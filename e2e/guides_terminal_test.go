@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -27,6 +28,28 @@ type terminal struct {
 	screen   string
 	// local turns a guide's addresses and paths into the test's own.
 	local *strings.Replacer
+}
+
+var buildPlain = sync.OnceValues(func() (string, error) {
+	dir := filepath.Dir(binary)
+	if !underRace() {
+		return dir, nil
+	}
+	dir = filepath.Join(dir, "plain")
+	out, err := exec.Command("go", "build", "-buildvcs=false", "-race=false", "-o", filepath.Join(dir, "provisioner"), "../cmd/provisioner").CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("%w\n%s", err, out)
+	}
+	return dir, err
+})
+
+// plainFolder has the binary without the race detector, under which the guides' vetting
+// takes five times as long. The other tests look for races in the same commands.
+func plainFolder(t *testing.T) string {
+	t.Helper()
+	dir, err := buildPlain()
+	testbed.Must(t, err)
+	return dir
 }
 
 // startGroup starts a command, and kills it with its children when the test ends or hangs.
@@ -55,7 +78,7 @@ func openTerminal(t *testing.T, dir string, replacements ...string) *terminal {
 	t.Helper()
 	screen := filepath.Join(t.TempDir(), "screen")
 	sh := exec.Command("sh")
-	sh.Dir, sh.Env = dir, append(withoutSettings(), "PATH="+filepath.Dir(binary)+":"+os.Getenv("PATH"))
+	sh.Dir, sh.Env = dir, append(withoutSettings(), "PATH="+plainFolder(t)+":"+os.Getenv("PATH"))
 	keyboard, err := sh.StdinPipe()
 	testbed.Must(t, err)
 	statuses, err := sh.StdoutPipe()

@@ -47,7 +47,7 @@ type demo struct {
 func newDemo(t *testing.T) *demo {
 	d := &demo{t: t, checkout: t.TempDir(), listen: fmt.Sprint("127.0.0.1:", testbed.FreePort(t))}
 	d.log = filepath.Join(d.checkout, "log")
-	testbed.Must(t, os.Symlink(filepath.Dir(binary), filepath.Join(d.checkout, "bin")))
+	testbed.Must(t, os.Symlink(plainFolder(t), filepath.Join(d.checkout, "bin")))
 	for _, name := range []string{"docs", "scripts"} {
 		path, err := filepath.Abs("../" + name)
 		testbed.Must(t, err)

@@ -120,7 +120,11 @@ make_tags() {
 }
 
 [ -e .steps/make_tags ] || echo "Making a sample vault in $dir/ ..."
-[ -f vault/signer.pub ] || quietly provisioner init
+if [ ! -d vault ]; then
+	rm -rf vault.new
+	quietly provisioner init --data vault.new
+	mv vault.new vault
+fi
 once make_callers
 make_bundles
 once make_deliveries

@@ -24,7 +24,7 @@ systemctl() {
 	stop) kill "$server" 2>/dev/null && wait "$server"; server='' ;;
 	enable | start)
 		: >"$home/server.log"
-		env -i PATH="$PATH" GORACE="$GORACE" PROVISIONER_POOL=1000 sh -ac '. /etc/default/provisioner; exec provisioner serve' >>"$home/server.log" 2>&1 &
+		env -i PATH="$PATH" PROVISIONER_POOL=1000 sh -ac '. /etc/default/provisioner; exec provisioner serve' >>"$home/server.log" 2>&1 &
 		server=$!
 		until grep -q msg=serving "$home/server.log"; do
 			kill -0 $server || { cat "$home/server.log"; return 1; }
