@@ -78,7 +78,8 @@ func (t *txn) check() (Checked, error) {
 	}
 	for _, check := range []func() error{
 		c.records, c.handOvers, c.batchRecords, c.tagIndex, c.lots, c.index, c.totals,
-		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, t.register().Check, t.masters().Check, c.log, c.collectionSizes,
+		c.statistics, c.callerCounts, c.approvalRequests, c.profileCounts, c.stationYields, t.register().Check, t.masters().Check,
+		t.batches().CheckSweeps, c.log, c.collectionSizes,
 	} {
 		if err := check(); err != nil {
 			return Checked{}, err

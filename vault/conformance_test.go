@@ -27,6 +27,9 @@ func TestConformance(t *testing.T) {
 		// These change package variables, so they run alone.
 		t.Run("export of a large import", func(t *testing.T) { run(t, testExportOfALargeImport) })
 		t.Run("export pages", func(t *testing.T) { run(t, testExportPages) })
+		t.Run("unfinished revocation", func(t *testing.T) { run(t, testUnfinishedRevocation) })
+		t.Run("unfinished revocation in a backup", func(t *testing.T) { run(t, testUnfinishedRevocationInABackup) })
+		t.Run("unfinished revocation under approvals", func(t *testing.T) { run(t, testUnfinishedRevocationUnderApprovals) })
 		for name, test := range map[string]func(*fixture){
 			"issue": testIssue, "access": testAccess, "sessions": testSessions, "stock": testStock, "counters": testCounters,
 			"import": testImport, "in use": testInUse, "receipts": testReceipts, "revoke and export": testRevokeAndExport,

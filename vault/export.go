@@ -94,6 +94,9 @@ func (t *txn) sealExport(r ExportRequest) (e sealedExport, err error) {
 	if err != nil {
 		return e, err
 	}
+	if err := t.batches().RefuseWhileSweeping(); err != nil {
+		return e, err
+	}
 	recipient, err := identity.ParseRecipient(c.Recipient)
 	if err != nil {
 		return e, err

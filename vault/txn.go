@@ -64,22 +64,26 @@ func (t *txn) outgrown() error {
 // takes no snapshot and doesn't read the head. That is safe because the entry and
 // the record are written together and never removed.
 func peeked[T any](ctx context.Context, v *Vault, read func(*txn) (T, error)) (result T, err error) {
-	err = v.store.Peek(ctx, v.within(func(t *txn) (err error) {
-		result, err = read(t)
-		return err
-	}))
+	err = afterSweeps(ctx, v, func() error {
+		return v.store.Peek(ctx, v.within(func(t *txn) (err error) {
+			result, err = read(t)
+			return err
+		}))
+	})
 	return result, err
 }
 
 // view calls read on a snapshot of the vault. Anything that read writes is
 // dropped.
 func (v *Vault) view(ctx context.Context, read func(*txn) error) error {
-	return v.store.View(ctx, v.within(func(t *txn) error {
-		if err := t.readHead(); err != nil {
-			return err
-		}
-		return read(t)
-	}))
+	return afterSweeps(ctx, v, func() error {
+		return v.store.View(ctx, v.within(func(t *txn) error {
+			if err := t.readHead(); err != nil {
+				return err
+			}
+			return read(t)
+		}))
+	})
 }
 
 // viewed is [Vault.view] for a function that returns a value.

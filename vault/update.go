@@ -30,10 +30,12 @@ func (v *Vault) update(ctx context.Context, by Caller, action permissions.Action
 		}
 		return change(t)
 	}
-	if action.Frequent {
-		return v.share(ctx, authorised, append(likely, access.Records.At(by.Name))...)
-	}
-	return v.write(ctx, authorised)
+	return afterSweeps(ctx, v, func() error {
+		if action.Frequent {
+			return v.share(ctx, authorised, append(likely, access.Records.At(by.Name))...)
+		}
+		return v.write(ctx, authorised)
+	})
 }
 
 // updated is [Vault.update] for a change with a result, which it returns only

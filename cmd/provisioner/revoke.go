@@ -18,7 +18,8 @@ func revokeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "revoke --tag ID | --key ID | --batch ID | --station NAME | --pool SOURCE",
 		Short: "Revoke keys for good",
-		Long:  "Readers learn of a revocation from their next export. To stop a caller's token, use `access revoke`.",
+		Long: "Readers learn of a revocation from their next export. To stop a caller's token, use `access revoke`.\n\n" +
+			"A station with many batches is revoked in several commits, while other lines go on.\nIf that is cut short, the same command finishes it.",
 		Example: `  provisioner revoke --data vault --batch bq3kx7d2mfa5hw6ze --reason "file was mailed"
   provisioner revoke --data vault --tag 04:A2:0F:1A:2B:3C:80 --reason lost
   provisioner revoke --data vault --station line-1`,

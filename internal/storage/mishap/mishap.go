@@ -33,3 +33,12 @@ func At(place string, at Moment) error {
 	}
 	return nil
 }
+
+// Portion returns how many items a long task may put into one commit. While there is a
+// hook that is 1, so that a simulation's few items take several commits too.
+func Portion(usual int) int {
+	if h := hook.Load(); h != nil && *h != nil {
+		return 1
+	}
+	return usual
+}

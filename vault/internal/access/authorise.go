@@ -3,6 +3,7 @@ package access
 import (
 	"provisioner/internal/advice"
 	"provisioner/internal/permissions"
+	"provisioner/internal/storage"
 	"provisioner/vault/internal/refusal"
 )
 
@@ -11,6 +12,17 @@ var errToken = advice.With(refusal.New(refusal.ErrUnauthenticated, "the token is
 // ErrTokenInDoubt refuses a caller of whom [Roll.InDoubt] is true.
 var ErrTokenInDoubt = refusal.New(refusal.ErrWithheld, "the vault may have gone back in time, and can't tell whether this token was revoked since, "+
 	"so it can't give access, approve, correct receipts, import tags or reconcile")
+
+// Sweeping refuses a request that must not see a station's batches while only some of them
+// are revoked. Package vault answers it by finishing the revocation and trying again.
+type Sweeping struct{ Station string }
+
+func (s Sweeping) Error() string {
+	return "the keys of station " + s.Station + " are being revoked: repeat the request"
+}
+
+// Unwrap makes it a refusal that may pass.
+func (Sweeping) Unwrap() error { return storage.ErrUnavailable }
 
 // Authorise is the one place where a caller is allowed or refused. It also sets
 // the transaction's actor and role. It reads the caller's stored record and
@@ -26,6 +38,8 @@ func (roll Roll) Authorise(by Caller, action permissions.Action) error {
 		return refusal.New(refusal.ErrForbidden, "the role %s may not %s", r.Role, action.Verb)
 	case action.GivesAccess && roll.InDoubt(r):
 		return advice.With(ErrTokenInDoubt, advice.ActLocally)
+	case r.Sweeping:
+		return Sweeping{r.Name}
 	}
 	return nil
 }

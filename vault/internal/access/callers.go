@@ -61,6 +61,8 @@ type Record struct {
 	// Unclaimed means that the token was handed to someone else while approvals
 	// were required. See package quorum.
 	Unclaimed bool `json:"unclaimed,omitempty"`
+	// Sweeping is set while the revocation of all its batches is unfinished. See [Sweeping].
+	Sweeping bool `json:"sweeping,omitempty"`
 }
 
 // Honours reports whether a token is the caller's current one, and not revoked.

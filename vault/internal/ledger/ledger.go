@@ -29,7 +29,7 @@ const revocations records.Collection[scope.Moment] = "revocations"
 // Collections lists what a backup must copy of this part.
 var Collections = []string{
 	string(Records), string(BatchFiles), string(BatchIDs), string(RequestIDs), string(StationBatches), string(Unreported),
-	string(revocations), string(Yields), string(Changes), string(ImportFiles), string(reportingDays), string(reserved),
+	string(revocations), string(Yields), string(Changes), string(ImportFiles), string(reportingDays), string(reserved), string(sweeps),
 }
 
 // Counts is the ledger's part of the head.

@@ -23,19 +23,21 @@ type Revocation struct {
 	Tag     string `json:"tag_id,omitempty" doc:"The keys that a tag holds now, by its id in any usual spelling."`
 }
 
-// Revoke carries out a revocation, audits it, and returns how many rows it revoked.
+// Revoke carries out a revocation, audits it, and returns how many rows it revoked. That
+// of a station may be left unfinished: see [Sweep].
 func (l *Ledger) Revoke(r Revocation) (int, error) {
 	if r.Tag != "" {
 		return l.revokeTag(r)
+	} else if r.Station != "" {
+		return l.Sweep(r.Station).begin(r.Reason)
 	}
 	changesBefore := l.head.Changes
 	n, err := l.revokeNamed(r)
 	if errors.Is(err, refusal.ErrNotFound) && l.Timeline.MayHaveForgotten() {
 		return 0, l.revokeForgotten(r, err)
 	}
-	// Revoking a batch is a change even if each of its keys was revoked before. So is
-	// revoking a station whose batches may yet be handed back.
-	changed := n > 0 || l.head.Changes != changesBefore || r.Station != "" && l.Timeline.MayHaveForgotten()
+	// Revoking a batch is a change even if each of its keys was revoked before.
+	changed := n > 0 || l.head.Changes != changesBefore
 	if err != nil || !changed {
 		return 0, err
 	}
@@ -95,8 +97,6 @@ func (l *Ledger) revokeNamed(r Revocation) (int, error) {
 			return 0, err
 		}
 		return l.revokeFile(b, r.Reason)
-	case r.Station != "":
-		return l.revokeStation(r.Station)
 	}
 	if _, found, err := pool.Sources.Get(l, r.Pool); err != nil {
 		return 0, err
@@ -157,22 +157,4 @@ func (l *Ledger) revokeBatch(b Record) (int, error) {
 	b.RevokedAt = l.Moment()
 	l.AddChange(b.Number, nil)
 	return b.Revoked - before.Revoked, l.Save(before, b)
-}
-
-func (l *Ledger) revokeStation(name string) (total int, err error) {
-	if _, err := l.Callers.Get(name); err != nil {
-		return 0, err
-	}
-	// Its lost batches may come back even after a reconciliation.
-	revocations.Put(l, "station/"+name, l.Moment())
-	err = StationBatches.Each(l, records.Under(name), func(_ string, number int) error {
-		b, err := Records.Need(l, records.Ordinal(number))
-		if err != nil {
-			return err
-		}
-		n, err := l.revokeBatch(b)
-		total += n
-		return err
-	})
-	return total, err
 }
