@@ -18,6 +18,12 @@ type byNameInput struct {
 	Limit  int    `query:"limit" minimum:"1" maximum:"1000" default:"100"`
 }
 
+type callerHistoryInput struct {
+	Name   string `path:"name" maxLength:"256"`
+	Cursor string `query:"cursor" pattern:"^[0-9]{0,18}$" doc:"The field next of the last page."`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" doc:"Without it, the rest of the history comes whole."`
+}
+
 type grantChangeInput struct {
 	Name string `path:"name" maxLength:"256"`
 	Body schema.GrantChange
@@ -41,8 +47,8 @@ func (s *Server) addAccessRoutes() {
 		})
 
 	handle(s, route{id: "caller", pattern: "GET /v1/access/{name}", summary: "A caller, with every change of its access", rule: auditors},
-		func(ctx context.Context, by vault.Caller, in *callerName) (*body[vault.CallerHistory], error) {
-			return answer(s.vault.Inquire(by).Caller(ctx, in.Name))
+		func(ctx context.Context, by vault.Caller, in *callerHistoryInput) (*body[vault.CallerHistory], error) {
+			return answer(s.vault.Inquire(by).Caller(ctx, in.Name, numberIn(in.Cursor), in.Limit))
 		})
 
 	handle(s, route{id: "change-grant", pattern: "PATCH /v1/access/{name}", summary: "Change a caller's quota, recipient, certificate, profiles or slots", rule: admins, mayWait: true},

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"errors"
+	"strconv"
 
 	"provisioner/internal/api/schema"
 	"provisioner/internal/files/rawkeys"
@@ -21,8 +22,8 @@ func (s *Server) addBlocklistRoutes() {
 		})
 
 	handle(s, route{id: "blocklists", pattern: "GET /v1/blocklists", summary: "List the blocklists, oldest first", rule: auditors},
-		func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[schema.Page[vault.Blocklist]], error) {
-			lists, err := s.vault.Blocklists(ctx, by)
-			return answer(schema.Page[vault.Blocklist]{Items: lists}, err)
+		func(ctx context.Context, by vault.Caller, in *optionalPage) (*body[schema.Page[vault.Blocklist]], error) {
+			lists, err := s.vault.Inquire(by).Blocklists(ctx, numberIn(in.Cursor), in.limit()+1)
+			return answer(pageOf(lists, in.limit(), func(l vault.Blocklist) string { return strconv.Itoa(l.Number) }), err)
 		})
 }

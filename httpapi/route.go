@@ -1,8 +1,10 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"net/http"
 	"reflect"
 	"strconv"
@@ -120,6 +122,15 @@ func pageOf[T any](items []T, limit int, cursor func(T) string) schema.Page[T] {
 	}
 	return schema.Page[T]{Items: items[:limit], Next: cursor(items[limit-1])}
 }
+
+// optionalPage asks for a page of a list that earlier releases sent whole. Their clients
+// follow no cursor there, so it has no default limit.
+type optionalPage struct {
+	Cursor string `query:"cursor" pattern:"^[0-9]{0,18}$" doc:"The field next of the last page."`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" doc:"Without it, the rest of the list comes whole."`
+}
+
+func (p optionalPage) limit() int { return cmp.Or(p.Limit, math.MaxInt-1) }
 
 // numberIn parses a numeric cursor. The parameter's pattern allows only digits,
 // and an empty cursor gives 0, the start of the list.

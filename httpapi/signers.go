@@ -3,6 +3,7 @@ package httpapi
 import (
 	"context"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"provisioner/internal/api/schema"
@@ -14,9 +15,11 @@ type signerID struct {
 }
 
 func (s *Server) addSignerRoutes() {
-	list := func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[schema.Page[vault.SignerTerm]], error) {
+	list := func(ctx context.Context, by vault.Caller, in *optionalPage) (*body[schema.Page[vault.SignerTerm]], error) {
+		// The vault verifies the whole chain of hand-overs for any part of it.
 		terms, err := s.vault.Signers(ctx, by)
-		return answer(schema.Page[vault.SignerTerm]{Items: terms}, err)
+		sent := min(numberIn(in.Cursor), len(terms))
+		return answer(pageOf(terms[sent:], in.limit(), func(vault.SignerTerm) string { return strconv.Itoa(sent + in.Limit) }), err)
 	}
 	handle(s, route{id: "signers", pattern: "GET /v1/signers", summary: "The signers and their hand-overs; the last is the present one", rule: everyRole}, list)
 
@@ -25,7 +28,7 @@ func (s *Server) addSignerRoutes() {
 			if err := s.vault.ReplaceSigner(ctx, by, in.Body.Stolen); err != nil {
 				return nil, err
 			}
-			return list(ctx, by, nil)
+			return list(ctx, by, new(optionalPage))
 		})
 
 	handle(s, route{id: "hand-over", pattern: "GET /v1/signers/{id}/hand-over", summary: "A signer's hand-over, byte for byte as signed", rule: everyRole, answer: bytesAs("application/json")},

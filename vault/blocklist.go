@@ -10,9 +10,7 @@ import (
 	"provisioner/internal/permissions"
 	"provisioner/internal/safetext"
 	"provisioner/internal/storage"
-	"provisioner/internal/storage/records"
 	"provisioner/perm"
-	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
@@ -129,7 +127,5 @@ func (t *txn) planBlock(name string, keys []perm.Key) (p blockPlan, err error) {
 
 // Blocklists returns the vault's lists, oldest first.
 func (v *Vault) Blocklists(ctx context.Context, by Caller) ([]Blocklist, error) {
-	return viewed(ctx, v, authorised(by, permissions.Audit, func(t *txn) ([]Blocklist, error) {
-		return blocklist.Records.First(t, records.All, math.MaxInt)
-	}))
+	return v.Inquire(by).Blocklists(ctx, 0, math.MaxInt)
 }

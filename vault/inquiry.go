@@ -10,6 +10,7 @@ import (
 	"provisioner/internal/sealing/envelope"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
+	"provisioner/vault/internal/blocklist"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 )
@@ -96,13 +97,21 @@ func (q Inquiry) Callers(ctx context.Context, after string, limit int) ([]Caller
 	})
 }
 
-// Caller returns a caller, with every change of its access.
-func (q Inquiry) Caller(ctx context.Context, name string) (CallerHistory, error) {
+// Caller returns a caller, with the changes of its access after an entry of the audit log:
+// up to limit of them, or with 0 all.
+func (q Inquiry) Caller(ctx context.Context, name string, after, limit int) (CallerHistory, error) {
 	return ask(ctx, q, func(t *txn) (CallerHistory, error) {
-		h, err := t.callers().History(name)
+		h, err := t.callers().History(name, after, limit)
 		h.Caller = access.ShownTo(t.Role, h.Caller)
 		return h, err
 	})
+}
+
+// Blocklists returns up to limit blocklists, oldest first, after the one with a number.
+func (q Inquiry) Blocklists(ctx context.Context, after, limit int) ([]Blocklist, error) {
+	return viewed(ctx, q.vault, authorised(q.by, permissions.Audit, func(t *txn) ([]Blocklist, error) {
+		return blocklist.Records.First(t, records.Range{After: records.Ordinal(min(after, t.head.Blocklists)), Before: records.End}, limit)
+	}))
 }
 
 // Balances returns the vault's counts at the start of two dates, in UTC. For a date that has

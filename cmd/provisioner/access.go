@@ -202,7 +202,7 @@ func accessRotate() *cobra.Command {
 		}
 		var caller vault.CallerHistory
 		if out.file != "" {
-			if caller, err = client.Call[vault.CallerHistory](ctx, c, client.Get(path, nil)); err != nil {
+			if caller, err = c.CallerHistory(ctx, path); err != nil {
 				return err
 			}
 		}

@@ -112,7 +112,7 @@ func (o *tokenOutput) withoutToken(ctx context.Context, c *client.Client) (b bun
 	if b.Certificates, err = trustedCertificates(cmp.Or(o.ca, o.at.ca), own); err != nil {
 		return b, err
 	}
-	b.Signer, err = presentSigner(ctx, c, client.Get("/v1/signers", nil))
+	b.Signer, err = presentSigner(ctx, c)
 	return b, err
 }
 

@@ -52,7 +52,7 @@ func accessShow() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		h, err := client.Call[vault.CallerHistory](ctx, c, client.Get(path, nil))
+		h, err := c.CallerHistory(ctx, path)
 		if err != nil {
 			return err
 		} else if format.value == "json" {

@@ -105,10 +105,7 @@ func blocklistList() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the vault's blocklists", Example: "  provisioner blocklist list --data vault"}
 	format := formatFlag(cmd)
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		pages := func(yield func([]vault.Blocklist, error) bool) {
-			page, err := client.Call[schema.Page[vault.Blocklist]](ctx, c, client.Get("/v1/blocklists", nil))
-			yield(page.Items, err)
-		}
+		pages := onePage(client.WholeList[vault.Blocklist](ctx, c, "/v1/blocklists"))
 		return printList(format.value, pages, func(lists []vault.Blocklist) table.Table {
 			t := table.New("name", "keys", "added", "by")
 			for _, l := range lists {

@@ -39,7 +39,8 @@ vault sends until you give each of them the new signer.pub.`,
 	cmd.Flags().BoolVar(&change.Stolen, "stolen", false, "someone else may have the present key")
 	onlyExplicit(cmd, "stolen")
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		present, err := presentSigner(ctx, c, client.Send(http.MethodPost, "/v1/signers", change))
+		signers, err := client.Call[schema.Page[vault.SignerTerm]](ctx, c, client.Send(http.MethodPost, "/v1/signers", change))
+		present, err := lastSigner(signers.Items, err)
 		if err != nil {
 			return err
 		}
@@ -58,7 +59,7 @@ func signerShow() *cobra.Command {
 		Long:    "Show prints what the vault says. To make a pin of it, run it with --data, or over TLS.",
 		Example: "  provisioner signer show --data vault > signer.pub",
 	}, func(ctx context.Context, c *client.Client, _ []string) error {
-		present, err := presentSigner(ctx, c, client.Get("/v1/signers", nil))
+		present, err := presentSigner(ctx, c)
 		if err == nil {
 			_, err = os.Stdout.Write(handover.PinText(present))
 		}
@@ -66,10 +67,13 @@ func signerShow() *cobra.Command {
 	})
 }
 
-// presentSigner makes a request that answers with the signers, and returns the last.
-func presentSigner(ctx context.Context, c *client.Client, r client.Request) (key minisign.PublicKey, err error) {
-	page, err := client.Call[schema.Page[vault.SignerTerm]](ctx, c, r)
-	if err == nil && (len(page.Items) == 0 || key.UnmarshalText([]byte(page.Items[len(page.Items)-1].PublicKey)) != nil) {
+func presentSigner(ctx context.Context, c *client.Client) (minisign.PublicKey, error) {
+	return lastSigner(client.WholeList[vault.SignerTerm](ctx, c, "/v1/signers"))
+}
+
+// lastSigner takes the results of a request that answers with the signers.
+func lastSigner(terms []vault.SignerTerm, err error) (key minisign.PublicKey, _ error) {
+	if err == nil && (len(terms) == 0 || key.UnmarshalText([]byte(terms[len(terms)-1].PublicKey)) != nil) {
 		err = errors.New("the answer names no signer: check the server's URL")
 	}
 	return key, err
@@ -79,8 +83,7 @@ func signerList() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List the signers, oldest first", Example: "  provisioner signer list --data vault"}
 	format := formatFlag(cmd)
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		page, err := client.Call[schema.Page[vault.SignerTerm]](ctx, c, client.Get("/v1/signers", nil))
-		return printList(format.value, onePage(page.Items, err), signerTable)
+		return printList(format.value, onePage(client.WholeList[vault.SignerTerm](ctx, c, "/v1/signers")), signerTable)
 	})
 }
 

@@ -64,12 +64,12 @@ func (c *Client) Signers(ctx context.Context, trusted minisign.PublicKey) (hando
 
 // HandOvers fetches the vault's hand-overs, and verifies none.
 func (c *Client) HandOvers(ctx context.Context) ([]handover.Signed, error) {
-	page, err := decode[schema.Page[vault.SignerTerm]](c.persist(ctx, Get("/v1/signers", nil)))
+	terms, err := WholeList[vault.SignerTerm](ctx, c, "/v1/signers")
 	if p, refused := errors.AsType[*schema.Problem](err); refused && p.Status == http.StatusNotFound {
 		return nil, nil // an earlier release, whose signer never changes
 	}
 	var list []handover.Signed
-	for _, term := range page.Items {
+	for _, term := range terms {
 		list = append(list, handover.Signed{Document: term.HandOver, ByOldSigner: term.Signature, ByNewSigner: term.Countersignature})
 	}
 	return list, err

@@ -75,7 +75,7 @@ func (r request) auditLog(ctx context.Context) error {
 func (r request) access(ctx context.Context) (err error) {
 	p := listPage{frame: r.frame("Access")}
 	if name := r.query.Get("name"); name != "" {
-		h, err := r.ask.Caller(ctx, name)
+		h, err := r.ask.Caller(ctx, name, 0, 0)
 		p.Facts, p.List = statstext.Caller(h.Caller), section{Name: "history", Table: statstext.Log(h.History), Empty: "No change is on record."}
 		p.List.Links = []link{
 			{Path: "/tags?seen_by=" + url.QueryEscape(name), Text: "Tags that it could have seen"}, {Path: "/log?actor=" + url.QueryEscape(name), Text: "What it did"},

@@ -3,6 +3,7 @@ package access
 import (
 	"regexp"
 	"slices"
+	"strconv"
 
 	"provisioner/vault/internal/scope"
 )
@@ -34,16 +35,27 @@ func (roll Roll) NoteLogged(e scope.AuditEntry) error {
 type CallerHistory struct {
 	Caller
 	History []scope.AuditEntry `json:"history" doc:"Oldest first. Each detail has the grant as that change left it."`
+	Next    string             `json:"next,omitempty" doc:"The cursor of the history's next page, if there is one. Go on until there is none, even after a short page."`
 }
 
-// History returns a caller's.
-func (roll Roll) History(name string) (CallerHistory, error) {
+// History returns a caller's, after an entry of the audit log. Unless limit is 0, it looks
+// at no more than that many changes of anyone's access.
+func (roll Roll) History(name string, after, limit int) (CallerHistory, error) {
 	r, err := roll.Get(name)
 	if err != nil {
 		return CallerHistory{}, err
 	}
-	all, err := roll.Whole(scope.LogFilter{Action: "access"})
-	return CallerHistory{r.Caller, slices.DeleteFunc(all, func(e scope.AuditEntry) bool { return nameIn(e) != name })}, err
+	h, changes, next := CallerHistory{Caller: r.Caller}, scope.LogFilter{Action: "access", After: after}, 0
+	if limit == 0 {
+		h.History, err = roll.Whole(changes)
+	} else {
+		h.History, next, err = roll.Search(changes, false, limit)
+	}
+	if next != 0 {
+		h.Next = strconv.Itoa(next)
+	}
+	h.History = slices.DeleteFunc(h.History, func(e scope.AuditEntry) bool { return nameIn(e) != name })
+	return h, err
 }
 
 // ShownTo returns a caller as a role may see it. Only an admin gets the hash of its certificate.
