@@ -29,7 +29,7 @@ func backupCommand() *cobra.Command {
 			return err
 		}
 		bar := newProgress("backing up", -1)
-		err := safefile.Create(out, func(w io.Writer) error {
+		err := safefile.CreateSealed(out, func(w io.Writer) error {
 			body, err := c.Open(ctx, client.Action(http.MethodPost, "/v1/backup"))
 			if err != nil {
 				return err

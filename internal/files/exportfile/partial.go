@@ -97,7 +97,7 @@ func (p *Partial) readField(offset int64) (field []byte, end int64, err error) {
 // Append stores a page after those that were accepted or appended.
 func (p *Partial) Append(s batch.Sealed) error {
 	if p.file == nil {
-		if err := safefile.Create(p.path, safefile.Bytes([]byte(partialMagic))); err != nil && !errors.Is(err, fs.ErrExist) {
+		if err := safefile.CreateSealed(p.path, safefile.Bytes([]byte(partialMagic))); err != nil && !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 		if err := p.open(); err != nil {

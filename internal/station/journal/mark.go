@@ -184,7 +184,7 @@ func (j *Journal) replaceMarks(marks []int) (anchor identity, err error) {
 	}
 	const note = "By this file the station tells its journal from a copy. If the file is replaced, the station drops its stock.\n"
 	path := anchorPath(j.dir, j.head.Bound)
-	if err := safefile.Create(path, safefile.Bytes([]byte(note))); err != nil {
+	if err := safefile.CreateSealed(path, safefile.Bytes([]byte(note))); err != nil {
 		return anchor, err
 	}
 	return fileIdentity(path)

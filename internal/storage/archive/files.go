@@ -50,7 +50,7 @@ func (f *folder) close(file *os.File) {
 
 // create makes a small file.
 func (f *folder) create(path string, content []byte) error {
-	return f.do(func() error { return safefile.Create(path, safefile.Bytes(content)) })
+	return f.do(func() error { return safefile.CreateSealed(path, safefile.Bytes(content)) })
 }
 
 func (f *folder) readFile(path string) ([]byte, error) {

@@ -13,7 +13,8 @@ import (
 )
 
 // Draft is a new file that doesn't have its name yet. Where the system allows, it
-// has none at all. Elsewhere it has a temporary one, which a crash leaves behind.
+// has none at all. Elsewhere it has a temporary one, which a crash leaves behind,
+// so don't use it for a secret in the clear.
 type Draft struct {
 	path string
 	file *os.File
@@ -62,17 +63,34 @@ func (d *Draft) Sync() error { return d.file.Sync() }
 func (d *Draft) Publish() error {
 	if d.link == nil {
 		return d.move(Publish)
-	} else if err := d.Sync(); err != nil {
+	} else if linked, err := d.tryLink(); linked || err != nil {
 		return err
+	}
+	return d.publishCopy()
+}
+
+// tryLink publishes an unnamed file, unless its file system has no hard links.
+func (d *Draft) tryLink() (linked bool, _ error) {
+	if err := d.Sync(); err != nil {
+		return false, err
 	}
 	switch err := d.link(d.path); {
 	case err == nil:
-		return FlushName(d.path)
+		return true, FlushName(d.path)
 	case errors.Is(err, fs.ErrPermission) || errors.Is(err, errors.ErrUnsupported):
-		return d.publishCopy() // the file system has unnamed files, but no hard links
+		return false, nil
 	default:
-		return &fs.PathError{Op: "create", Path: d.path, Err: err}
+		return false, &fs.PathError{Op: "create", Path: d.path, Err: err}
 	}
+}
+
+// copyTo writes all that the draft has to w.
+func (d *Draft) copyTo(w io.Writer) error {
+	if _, err := d.file.Seek(0, io.SeekStart); err != nil {
+		return err
+	}
+	_, err := io.Copy(w, d.file)
+	return err
 }
 
 func (d *Draft) publishCopy() error {
@@ -81,9 +99,7 @@ func (d *Draft) publishCopy() error {
 		return err
 	}
 	defer named.Close()
-	if _, err := d.file.Seek(0, io.SeekStart); err != nil {
-		return err
-	} else if _, err := io.Copy(named, d.file); err != nil {
+	if err := d.copyTo(named); err != nil {
 		return err
 	}
 	return named.Publish()

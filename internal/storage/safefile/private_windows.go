@@ -4,10 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"unsafe"
 
@@ -27,11 +25,11 @@ func privateTo(flags string) (*windows.SECURITY_DESCRIPTOR, error) {
 
 // createPrivate is [os.CreateTemp] for a file that is private from its first moment.
 func createPrivate(dir, pattern string) (*os.File, error) {
-	return createWith(windows.FILE_ATTRIBUTE_NORMAL, dir, pattern)
+	return createWith(windows.FILE_ATTRIBUTE_NORMAL, 0, numbered(filepath.Join(dir, strings.TrimSuffix(pattern, "*"))))
 }
 
-func createWith(flags uint32, dir, pattern string) (*os.File, error) {
-	path := filepath.Join(dir, strings.TrimSuffix(pattern, "*")+strconv.FormatUint(rand.Uint64(), 10))
+// createWith makes a private file, and opens it with more rights than reading and writing.
+func createWith(flags, more uint32, path string) (*os.File, error) {
 	name, err1 := windows.UTF16PtrFromString(path)
 	acl, err2 := privateTo("")
 	if err := errors.Join(err1, err2); err != nil {
@@ -40,7 +38,7 @@ func createWith(flags uint32, dir, pattern string) (*os.File, error) {
 	security := windows.SecurityAttributes{SecurityDescriptor: acl}
 	security.Length = uint32(unsafe.Sizeof(security))
 	const share = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
-	handle, err := windows.CreateFile(name, windows.GENERIC_READ|windows.GENERIC_WRITE, share, &security, windows.CREATE_NEW, flags, 0)
+	handle, err := windows.CreateFile(name, windows.GENERIC_READ|windows.GENERIC_WRITE|more, share, &security, windows.CREATE_NEW, flags, 0)
 	if err != nil {
 		return nil, &fs.PathError{Op: "create", Path: path, Err: err}
 	}

@@ -11,11 +11,9 @@ import (
 	"provisioner/internal/storage/mishap"
 )
 
-// Create makes a new file, whose content comes from write. If the file exists,
-// the error is [fs.ErrExist]. On Linux the file has no name until it is complete,
-// so a crash leaves no temporary file with a secret in it. Windows deletes the
-// temporary file of a process that is killed.
-func Create(path string, write func(io.Writer) error) (err error) {
+// CreateSealed is [Create] for a file with no secret in the clear. It never writes the
+// content twice, but a crash can leave a [Draft] behind.
+func CreateSealed(path string, write func(io.Writer) error) (err error) {
 	defer adviseIfFull(&err)
 	draft, err := NewDraft(path)
 	if err != nil {

@@ -2,10 +2,8 @@ package safefile
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"testing"
@@ -80,19 +78,6 @@ func TestAFileIsPrivateAndNeverOverwritten(t *testing.T) {
 		if entries, _ := os.ReadDir(dir); err != nil || string(content) != "\x00" || len(entries) != 1 || !isPrivate(t, path) {
 			t.Errorf("%s: the folder has %v, and the file %q, which may be public: %v", name, entries, content, err)
 		}
-	}
-}
-
-func TestAKillLeavesNoDraft(t *testing.T) {
-	if dir := os.Getenv("DRAFT_IN"); dir != "" {
-		must(t, Create(filepath.Join(dir, "keys"), func(io.Writer) error { return windows.TerminateProcess(windows.CurrentProcess(), 9) }))
-	}
-	dir := t.TempDir()
-	child := exec.Command(os.Args[0], "-test.run", t.Name())
-	child.Env = append(os.Environ(), "DRAFT_IN="+dir)
-	err := child.Run()
-	if left, _ := os.ReadDir(dir); child.ProcessState.ExitCode() != 9 || len(left) > 0 {
-		t.Errorf("it left %v: %v", left, err)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"path/filepath"
 
 	"golang.org/x/sys/windows"
 )
@@ -12,7 +13,11 @@ import (
 // removes when it is closed, or the process is killed. link gives it a second name,
 // which stays.
 func openUnnamed(dir string) (f *os.File, link func(path string) error, err error) {
-	f, err = createWith(windows.FILE_FLAG_DELETE_ON_CLOSE, dir, ".draft.*")
+	return openFleeting(numbered(filepath.Join(dir, ".draft.")))
+}
+
+func openFleeting(name string) (f *os.File, link func(path string) error, err error) {
+	f, err = createWith(windows.FILE_FLAG_DELETE_ON_CLOSE, 0, name)
 	if err != nil {
 		return nil, nil, err
 	}
