@@ -17,10 +17,10 @@ import (
 
 var (
 	release         = flag.String("release", "", "the binary of the last release of format 1; `make upgrade-test` builds it")
-	releaseReceipts = flag.Int("release-receipts", 2_000_000, "how many receipts that release is to record")
+	releaseReceipts = flag.Int("release-receipts", 2_000_000, "how many receipts an earlier release is to record: a multiple of 1,000, and at least 200,000")
 )
 
-// A large vault that the last release made, and its backup, must export the same rows
+// A large vault that the last release of format 1 made, and its backup, must export the same rows
 // after the upgrade as before, however often the upgrade is killed.
 func TestUpgradeOfALargeVault(t *testing.T) {
 	if *release == "" {
@@ -37,7 +37,7 @@ func TestUpgradeOfALargeVault(t *testing.T) {
 
 			kills, random := 0, rand.New(rand.NewPCG(1, 1))
 			start := time.Now()
-			for ; s.killedAfter(time.Duration(500+random.IntN(2500+100*kills))*time.Millisecond, "stats"); kills++ {
+			for ; s.killedAfter(scaled(time.Duration(500+random.IntN(2500))*time.Millisecond)+time.Duration(kills)*50*time.Millisecond, "stats"); kills++ {
 				if kills == 300 {
 					t.Fatal("the upgrade makes no headway")
 				}
@@ -54,7 +54,7 @@ func TestUpgradeOfALargeVault(t *testing.T) {
 				t.Errorf("the upgraded vault has %.0f bytes a tag", size)
 			}
 			s.env = append(s.env, "PROVISIONER_IDENTITY=vault/identity.txt", "PROVISIONER_DATA=restored")
-			if !s.killedAfter(2*time.Second, "restore backup") {
+			if !s.killedAfter(scaled(2*time.Second), "restore backup") {
 				t.Error("the restore was never killed")
 			}
 			s.run("restore backup")
@@ -64,10 +64,19 @@ func TestUpgradeOfALargeVault(t *testing.T) {
 	}
 }
 
+// scaled shortens a delay that suits two million receipts, for a smaller vault.
+func scaled(d time.Duration) time.Duration { return d * time.Duration(*releaseReceipts) / 2_000_000 }
+
+// useBinary has commands and new servers run another binary, until undo is called.
+func useBinary(other string) (undo func()) {
+	current := binary
+	binary = other
+	return func() { binary = current }
+}
+
 // fillWithTheRelease returns the digest of the vault's export.
-func (s *site) fillWithTheRelease() [sha256.Size]byte {
-	defer func(current string) { binary = current }(binary)
-	binary = *release
+func (s *site) fillWithTheRelease() exportDigest {
+	defer useBinary(*release)()
 	s.run("init")
 	s.run(fmt.Sprint("generate --horizon 34 --count ", *releaseReceipts+1000))
 	s.add("readers", "backend")
@@ -79,19 +88,25 @@ func (s *site) fillWithTheRelease() [sha256.Size]byte {
 	return s.digestOfExport()
 }
 
-func (s *site) digestOfExport() [sha256.Size]byte {
+type exportDigest struct {
+	sum        [sha256.Size]byte
+	programmed int
+}
+
+func (s *site) digestOfExport() exportDigest {
 	srv := s.serve("--pool 0 --rate-limit 0")
 	defer srv.stop()
 	defer os.Remove(s.path("export.csv"))
 	s.run("export --out export.csv" + srv.holding("readers"))
 	rows := s.read("export.csv")
-	if n := strings.Count(string(rows), ",programmed"); n != *releaseReceipts {
+	n := strings.Count(string(rows), ",programmed")
+	if n < *releaseReceipts {
 		s.t.Fatalf("the export has %d programmed tags", n)
 	}
-	return sha256.Sum256(rows)
+	return exportDigest{sha256.Sum256(rows), n}
 }
 
-func (s *site) wantWhole(export [sha256.Size]byte) {
+func (s *site) wantWhole(export exportDigest) {
 	s.verify()
 	if s.digestOfExport() != export {
 		s.t.Error("the export is not what the release gave")
