@@ -15,7 +15,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test windows-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test package-test windows-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -110,14 +110,20 @@ simulation:
 	$(GO) test -c -o bin/simulation.test ./internal/simulation
 	printf '%s\n' bbolt PostgreSQL | xargs -P 2 -I STORE bin/simulation.test -test.run 'TestAccidents/STORE|TestSimulation/STORE' -test.v -tellings 40 -faults $(FAULTS)
 
-# The last release of format 1.
+# The last release of each earlier format.
 FORMAT_1 = 5509806
+FORMAT_2 = 227b301
 
-upgrade-test:
-	rm -rf bin/format-1 && mkdir -p bin/format-1
-	git archive $(FORMAT_1) | tar -x -C bin/format-1
-	$(GO) -C bin/format-1 build -buildvcs=false -o provisioner ./cmd/provisioner
-	$(GO) test ./e2e -run TestUpgradeOfALargeVault -count 1 -v -timeout 60m -release '$(CURDIR)/bin/format-1/provisioner'
+# The size of the vaults to upgrade. 200000 is the least, and takes a few minutes.
+RECEIPTS ?= 2000000
+
+upgrade-test: bin/release-$(FORMAT_1)/provisioner bin/release-$(FORMAT_2)/provisioner
+	$(GO) test ./e2e -run '^TestUpgrade' -count 1 -v -timeout 60m -release-receipts $(RECEIPTS) \
+		-release '$(CURDIR)/bin/release-$(FORMAT_1)/provisioner' -format-2 '$(CURDIR)/bin/release-$(FORMAT_2)/provisioner'
+
+# Needs dpkg-deb, lintian, systemd-analyze and promtool, and says so. It replaces dist/.
+package-test:
+	GO='$(GO)' sh scripts/package-test.sh
 
 # Needs Wine and MinGW, and says so.
 windows-test:
