@@ -76,7 +76,7 @@ func (s mixedSite) fillWithFormat2() (backedUp, last exportDigest, left journal.
 	s.run("blocklist add --name leak " + s.leakedKey())
 	s.run("signer replace")
 	s.add("readers", "backend")
-	s.add("auditor", "auditor")
+	s.add("admin", "admin")
 	for _, name := range []string{"upgrades", "stays-old", "early"} {
 		s.add(name, "station")
 	}
@@ -89,6 +89,11 @@ func (s mixedSite) fillWithFormat2() (backedUp, last exportDigest, left journal.
 
 	srv = s.serve("--pool 0 --rate-limit 0")
 	s.workWith(srv, s.present, "early")
+	undo := useBinary(s.present)
+	if said := s.run("reconcile" + srv.as("admin")); said != "Nothing is withheld." {
+		s.t.Errorf("reconcile says %q", said)
+	}
+	undo()
 	s.run(simulatedLine(srv, "stays-old", 1))
 	s.run(simulatedLine(srv, "upgrades", 3))
 	srv.stop()
@@ -134,7 +139,7 @@ func (s mixedSite) workWith(srv *server, commands, station string) {
 	s.run("report receipts.csv" + srv.as(station))
 	s.run(simulatedLine(srv, station, 2))
 	for list, want := range map[string]int{"blocklist": 1, "signer": 2} {
-		if got := s.run(list + " list --format json" + srv.as("auditor")); got == "" || strings.Count(got, "\n") != want-1 {
+		if got := s.run(list + " list --format json" + srv.as("admin")); got == "" || strings.Count(got, "\n") != want-1 {
 			s.t.Errorf("the %s list has %s", list, got)
 		}
 	}

@@ -1,11 +1,19 @@
 package httpapi
 
 import (
+	"cmp"
 	"context"
+	"slices"
 
 	"provisioner/internal/api/schema"
 	"provisioner/vault"
 )
+
+// reviewInput is [optionalPage] for the callers to review, who are in order of name.
+type reviewInput struct {
+	Cursor string `query:"cursor" maxLength:"256" doc:"The field next of the last page."`
+	Limit  int    `query:"limit" minimum:"1" maximum:"1000" doc:"Of the callers to review. Without it, the rest of them come whole."`
+}
 
 func (s *Server) addCustodyRoutes() {
 	s.addArchiveRoutes()
@@ -38,8 +46,12 @@ func (s *Server) addCustodyRoutes() {
 		})
 
 	handle(s, route{id: "withheld", pattern: "GET /v1/reconcile", summary: "What is withheld after a restore or a recovery", rule: admins},
-		func(ctx context.Context, by vault.Caller, _ *struct{}) (*body[vault.Reconciliation], error) {
-			return answer(s.vault.Reconcile(ctx, by, false))
+		func(ctx context.Context, by vault.Caller, in *reviewInput) (*body[vault.Reconciliation], error) {
+			r, err := s.vault.Reconcile(ctx, by, false)
+			rest := slices.DeleteFunc(r.Review, func(c vault.Caller) bool { return c.Name <= in.Cursor })
+			page := pageOf(rest, cmp.Or(in.Limit, len(rest)), func(c vault.Caller) string { return c.Name })
+			r.Review, r.Next = page.Items, page.Next
+			return answer(r, err)
 		})
 
 	handle(s, route{id: "reconcile", pattern: "POST /v1/reconcile", summary: "Release what is withheld", rule: admins, mayWait: true},

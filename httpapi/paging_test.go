@@ -55,3 +55,21 @@ func TestListsThatArePagedOnlyOnRequest(t *testing.T) {
 		}
 	}
 }
+
+func TestTheCallersToReviewArePagedOnlyOnRequest(t *testing.T) {
+	f := newFixture(t, Options{})
+	f.admin("POST /v1/recover", "", http.StatusOK, "")
+	for query, want := range map[string]string{
+		"":                        "admin auditor backend station >",
+		"?limit=3":                "admin auditor backend >backend",
+		"?limit=3&cursor=backend": "station >",
+	} {
+		r, got := decoded[vault.Reconciliation](t, f.admin("GET /v1/reconcile"+query, "", http.StatusOK, "")), ""
+		for _, c := range r.Review {
+			got += c.Name + " "
+		}
+		if got += ">" + r.Next; got != want {
+			t.Errorf("%q gives %s", query, got)
+		}
+	}
+}

@@ -24,6 +24,8 @@ type Reconciliation struct {
 	Intact     bool      `json:"intact,omitempty" doc:"The vault can show that it lost nothing, so no change needs repeating."`
 	// Steps is empty if nothing is withheld.
 	Steps []advice.Step `json:"steps,omitempty" doc:"What to do. All but recover, which comes first, and confirm, which comes last, may be done in any order."`
+	// Next is set only by the API, for a request that limits Review.
+	Next string `json:"next,omitempty" doc:"The cursor of the next page of callers to review, if there is one."`
 }
 
 // Reconcile says what is withheld, and why, after a restore, a recovery or a

@@ -32,11 +32,13 @@ then run it with --confirm.`,
 	onlyExplicit(cmd, "confirm")
 	format := choiceFlag(cmd, "format", "the output's format", "text", "json")
 	return new(target).command(cmd, func(ctx context.Context, c *client.Client, _ []string) error {
-		method := http.MethodGet
+		ask := c.Withheld
 		if confirm {
-			method = http.MethodPost
+			ask = func(ctx context.Context) (vault.Reconciliation, error) {
+				return client.Call[vault.Reconciliation](ctx, c, client.Action(http.MethodPost, "/v1/reconcile"))
+			}
 		}
-		r, err := client.Call[vault.Reconciliation](ctx, c, client.Action(method, "/v1/reconcile"))
+		r, err := ask(ctx)
 		switch {
 		case err != nil:
 			return err

@@ -33,6 +33,17 @@ func (c *Client) CallerHistory(ctx context.Context, path string) (h vault.Caller
 	return h, err
 }
 
+// Withheld returns what the vault withholds, with all the pages of the callers to review.
+func (c *Client) Withheld(ctx context.Context) (r vault.Reconciliation, _ error) {
+	review := []vault.Caller{}
+	err := eachPage(ctx, c, "/v1/reconcile", func(page vault.Reconciliation) string {
+		r, review = page, append(review, page.Review...)
+		return page.Next
+	})
+	r.Review = review
+	return r, err
+}
+
 // eachPage passes a route's pages to take, which returns the next one's cursor. An earlier
 // release refuses the parameter limit, and is asked again without it.
 func eachPage[P any](ctx context.Context, c *Client, path string, take func(P) string) error {

@@ -25,9 +25,9 @@ func TestListsComeWholeFromAnyRelease(t *testing.T) {
 			rewrite(r)
 			api.ServeHTTP(w, r)
 		})
-		auditor, err := v.AddCaller(t.Context(), vault.Local(), vault.Grant{Name: "auditor", Role: vault.Auditor})
+		admin, err := v.AddCaller(t.Context(), vault.Local(), vault.Grant{Name: "admin", Role: vault.Admin})
 		testbed.Must(t, err)
-		c.token = auditor
+		c.token = admin
 		for range 2 {
 			testbed.Must(t, v.ReplaceSigner(t.Context(), vault.Local(), false))
 			_, err := v.RotateToken(t.Context(), vault.Local(), "a")
@@ -38,6 +38,11 @@ func TestListsComeWholeFromAnyRelease(t *testing.T) {
 		}
 		if h, err := c.CallerHistory(t.Context(), "/v1/access/a"); h.Name != "a" || len(h.History) != 3 || h.Next != "" || err != nil {
 			t.Errorf("%s: got %+v, %v", name, h, err)
+		}
+		_, err = v.Recover(t.Context(), vault.Local())
+		testbed.Must(t, err)
+		if r, err := c.Withheld(t.Context()); len(r.Review) != 2 || len(r.Withheld) == 0 || r.Next != "" || err != nil {
+			t.Errorf("%s: got %+v, %v", name, r, err)
 		}
 	}
 }
