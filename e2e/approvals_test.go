@@ -42,6 +42,8 @@ var loneRoutes = map[string][]string{
 	"POST /v1/revocations":    {`{"station": "bob"}`},
 	"POST /v1/corrections":    {`{"corrections": [{"key_id": "KEYID", "tag_id": "T2"}]}`},
 	"POST /v1/blocklists":     {`{"name": "mine", "keys": "AAAAAAAAAAAAAAAAAAAAAA=="}`},
+	"POST /v1/masters":        {`{"name": "mine"}`, `{"name": "known", "key": "mfRkU1Rl0Yy2bJ7xQ9c3hA=="}`},
+	"POST /v1/moves":          {`{"tag_ids": ["T2"], "station": "line"}`},
 	"POST /v1/vet":            {"00000000000000000000000000000000"},
 }
 

@@ -3,23 +3,20 @@
 package e2e
 
 import (
-	"context"
+	"crypto/rand"
 	"fmt"
-	"os"
-	"strconv"
-	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"provisioner/internal/api/client"
+	"provisioner/internal/api/schema"
 	"provisioner/internal/testing/testbed"
 	"provisioner/vault"
 )
 
-// BenchmarkSmallPulls compares 64 stations that each pull one key at a time with one
-// such station.
+// BenchmarkSmallPulls measures stations that pull one key at a time, and the disk that
+// such a batch takes with its receipt.
 func BenchmarkSmallPulls(b *testing.B) {
 	for _, name := range []string{"bbolt", "PostgreSQL"} {
 		b.Run(name, func(b *testing.B) {
@@ -32,81 +29,53 @@ func BenchmarkSmallPulls(b *testing.B) {
 				s = newSite(b, "")
 				size = s.databaseSize
 			}
-			s.run("generate --count 200000")
+			s.run("generate --count 100000 --horizon 34")
 			stations, srv := s.stations(64), s.serve("--pool 0 --rate-limit 0")
-			measureSmall(b, name+": one key, drawn and downloaded", srv, stations, drawAndDownload)
+			line := newOneKeyLine(b, srv, stations)
+			line.program(64, 100) // uses up the free pages that generate left
 
-			before, batches := size(), new(atomic.Int64)
-			measureSmall(b, name+": one key, also verified and opened", srv, stations, func(ctx context.Context, c *client.Client, station caller, id string) error {
-				batches.Add(1)
-				return pullOne(ctx, c, station, id)
-			})
-			figure(name+": disk for each batch of one key", "%.0f bytes", (size()-before)/float64(batches.Load()))
-		})
-	}
-}
-
-// smallRequest gets one key for a station, under a request id.
-type smallRequest func(ctx context.Context, c *client.Client, station caller, id string) error
-
-func pullOne(ctx context.Context, c *client.Client, station caller, id string) error {
-	_, err := c.Pull(ctx, station.receiver, vault.Request{ID: id, Count: 1})
-	return err
-}
-
-func drawAndDownload(ctx context.Context, c *client.Client, _ caller, id string) error {
-	_, m, err := c.Draw(ctx, vault.Request{ID: id, Count: 1})
-	if err == nil {
-		_, err = c.Read(ctx, client.Get("/v1/batches/"+m.ID+"/keys", nil))
-	}
-	return err
-}
-
-// measureSmall also prints how busy the cores are, which shows whether they are the limit.
-func measureSmall(b *testing.B, name string, srv *server, stations []caller, request smallRequest) {
-	const turns = 3
-	var one, all, busy float64
-	for range turns {
-		one += smallRate(b, srv, stations[:1], request) / turns
-		idleBefore, totalBefore := machineTicks(b)
-		all += smallRate(b, srv, stations, request) / turns
-		idle, total := machineTicks(b)
-		busy += (1 - (idle-idleBefore)/(total-totalBefore)) / turns
-	}
-	figure(name, "one station %.0f/s; 64 stations %.0f/s, %.1f x that, cores %.0f %% busy", one, all, all/one, 100*busy)
-}
-
-// machineTicks returns the idle and the total time of all cores.
-func machineTicks(b *testing.B) (idle, total float64) {
-	stat, err := os.ReadFile("/proc/stat")
-	testbed.Must(b, err)
-	for i, field := range strings.Fields(string(stat))[1:9] {
-		ticks, _ := strconv.ParseFloat(field, 64)
-		total += ticks
-		if i == 3 || i == 4 { // idle, and waiting for the disk
-			idle += ticks
-		}
-	}
-	return idle, total
-}
-
-// smallRate has the stations make requests for three seconds, and returns their rate.
-func smallRate(b *testing.B, srv *server, stations []caller, request smallRequest) float64 {
-	var pulling sync.WaitGroup
-	var count atomic.Int64
-	start := time.Now()
-	for _, station := range stations {
-		pulling.Go(func() {
-			c := client.Remote(srv.url, station.token, nil)
-			defer c.Close()
-			for time.Since(start) < 3*time.Second {
-				if err := request(b.Context(), c, station, fmt.Sprint("at ", start.UnixMilli(), " no ", count.Add(1))); err != nil {
-					b.Error(err)
-					return
-				}
+			for _, turn := range []struct{ stations, rounds int }{{64, 400}, {1, 10_000}} {
+				before := size()
+				pulls, receipts := line.program(turn.stations, turn.rounds)
+				figure(fmt.Sprintf("%s: one key at a time, %d stations", name, turn.stations), "%.0f pulls/s, %.0f receipts/s, %.0f bytes for each",
+					pulls, receipts, (size()-before)/float64(turn.stations*turn.rounds))
 			}
 		})
 	}
-	pulling.Wait()
-	return float64(count.Load()) / time.Since(start).Seconds()
+}
+
+// oneKeyLine is stations that draw a batch for each tag.
+type oneKeyLine struct {
+	b           *testing.B
+	stations    []caller
+	connections []*client.Client
+	tags        atomic.Int64
+}
+
+func newOneKeyLine(b *testing.B, srv *server, stations []caller) *oneKeyLine {
+	l := &oneKeyLine{b: b, stations: stations}
+	for _, station := range stations {
+		l.connections = append(l.connections, client.Remote(srv.url, station.token, nil))
+	}
+	return l
+}
+
+// program has some stations pull and report a number of tags each, twenty at a time, and returns both rates.
+func (l *oneKeyLine) program(stations, rounds int) (pulls, receipts float64) {
+	const atOnce = 20
+	var pulling, reporting time.Duration
+	for range rounds / atOnce {
+		drawn := make([][atOnce]client.Pulled, stations)
+		pulling += together(l.b, stations, atOnce, func(i, round int) (err error) {
+			id := "station-" + rand.Text()[:20] // as `station run` makes them
+			drawn[i][round], err = l.connections[i].Pull(l.b.Context(), l.stations[i].receiver, vault.Request{ID: id, Count: 1})
+			return err
+		})
+		reporting += together(l.b, stations, atOnce, func(i, round int) error {
+			p := drawn[i][round]
+			_, _, err := l.connections[i].Report(l.b.Context(), p.Manifest.ID, []schema.Receipt{{KeyID: p.Rows[0].ID, Status: "programmed", TagID: uid(int(l.tags.Add(1)))}})
+			return err
+		})
+	}
+	return float64(stations*rounds) / pulling.Seconds(), float64(stations*rounds) / reporting.Seconds()
 }

@@ -3,6 +3,7 @@ package httpapi
 import (
 	"bytes"
 	"context"
+	"encoding/json"
 	"net/http"
 	"strconv"
 	"time"
@@ -20,9 +21,10 @@ type batchID struct {
 }
 
 type issueInput struct {
-	Key  string `header:"Idempotency-Key" required:"true" doc:"The same key gives the same batch, for good."`
-	Last string `header:"Provisioner-Last-Batch" maxLength:"16384" doc:"The manifest of the station's last batch and its signature, each in base64, with a dot between. A vault that has forgotten that batch goes on hold."`
-	Body schema.BatchRequest
+	Key     string `header:"Idempotency-Key" required:"true" doc:"The same key gives the same batch, for good."`
+	Last    string `header:"Provisioner-Last-Batch" maxLength:"16384" doc:"The manifest of the station's last batch and its signature, each in base64, with a dot between. A vault that has forgotten that batch goes on hold."`
+	Include string `query:"include" enum:"keys" doc:"With keys, the answer is the whole batch, and counts as its download."`
+	Body    schema.BatchRequest
 }
 
 type issueOutput struct {
@@ -46,20 +48,15 @@ type receiptsInput struct {
 func (s *Server) addBatchRoutes() {
 	s.addHandBackRoutes()
 	manifest := jsonAs[batch.Manifest](s, "application/json")
+	issued := map[string]*huma.MediaType{"application/json": {Schema: &huma.Schema{AnyOf: []*huma.Schema{
+		manifest["application/json"].Schema, jsonAs[schema.SealedBatch](s, "application/json")["application/json"].Schema,
+	}}}}
 
-	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest", rule: stations, status: http.StatusCreated, body: listBounds, answer: manifest},
-		func(ctx context.Context, by vault.Caller, in *issueInput) (*issueOutput, error) {
-			last, err := schema.UnpackLastBatch(in.Last)
-			if err != nil {
-				return nil, badRequest(err)
-			}
-			b, err := s.vault.Issue(ctx, by, vault.Request{ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile, TagIDs: in.Body.TagIDs, Last: last})
-			return &issueOutput{"application/json", "/v1/batches/" + b.ID, b.Manifest}, err
-		})
+	handle(s, route{id: "issue", pattern: "POST /v1/batches", summary: "Draw a batch, and get its manifest or all of it", rule: stations, status: http.StatusCreated, body: listBounds, answer: issued}, s.issue)
 
 	handle(s, route{id: "batches", pattern: "GET /v1/batches", summary: "List batches, oldest first; for a station, its own", rule: batchReaders},
 		func(ctx context.Context, by vault.Caller, in *batchesInput) (*body[schema.Page[vault.Batch]], error) {
-			found, err := s.vault.Batches(ctx, by, vault.BatchFilter{Station: in.Station, Unreported: in.Unreported, After: numberIn(in.Cursor), Limit: in.Limit + 1})
+			found, err := s.vault.Batches(ctx, by, vault.BatchFilter{Station: in.Station, Unreported: in.Unreported, After: numberIn(in.Cursor), Limit: in.Limit + 1, Unsigned: true})
 			return answer(pageOf(found, in.Limit, func(b vault.Batch) string { return strconv.Itoa(b.Number) }), err)
 		})
 
@@ -106,6 +103,22 @@ func (s *Server) addBatchRoutes() {
 			sealed, err := s.vault.ExportFor(ctx, by, in.Body)
 			return answer(schema.Export{Manifest: string(sealed.Manifest), Signature: string(sealed.Signature), Keys: sealed.Keys}, err)
 		})
+}
+
+func (s *Server) issue(ctx context.Context, by vault.Caller, in *issueInput) (*issueOutput, error) {
+	last, err := schema.UnpackLastBatch(in.Last)
+	if err != nil {
+		return nil, badRequest(err)
+	}
+	whole := in.Include == "keys"
+	b, err := s.vault.Issue(ctx, by, vault.Request{
+		ID: in.Key, Count: in.Body.Count, Source: in.Body.Source, Profile: in.Body.Profile, TagIDs: in.Body.TagIDs, Last: last, Download: whole,
+	})
+	body := b.Manifest
+	if whole && err == nil {
+		body, err = json.Marshal(schema.SealedBatch{ID: b.ID, Manifest: string(b.Manifest), Signature: string(b.Signature), Keys: b.Keys})
+	}
+	return &issueOutput{"application/json", "/v1/batches/" + b.ID, body}, err
 }
 
 // signedBatch returns a batch that has a manifest.

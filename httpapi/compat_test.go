@@ -69,6 +69,10 @@ func (a *apiSurface) addValue(subject, name string, schema *huma.Schema, inReque
 	if schema.Ref != "" {
 		schema = a.document.Components.Schemas.SchemaFromRef(schema.Ref)
 	}
+	if len(schema.AnyOf) > 0 { // the others are answers to parameters that were added later
+		a.addValue(subject, name, schema.AnyOf[0], inRequest)
+		return
+	}
 	a.Offer(subject, name+" "+schema.Type)
 	for _, value := range schema.Enum {
 		a.Offer(subject, fmt.Sprintf("%s = %v", name, value))

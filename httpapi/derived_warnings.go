@@ -49,7 +49,7 @@ func masterWarning(backend, master string) string {
 
 func (s *Server) profilesDrawnBy(ctx context.Context, station string) (map[string]bool, error) {
 	drawn := map[string]bool{}
-	for filter := (vault.BatchFilter{Station: station, Limit: 1000}); ; {
+	for filter := (vault.BatchFilter{Unsigned: true, Station: station, Limit: 1000}); ; {
 		page, err := s.vault.Batches(ctx, vault.Local(), filter)
 		for _, b := range page {
 			drawn[b.Profile], filter.After = true, b.Number

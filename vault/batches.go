@@ -21,7 +21,7 @@ func (v *Vault) Batch(ctx context.Context, by Caller, id string) (Batch, error) 
 			return Batch{}, err
 		}
 		b.History = t.head.Stamp
-		return t.signedNow(b)
+		return t.signedNow(b.Public())
 	}))
 }
 
@@ -36,7 +36,7 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 			return nil, err
 		}
 		number = b.Number
-		return ledger.BatchFiles.Need(t, b.Number)
+		return t.batches().File(b)
 	}))
 	if err != nil {
 		return nil, err
@@ -46,14 +46,8 @@ func (v *Vault) Download(ctx context.Context, station Caller, id string) ([]byte
 		if err != nil {
 			return nil, err
 		}
-		if _, err := t.callers().AuthoriseProfile(b.Profile); err != nil {
-			return nil, err
-		} else if b.AllRevoked {
-			return nil, refuse(ErrRevoked, "batch %s was revoked, and its keys must not be programmed: ask for a new batch", b.ID)
-		}
-		t.Audit("download", "batch %s", b.ID)
-		return file, nil
-	}, ledger.BatchIDs.At(id), ledger.Records.At(records.Ordinal(number)))
+		return file, t.batches().AllowDownload(b)
+	}, ledger.Records.At(records.Ordinal(number)))
 }
 
 // Batches lists batches, oldest first. A station gets only its own.
@@ -68,6 +62,13 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 			b.History = history
 			found = append(found, b)
 		})
+		for i := 0; i < len(found) && err == nil; i++ {
+			if f.Unsigned {
+				found[i].Signature = nil
+			} else {
+				found[i], err = t.signed(found[i], nil)
+			}
+		}
 		return found, err
 	}))
 }
@@ -87,8 +88,8 @@ func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list
 		return Batch{}, refuse(ErrInvalid, "a report has 1 to %d receipts: send more in several reports", MaxReceipts)
 	}
 	return updated(ctx, v, station, permissions.Program, func(t *txn) (Batch, error) {
-		return t.batches().Report(batchID, list)
-	}, ledger.BatchIDs.At(batchID), ledger.Yields.At(station.Name))
+		return t.signed(t.batches().Report(batchID, list))
+	}, ledger.LikelyPlace(batchID), ledger.Yields.At(station.Name))
 }
 
 // Correct changes the tag ids of programmed keys, all or none, and returns how many

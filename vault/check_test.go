@@ -3,6 +3,7 @@ package vault
 import (
 	"bytes"
 	"errors"
+	"strings"
 	"testing"
 
 	"provisioner/internal/storage"
@@ -62,18 +63,26 @@ func TestCheckNamesEachFault(t *testing.T) {
 			return err
 		}
 	}
+	// Only a small batch may be without its signature.
+	unsigned := func(t *txn) error {
+		return edited(ledger.Records, one, func(b *ledger.Record) {
+			ledger.BatchFiles.Put(t, 1, []byte(b.SmallFile))
+			b.SmallFile = ""
+		})(t)
+	}
 	for _, c := range []struct {
 		words string
 		fault func(*txn) error
 	}{
-		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.ManifestText += " " })},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.ManifestText = strings.Replace(b.ManifestText, `"count": `, `"count": 1`, 1) })},
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.ID = "other" })},
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Issued++; b.Spans[0].Count++ })},
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Spans[0].Count++ })},
-		{"doesn't match its manifest", rawly(ledger.BatchFiles, one, []byte("other"))},
-		{"record 1 is missing from collection batch_files", rawly(ledger.BatchFiles, one, nil)},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.SmallFile = "other" })},
+		{"doesn't match its manifest", unsigned},
+		{"record 1 is missing from collection batch_files", edited(ledger.Records, one, func(b *ledger.Record) { b.SmallFile = "" })},
 		{"collection batches can't be read", rawly(ledger.Records, one, []byte("["))},
-		{"index batch_ids points to 2, not 1", rawly(ledger.BatchIDs, b.ID, []byte("2"))},
+		{"collection batch_ids is off by +1", rawly(ledger.BatchIDs, b.ID, []byte("2"))},
 		{"missing from collection station_batches", rawly(ledger.StationBatches, "a/"+one, nil)},
 		{"missing from collection unreported", rawly(ledger.Unreported, one, nil)},
 		{"don't match its receipts", rawly(receipts.Pages, one+"/0000", secondOnly)},

@@ -24,7 +24,7 @@ func (c *checker) importedBatch(b ledger.Record) error {
 	c.sizes[string(ledger.ImportFiles)]--
 	c.sizes[string(intake.ImportedTags)] -= b.Issued
 	_, err = c.batches().ImportedKeys(b, p)
-	return errors.Join(err, c.indexed(ledger.BatchIDs, b.ID, b.Number), c.batchReceipts(b))
+	return errors.Join(err, c.batchID(b), c.batchReceipts(b))
 }
 
 // fitsProfile reports whether a batch and its manifest have the same profile as

@@ -55,7 +55,7 @@ func TestConformance(t *testing.T) {
 			"named tags":             testNamedTags, "named and revoked": testARevokedTagGetsNoKeys, "named and moved": testMovingATag, "named, masters": testMasters,
 			"named after restore": testNamedTagsComeBack, "named by a repeat": testARepeatedRowKeepsItsTag,
 
-			"shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,
+			"whole answer": testWholeAnswer, "shared issue": testSharedIssue, "shared reports": testSharedReports, "shared failure": testSharedFailure, "receipts across pages": testReceiptsAcrossPages,
 
 			"hand-over": testHandOver, "stolen signer": testStolenSigner, "signer in copies": testSignerInCopies,
 			"approval": testApproval, "lapsed requests": testLapsedRequests, "approvals after restore": testApprovalsAfterRestore,

@@ -23,11 +23,31 @@ import (
 
 // tryIssue makes one attempt at a request.
 func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
+	if !r.Download || !r.isLarge() {
+		return v.sealAndIssue(ctx, station, r)
+	}
+	// The file can have megabytes, which a repeated request must not read under the update lock.
+	r.Download = false
+	b, err := v.sealAndIssue(ctx, station, r)
+	if err == nil {
+		b.Keys, err = v.Download(ctx, station, b.ID)
+	}
+	if err != nil {
+		return Batch{}, err
+	}
+	return b, nil
+}
+
+func (r Request) isLarge() bool {
+	return r.Count > keyring.LotSize || r.Profile != "" && r.Count > keyring.LotSize/4
+}
+
+func (v *Vault) sealAndIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
 	// A large batch is sealed outside the update lock, as a draft. It takes the
 	// whole semaphore, because a small request that ran meanwhile would take the
 	// keys being sealed. Small requests share the semaphore, and are sealed under
 	// the lock, into a file that was begun outside it.
-	large, weight := r.Count > keyring.LotSize || r.Profile != "" && r.Count > keyring.LotSize/4, int64(1)
+	large, weight := r.isLarge(), int64(1)
 	if large {
 		weight = allIssuers
 	}

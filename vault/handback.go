@@ -57,5 +57,6 @@ func (t *txn) sealSample() ([]byte, error) {
 // apply to it. If some of its keys have been issued again, their rows are revoked in both batches.
 func (v *Vault) HandBack(ctx context.Context, station Caller, sealed batch.Sealed, fileKey []byte) (Batch, error) {
 	return prepared(ctx, v, station, permissions.Program,
-		func(t *txn) (*handback.Plan, error) { return t.handBacks().Prepare(sealed, fileKey) }, func(t *txn, h *handback.Plan) (Batch, error) { return t.handBacks().Apply(h) })
+		func(t *txn) (*handback.Plan, error) { return t.handBacks().Prepare(sealed, fileKey) },
+		func(t *txn, h *handback.Plan) (Batch, error) { return t.signed(t.handBacks().Apply(h)) })
 }

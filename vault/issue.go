@@ -45,6 +45,8 @@ type Request struct {
 	// TagIDs names the tag that each row is for. Count may then be 0. It is a pointer so that a
 	// Request stays comparable. A tag's keys go to one station, which gets the same ones again.
 	TagIDs *[]string
+	// Download puts in the answer's Keys what [Vault.Download] gives. For a small batch that saves a commit.
+	Download bool
 }
 
 func (r Request) tags() []string { return *cmp.Or(r.TagIDs, new([]string)) }
@@ -143,7 +145,7 @@ func (i issuance) run() (Batch, error) {
 	// which nobody has seen.
 	d := draft{profile: layout, named: named, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
 	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, ChecksIDs: true, Tags: batch.DigestOfTags(named.Tags), Batch: Batch{
-		ID: ledger.NewBatchID(), Station: station.Name, Sequence: station.Batches + 1,
+		ID: i.batches().NextID(), Station: station.Name, Sequence: station.Batches + 1,
 		RequestID: i.ID, Source: i.Source, Profile: i.Profile, Created: i.Now, Issued: rows, Unreported: rows,
 	}}
 	for _, row := range named.Repeats {
@@ -168,7 +170,19 @@ func (i issuance) run() (Batch, error) {
 	// high-water mark. After a crash behind the first, the vault makes the commit when it next
 	// opens. Behind the second, the batch exists, and the repeated request gets it in step 1.
 	// 7. Only then does the station get this answer.
-	return i.signedNow(d.record)
+	return i.answer(d.record)
+}
+
+// answer returns a batch as its station gets it.
+func (i issuance) answer(record ledger.Record) (Batch, error) {
+	b, err := i.signedNow(record.Public())
+	if err != nil || !i.Download {
+		return b, err
+	} else if err := i.batches().AllowDownload(record); err != nil {
+		return Batch{}, err
+	}
+	b.Keys, err = i.batches().File(record)
+	return b, err
 }
 
 // repeat returns the batch that a request id was given earlier, if the request is
@@ -184,7 +198,7 @@ func (i issuance) repeat(number int) (Batch, error) {
 		return b.Public(), refuse(ErrConflict, "this request id already got batch %s, with count %d from source %s%s: "+
 			"repeat that request, or use a new id", b.ID, b.Issued, b.Source, ledger.ForTags(b.Batch))
 	}
-	return i.signedNow(b)
+	return i.answer(b)
 }
 
 // checkRequest refuses a request during a hold, from a withheld pool, or with a secret in its id or source.

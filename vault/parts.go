@@ -106,7 +106,7 @@ func (t *txn) naming() naming.Desk {
 func (t *txn) register() register.Book { return register.Book{Scope: t.Scope} }
 
 // allCollections lists all that a vault stores, and so what a backup, a rekey or a migration
-// copies. A value is JSON, unless its room says otherwise or it is a file, and a MAC follows it.
+// copies. A value is JSON, unless its room gives it a layout or it is a file, and a MAC follows it.
 var allCollections = slices.Concat(
 	signing.Collections, quorum.Collections, scope.Collections, access.Collections, pool.Collections, intake.Collections,
 	ledger.Collections, blocklist.Collections, profile.Collections, tally.Collections, register.Collections, exposure.Collections, daybook.Collections,

@@ -24,14 +24,19 @@ func (v *Vault) Signer() minisign.PublicKey {
 // signedNow returns a batch with the present signer's signature on its manifest.
 // A station that fetches an earlier batch again then needs no earlier key, which
 // may have been stolen. The record's MAC shows that the manifest is the vault's.
-func (t *txn) signedNow(b ledger.Record) (Batch, error) {
-	shown := b.Public()
-	if b.Imported() {
-		return shown, nil
+func (t *txn) signedNow(b Batch) (_ Batch, err error) {
+	if b.Station != ledger.Importer {
+		b.Signature, err = t.signers().SignAgain(b.ID, b.Manifest, b.Signature)
 	}
-	signature, err := t.signers().SignAgain(b.ID, shown.Manifest, shown.Signature)
-	shown.Signature = signature
-	return shown, err
+	return b, err
+}
+
+// signed is signedNow, but keeps a signature that was stored.
+func (t *txn) signed(b Batch, err error) (Batch, error) {
+	if err != nil || len(b.Signature) > 0 {
+		return b, err
+	}
+	return t.signedNow(b)
 }
 
 // ReplaceSigner makes a new signer, which signs from then on. The old one signs a

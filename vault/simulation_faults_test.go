@@ -11,6 +11,7 @@ import (
 
 	"provisioner/internal/storage"
 	"provisioner/vault/internal/highwater"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/scope"
 )
 
@@ -115,7 +116,8 @@ func (w *simWriter) Write(records []storage.Record) error {
 		return errors.Join(w.Writer.Write(records[:len(records)/2]), w.s.strike(syscall.EIO))
 	}
 	w.storesHold = slices.ContainsFunc(records, func(r storage.Record) bool {
-		return r.Collection == string(scope.Entries) && bytes.Contains(r.Value, []byte(`"action":"hold"`))
+		e, _ := scope.Entries.Decode(r.Value[:max(len(r.Value)-keyring.MACSize, 0)])
+		return r.Collection == string(scope.Entries) && e.Action == "hold"
 	})
 	return w.Writer.Write(records)
 }

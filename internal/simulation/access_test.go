@@ -212,7 +212,7 @@ func (w *world) intrude(as credential, profile string) {
 	var err error
 	switch as.party.role {
 	case vault.Station:
-		_, _, err = c.Draw(w.ctx, vault.Request{ID: w.name("intrusion"), Count: 1, Profile: profile})
+		_, err = c.Read(w.ctx, client.Draw(vault.Request{ID: w.name("intrusion"), Count: 1, Profile: profile}))
 		if err == nil {
 			w.intruderDrew()
 		}

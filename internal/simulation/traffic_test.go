@@ -51,6 +51,8 @@ func (w *world) overhear(e exchange) {
 		w.fail("a token that was taken away works", fmt.Sprintf("%s was granted to an old token of %s", path, w.admin.removed[i].party.name))
 	}
 	switch {
+	case path == "/v1/batches" && e.request.URL.Query().Has("include"):
+		w.overhearIssue(parse[batch.Manifest](w, []byte(parse[schema.SealedBatch](w, e.answer.Body.Bytes()).Manifest)), e, answerable)
 	case path == "/v1/batches":
 		w.overhearIssue(parse[batch.Manifest](w, e.answer.Body.Bytes()), e, answerable)
 	case path == "/v1/exports" && answerable:

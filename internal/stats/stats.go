@@ -209,7 +209,7 @@ func CustodyOf(ctx context.Context, v *vault.Vault) (Custody, error) {
 	if err != nil {
 		return Custody{}, err
 	}
-	c.UnreportedBatches, err = v.Batches(ctx, vault.Local(), vault.BatchFilter{Unreported: true, Limit: MostUnreported})
+	c.UnreportedBatches, err = v.Batches(ctx, vault.Local(), vault.BatchFilter{Unreported: true, Limit: MostUnreported, Unsigned: true})
 	return c, err
 }
 

@@ -16,6 +16,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"aead.dev/minisign"
@@ -42,6 +43,9 @@ type Client struct {
 	// HandedOver, if set, is called when the client has followed its pinned signer
 	// to a later one, so that the pin can be saved.
 	HandedOver func(from, to minisign.PublicKey)
+
+	// inPartsOnly is set once the server has turned out not to send a batch in one answer.
+	inPartsOnly atomic.Bool
 
 	following sync.Mutex
 	followed  *minisign.PublicKey // takes the place of the pinned signer
@@ -81,6 +85,8 @@ type Request struct {
 	// divisible marks a request that the caller can split if it is too large for
 	// the link.
 	divisible bool
+	// longAnswer marks a request whose answer the caller can get in parts, if it breaks off.
+	longAnswer bool
 }
 
 // Get returns a GET request.

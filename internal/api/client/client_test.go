@@ -122,3 +122,25 @@ func TestAReplayedExportIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAPullIsOneRoundTripWhereTheServerAllows(t *testing.T) {
+	for name, server := range map[string]struct {
+		query string // what it makes of include=keys
+		want  int    // requests for two pulls
+	}{"present": {"include=keys", 2}, "refuses the parameter": {"unheard-of=1", 7}, "ignores it": {"", 7}} {
+		requests := 0
+		c, h, v := connect(t, vault.Station, func(w http.ResponseWriter, r *http.Request, api http.Handler) {
+			if requests++; r.URL.RawQuery != "" {
+				r.URL.RawQuery = server.query
+			}
+			api.ServeHTTP(w, r)
+		})
+		for _, id := range []string{"1", "2"} {
+			_, err := c.Pull(t.Context(), h, vault.Request{ID: id, Count: 3})
+			testbed.Must(t, err)
+		}
+		if status, err := v.Status(t.Context()); err != nil || requests != server.want || status.KeysIssued != 6 {
+			t.Errorf("%s: %d requests for %d keys, %v", name, requests, status.KeysIssued, err)
+		}
+	}
+}

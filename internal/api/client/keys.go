@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"strings"
-	"unicode"
 
 	"aead.dev/minisign"
 	"filippo.io/age"
@@ -35,18 +33,6 @@ type Pulled struct {
 	Signer minisign.PublicKey
 }
 
-// Draw asks for a batch, and returns its manifest, which is not verified yet.
-func (c *Client) Draw(ctx context.Context, r vault.Request) (text []byte, unverified batch.Manifest, err error) {
-	if err := checkRequestID(r.ID); err != nil {
-		return nil, batch.Manifest{}, err
-	}
-	issue := Send(http.MethodPost, "/v1/batches", schema.BatchRequest{Count: r.Count, Source: r.Source, Profile: r.Profile, TagIDs: r.TagIDs})
-	issue.idempotencyKey, issue.lastBatch = r.ID, schema.PackLastBatch(r.Last)
-	text, err = c.persist(ctx, issue)
-	unverified, err = decode[batch.Manifest](text, err)
-	return text, unverified, err
-}
-
 // Pull draws a batch, then downloads, verifies and decrypts it. Repeating a
 // request gives the same batch.
 func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (Pulled, error) {
@@ -65,20 +51,7 @@ func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (Pulled
 
 // PullSealed is [Client.Pull] for someone without the station's identity. It gives no Rows.
 func (c *Client) PullSealed(ctx context.Context, pinned minisign.PublicKey, r vault.Request) (p Pulled, err error) {
-	var unverified batch.Manifest
-	p.Sealed.Manifest, unverified, err = c.Draw(ctx, r)
-	if err != nil {
-		return Pulled{}, err
-	}
-	path := "/v1/batches/" + url.PathEscape(unverified.ID)
-	p.Sealed.Signature, err = c.persist(ctx, Get(path+"/signature", nil))
-	if err != nil {
-		return Pulled{}, err
-	}
-	download := Get(path+"/keys", nil)
-	download.resumable = true
-	p.Sealed.Keys, err = c.persist(ctx, download)
-	if err != nil {
+	if p.Sealed, err = c.fetch(ctx, r); err != nil {
 		return Pulled{}, err
 	}
 	p.Signer, err = c.SignerOf(ctx, pinned, p.Sealed.Signature)
@@ -103,15 +76,6 @@ func CheckAnswers(m batch.Manifest, r vault.Request, tagsDigest string) error {
 	profile := cmp.Or(m.Profile, new(batch.Profile)).Name
 	if m.RequestID != r.ID || m.Count != r.Count || m.Source != cmp.Or(r.Source, vault.Generated) || profile != r.Profile || m.TagsSHA256 != tagsDigest {
 		return fmt.Errorf("%w: batch %s is the answer to another request", batch.ErrVerification, m.ID)
-	}
-	return nil
-}
-
-// checkRequestID refuses an id that would not arrive as it was sent. HTTP drops
-// the spaces around a header's value, and the manifest would then name another id.
-func checkRequestID(id string) error {
-	if strings.TrimSpace(id) != id || strings.ContainsFunc(id, unicode.IsControl) {
-		return errors.New("the request id starts or ends with a space, or has a control character, and nothing was drawn: give it without them")
 	}
 	return nil
 }

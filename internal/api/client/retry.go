@@ -39,7 +39,7 @@ func (c *Client) persist(ctx context.Context, r Request) ([]byte, error) {
 			return data, nil
 		case ctx.Err() != nil:
 			return nil, err
-		case r.divisible && outgrewLink(err, time.Since(began)):
+		case r.divisible && outgrewLink(err, time.Since(began)), r.longAnswer && len(data) > 0:
 			return nil, errTooLarge
 		case r.resumable && len(data) > furthest && MayPass(err):
 			furthest, deadline, pause = len(data), time.Now().Add(c.RetryFor), 0

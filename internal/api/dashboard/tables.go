@@ -47,7 +47,7 @@ var lists = map[string]func(request) rows{
 func (r request) batchRows(unreported bool) rows {
 	return rowsOf(func(ctx context.Context, cursor string, limit int) (schema.Page[vault.Batch], error) {
 		after, _ := strconv.Atoi(cursor) // anything else is the start
-		found, err := r.vault.Batches(ctx, r.caller, vault.BatchFilter{Unreported: unreported, After: max(after, 0), Limit: limit + 1})
+		found, err := r.vault.Batches(ctx, r.caller, vault.BatchFilter{Unreported: unreported, After: max(after, 0), Limit: limit + 1, Unsigned: true})
 		return cursorAfter(found, limit, func(b vault.Batch) string { return strconv.Itoa(b.Number) }), err
 	}, statstext.Batches)
 }

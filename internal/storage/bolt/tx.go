@@ -3,6 +3,7 @@ package bolt
 import (
 	"bytes"
 	"context"
+	"strings"
 
 	"go.etcd.io/bbolt"
 
@@ -36,7 +37,7 @@ func (t txn) into(collection string, use func(*bbolt.Bucket) error) error {
 		if err != nil {
 			return err
 		}
-		b.FillPercent = 0.9 // most collections only grow at the end
+		b.FillPercent = 0.9
 		return use(b)
 	})
 }
@@ -81,6 +82,7 @@ func (t txn) Write(sorted []storage.Record) error {
 			if r.Value == nil {
 				return b.Delete([]byte(r.Key))
 			}
+			b.FillPercent = fillFor(r.Key)
 			return b.Put([]byte(r.Key), r.Value)
 		})
 		if err != nil {
@@ -88,6 +90,16 @@ func (t txn) Write(sorted []storage.Record) error {
 		}
 	}
 	return nil
+}
+
+// fillFor returns how full a split leaves the first of its pages. Keys that end in a counter
+// come in order, so that page gets no more. Others may land anywhere, and full pages would
+// then split again and again, and leave the file two thirds empty.
+func fillFor(key string) float64 {
+	if len(key)-len(strings.TrimRight(key, "0123456789")) >= 4 {
+		return 1
+	}
+	return 0.6
 }
 
 func (t txn) Lineage() (storage.Lineage, error) { return storage.Lineage{}, nil }

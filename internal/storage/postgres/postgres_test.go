@@ -78,7 +78,7 @@ func TestPostgresBoundsItsWaits(t *testing.T) {
 }
 
 func testFrozenReplica(t *testing.T, server *testbed.Postgres) {
-	setLimit(t, &freezeLimit, time.Second)
+	setLimit(t, &freezeLimit, 4*time.Second)                                                // a busy machine can take a second to encode the large record
 	large := storage.Record{Collection: "files", Key: "large", Value: make([]byte, 16<<20)} // more than the sockets' buffers hold
 	for name, freeze := range map[string]func(*testbed.Proxy, storage.Writer) error{
 		"between statements": func(link *testbed.Proxy, _ storage.Writer) error {

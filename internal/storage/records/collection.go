@@ -6,10 +6,18 @@ import (
 	"fmt"
 
 	"provisioner/internal/storage"
+	"provisioner/internal/storage/compact"
 )
 
-// Collection names a collection of JSON records of one type.
+// Collection names a collection of records of one type. They are JSON, unless it is [Collection.Compact].
 type Collection[T any] string
+
+// layouts has the compact.Layout of each collection that has one.
+var layouts = map[string]any{}
+
+// Compact makes a collection store its records in a layout. Those that are stored as
+// JSON can still be read. Call it from the init function of the collection's package.
+func (c Collection[T]) Compact(l compact.Layout[T]) { layouts[string(c)] = l }
 
 // At returns the address of a record.
 func (c Collection[T]) At(key string) Place { return Place{string(c), key} }
@@ -36,7 +44,11 @@ func (c Collection[T]) Need(t Holder, key string) (T, error) {
 
 // Put queues a record for the commit.
 func (c Collection[T]) Put(t Holder, key string, record T) {
-	t.tx().Write(string(c), key, Encode(record))
+	if l, found := layouts[string(c)].(compact.Layout[T]); found {
+		t.tx().Write(string(c), key, l.Encode(record))
+	} else {
+		t.tx().Write(string(c), key, Encode(record))
+	}
 }
 
 // Remove queues a record's deletion for the commit.
@@ -80,9 +92,15 @@ func Encode[T any](record T) []byte {
 	return value
 }
 
-// Decode reads a record that [Encode] wrote.
+// Decode reads a stored record.
 func (c Collection[T]) Decode(value []byte) (record T, err error) {
-	if json.Unmarshal(value, &record) != nil {
+	var ok bool
+	if l, found := layouts[string(c)].(compact.Layout[T]); found && compact.Wrote(value) {
+		record, ok = l.Decode(value)
+	} else {
+		ok = json.Unmarshal(value, &record) == nil
+	}
+	if !ok {
 		return record, Damaged("a record of collection %s can't be read", c)
 	}
 	return record, nil

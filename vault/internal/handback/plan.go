@@ -47,7 +47,7 @@ func (d Desk) Prepare(sealed batch.Sealed, fileKey []byte) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, known, err := ledger.BatchIDs.Get(d, p.manifest.ID); known || err != nil {
+	if _, known, err := ledger.Find(d, p.manifest.ID); known || err != nil {
 		return p, err
 	}
 	layout := *cmp.Or(p.manifest.Profile, new(batch.Profile))

@@ -2,7 +2,6 @@ package ledger
 
 import (
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -44,20 +43,15 @@ type Batch struct {
 	// Vault.Issue and Vault.Batch, the signature is by the present signer.
 	Manifest  []byte `json:"-"`
 	Signature []byte `json:"-"`
+	// Keys is the age file, in the answer to a Request with Download.
+	Keys []byte `json:"-"`
 }
 
 // Importer is the station of imported tags. No caller's name has a bracket.
 const Importer = "(import)"
 
-// NewBatchID returns a random id. After a restore, a counter would repeat the ids
-// of batches that the backup doesn't have.
-func NewBatchID() string { return "b" + scope.RandomText(10) }
-
-// IsBatchID reports whether a text has the form that [NewBatchID] gives.
-var IsBatchID = regexp.MustCompile(`^b[a-z2-7]{16}$`).MatchString
-
-// Record is a batch as it is stored. Spans says where in the lots its keys
-// are.
+// Record is a batch as it is stored: see recordLayout. Spans says where in the lots its
+// keys are.
 type Record struct {
 	Batch
 	Spans []pool.Span `json:"spans"`
@@ -69,6 +63,9 @@ type Record struct {
 	ChecksIDs     bool   `json:"ids,omitempty"`
 	ManifestText  string `json:"manifest"`
 	SignatureText string `json:"signature"`
+	// SmallFile is the age file of a batch of a few keys, which then has none in [BatchFiles].
+	// Nor does it keep its signature: signing a manifest again gives the same bytes.
+	SmallFile string `json:"-"`
 	// AllRevoked marks every key as revoked, whatever its receipt says. Revoking a
 	// batch therefore needs no write for each key.
 	AllRevoked bool         `json:"all_revoked,omitempty"`
@@ -87,7 +84,7 @@ type Record struct {
 	KeepsMade bool `json:"keeps_made,omitempty"`
 }
 
-// Public returns the batch with its manifest, and the signature that it got at first.
+// Public returns the batch with its manifest, and the signature that it got at first if that was kept.
 func (b Record) Public() Batch {
 	b.Manifest, b.Signature = []byte(b.ManifestText), []byte(b.SignatureText)
 	return b.Batch

@@ -12,8 +12,8 @@ import (
 // The collections, each with its key.
 const (
 	Records        records.Collection[Record] = "batches"         // batch number
-	BatchFiles     records.Files              = "batch_files"     // batch number
-	BatchIDs       records.Collection[int]    = "batch_ids"       // id → number
+	BatchFiles     records.Files              = "batch_files"     // batch number; but see [Record.SmallFile]
+	BatchIDs       records.Collection[int]    = "batch_ids"       // id → number, unless the id spells it
 	RequestIDs     records.Collection[int]    = "requests"        // station/request id → number
 	StationBatches records.Collection[int]    = "station_batches" // station/number → number
 	Unreported     records.Collection[int]    = "unreported"      // number, while it has unreported keys

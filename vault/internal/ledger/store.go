@@ -19,11 +19,43 @@ func (l *Ledger) Add(b *Record, file []byte) error {
 	access.Records.Put(l, station.Name, station)
 	l.head.Drawn, l.head.Batches = l.head.Drawn+b.Issued*b.KeysPerRow(), l.head.Batches+1
 	b.Number = l.head.Batches
-	BatchFiles.Put(l, b.Number, file)
-	BatchIDs.Put(l, b.ID, b.Number)
+	l.index(*b)
 	RequestIDs.Put(l, b.RequestKey(), b.Number)
 	StationBatches.Put(l, b.StationKey(), b.Number)
+	if len(file) > maxSmallFile {
+		BatchFiles.Put(l, b.Number, file)
+		return l.Save(Batch{}, *b)
+	}
+	b.SmallFile = string(file)
 	return l.Save(Batch{}, *b)
+}
+
+// maxSmallFile is the size of about a dozen keys.
+const maxSmallFile = 1024
+
+func (l *Ledger) index(b Record) {
+	if b.NeedsIndex() {
+		BatchIDs.Put(l, b.ID, b.Number)
+	}
+}
+
+// File returns a station's batch's age file.
+func (l *Ledger) File(b Record) ([]byte, error) {
+	if b.SmallFile != "" {
+		return []byte(b.SmallFile), nil
+	}
+	return BatchFiles.Need(l, b.Number)
+}
+
+// AllowDownload allows the actor to get a batch's file, and audits that.
+func (l *Ledger) AllowDownload(b Record) error {
+	if _, err := l.Callers.AuthoriseProfile(b.Profile); err != nil {
+		return err
+	} else if b.AllRevoked {
+		return refusal.New(refusal.ErrRevoked, "batch %s was revoked, and its keys must not be programmed: ask for a new batch", b.ID)
+	}
+	l.Audit("download", "batch %s", b.ID)
+	return nil
 }
 
 // AddImported stores a batch of tags that came with their keys under the next number.
@@ -31,7 +63,7 @@ func (l *Ledger) AddImported(b *Record, rows []byte) error {
 	l.head.Batches++
 	b.Number = l.head.Batches
 	ImportFiles.Put(l, b.Number, rows)
-	BatchIDs.Put(l, b.ID, b.Number)
+	l.index(*b)
 	return l.Save(Batch{}, *b)
 }
 
@@ -40,6 +72,9 @@ func (l *Ledger) AddImported(b *Record, rows []byte) error {
 func (l *Ledger) Save(before Batch, b Record) error {
 	AddRows(l.Keys, before, -b.KeysPerRow())
 	AddRows(l.Keys, b.Batch, b.KeysPerRow())
+	if b.SmallFile != "" {
+		b.SignatureText = ""
+	}
 	Records.Put(l, records.Ordinal(b.Number), b)
 	if b.Unreported > 0 {
 		Unreported.Put(l, records.Ordinal(b.Number), b.Number)
@@ -63,13 +98,11 @@ var ErrNoBatch = advice.With(refusal.New(refusal.ErrNotFound, "there is no such 
 
 // Get returns a batch, whoever the actor is.
 func (l *Ledger) Get(id string) (Record, error) {
-	number, found, err := BatchIDs.Get(l, id)
-	if err != nil {
-		return Record{}, err
-	} else if !found {
-		return Record{}, ErrNoBatch
+	b, found, err := Find(l, id)
+	if err == nil && !found {
+		err = ErrNoBatch
 	}
-	return Records.Need(l, records.Ordinal(number))
+	return b, err
 }
 
 // Visible returns a batch that the actor may see. A station sees only its
@@ -88,6 +121,8 @@ type BatchFilter struct {
 	Unreported bool   // only those with unreported keys
 	After      int    // a batch's Number
 	Limit      int
+	// Unsigned leaves out the signatures, which for small batches takes less time.
+	Unsigned bool
 }
 
 // Each visits the batches that a filter selects, oldest first.

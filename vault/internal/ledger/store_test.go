@@ -85,3 +85,21 @@ func TestARequestIDThatWasTakenStaysWithTheLaterBatch(t *testing.T) {
 	b.RequestTaken = true
 	roomtest.WantEqual(t, "the key once it is taken", b.RequestKey(), "a/\tb1")
 }
+
+// After a restore, a new batch has the number that a lost one's id spells.
+func TestAnIDFindsOnlyItsOwnBatch(t *testing.T) {
+	f := newFixture(t)
+	nextID := func(r stacktest.Rooms) (string, error) { return r.Batches.NextID(), nil }
+	lost := stacktest.Get(f.Stack, nextID)
+	other := f.Issue("a", "", 1)
+	find := func(id string) (ledger.Record, error) {
+		return stacktest.Try(f.Stack, func(r stacktest.Rooms) (ledger.Record, error) { return r.Batches.Get(id) })
+	}
+	roomtest.WantError(t, roomtest.ErrorOf(find(lost)), ledger.ErrNoBatch, "no such batch")
+	f.handBack(lost, "a", f.Now)
+	for id, number := range map[string]int{other.ID: 1, lost: 2} {
+		b, err := find(id)
+		roomtest.Must(t, err)
+		roomtest.WantEqual(t, "the number", b.Number, number)
+	}
+}

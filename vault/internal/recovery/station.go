@@ -33,7 +33,7 @@ func (w Watch) CheckLastBatch(last *batch.Sealed) error {
 	}
 	if last == nil || json.Unmarshal(last.Manifest, &claimed) != nil || !ledger.IsBatchID(claimed.ID) {
 		return nil
-	} else if _, known, err := ledger.BatchIDs.Get(w, claimed.ID); known || err != nil {
+	} else if _, known, err := ledger.Find(w, claimed.ID); known || err != nil {
 		return err
 	}
 	_, m, err := w.signers.Recognise(*last)
@@ -48,7 +48,7 @@ func (w Watch) CheckLastBatch(last *batch.Sealed) error {
 
 // NoteUnheardOf hands the evidence to the timeline, unless the batch has come back since.
 func (w Watch) NoteUnheardOf(u *UnheardOf) error {
-	if _, known, err := ledger.BatchIDs.Get(w, u.manifest.ID); known || err != nil {
+	if _, known, err := ledger.Find(w, u.manifest.ID); known || err != nil {
 		return err
 	}
 	_, err := w.Observe(forgottenBatch(u.manifest), u.manifest.Created)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"provisioner/batch"
+	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/recovery"
@@ -40,6 +41,7 @@ func TestAStationsLastBatchRevealsALoss(t *testing.T) {
 		s.Do(func(r stacktest.Rooms) error {
 			if cameBack {
 				ledger.BatchIDs.Put(r, m.ID, 1)
+				ledger.Records.Put(r, records.Ordinal(1), ledger.Record{Batch: ledger.Batch{ID: m.ID}})
 			}
 			return r.Recovery.NoteUnheardOf(unheard)
 		})
