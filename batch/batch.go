@@ -84,7 +84,7 @@ func Seal(m Manifest, keys []perm.Key, station age.Recipient, signer minisign.Pr
 			return Sealed{}, fmt.Errorf("key %d has %d bits: a batch holds 128-bit keys", i+1, k.Width())
 		}
 	}
-	return SealRows(m, m.rowsOf(keys), station, signer)
+	return SealRows(m, m.RowsOf(keys), station, signer)
 }
 
 // SealRows is [Seal] for rows that have their ids, and for named tags those of the tags.

@@ -19,11 +19,14 @@ func KeyID(batchID string, n int) string { return batchID + "-" + strconv.Itoa(n
 // CheckValue returns the key's KCV: the first three bytes of a zero block
 // encrypted with AES-128.
 func (e Entry) CheckValue() [3]byte {
-	key := e.Key.RevealBytes()
-	cipher, _ := aes.NewCipher(key[:]) // fails only for a wrong length
-	var block [16]byte
-	cipher.Encrypt(block[:], block[:])
+	block := encryptZeros(e.Key.RevealBytes())
 	return [3]byte(block[:3])
+}
+
+func plainEncryptZeros(key [16]byte) (block [16]byte) {
+	cipher, _ := aes.NewCipher(key[:]) // fails only for a wrong length
+	cipher.Encrypt(block[:], block[:])
+	return block
 }
 
 // RevealCSV returns the secret content of the age file of a batch without a profile.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"crypto/subtle"
 	"fmt"
+	"strconv"
+	"strings"
 
 	"provisioner/perm"
 )
@@ -20,7 +22,6 @@ type Row struct {
 // RevealCSV returns the secret content of the age file of the batch that m
 // describes.
 func (m Manifest) RevealCSV(rows []Row) []byte {
-	const digits = "0123456789ABCDEF"
 	header, slots, tagBytes := m.csvHeader(), m.Slots(), 0
 	for i := 0; i < len(rows) && m.TagsSHA256 != ""; i++ {
 		tagBytes += len(rows[i].TagID) + 1
@@ -32,15 +33,31 @@ func (m Manifest) RevealCSV(rows []Row) []byte {
 			csv = append(append(csv, ','), r.TagID...)
 		}
 		for i, k := range r.Keys {
-			if csv = append(append(csv, ','), slots[i].Reveal(k)...); slots[i].Bits != 0 {
-				continue // a check value would give a password away
+			if slots[i].Bits != 0 || k.Width() != perm.Bits128 {
+				csv = append(append(csv, ','), slots[i].Reveal(k)...)
+			} else {
+				raw := k.RevealBytes()
+				csv = appendCell(csv, raw[:])
 			}
-			csv = append(csv, ',')
-			for _, b := range (Entry{Key: k}).CheckValue() {
-				csv = append(csv, digits[b>>4], digits[b&15])
+			if slots[i].Bits == 0 { // a check value would give a password away
+				check := Entry{Key: k}.CheckValue()
+				csv = appendCell(csv, check[:])
 			}
 		}
 		csv = append(csv, '\n')
+	}
+	return csv
+}
+
+// appendCell adds a comma and some bytes in hex. It leaves no copy of them in a string.
+func appendCell(csv, data []byte) []byte {
+	const digits = "0123456789ABCDEF"
+	start := len(csv)
+	csv = append(csv, make([]byte, 1+2*len(data))...)
+	cell := csv[start:]
+	cell[0] = ','
+	for i, b := range data {
+		cell[1+2*i], cell[2+2*i] = digits[b>>4], digits[b&15]
 	}
 	return csv
 }
@@ -61,13 +78,17 @@ func (m Manifest) csvHeader() string {
 	return header + "\n"
 }
 
-// rowsOf divides keys, which are given row after row, and gives each row its id.
-func (m Manifest) rowsOf(keys []perm.Key) []Row {
+// RowsOf divides keys, which are given row after row, and gives each row its id, for [SealRows].
+func (m Manifest) RowsOf(keys []perm.Key) []Row {
 	width := len(m.Slots())
 	rows := make([]Row, len(keys)/width)
+	var ids strings.Builder // they share one allocation
+	ids.Grow(len(rows) * len(KeyID(m.ID, len(rows))))
 	for i := range rows {
-		end := (i + 1) * width
-		rows[i] = Row{ID: KeyID(m.ID, i+1), Keys: keys[end-width : end : end]}
+		start, end := ids.Len(), (i+1)*width
+		ids.WriteString(m.ID)
+		ids.Write(strconv.AppendInt(append(make([]byte, 0, 24), '-'), int64(i+1), 10))
+		rows[i] = Row{ID: ids.String()[start:], Keys: keys[end-width : end : end]}
 	}
 	return rows
 }
@@ -75,14 +96,19 @@ func (m Manifest) rowsOf(keys []perm.Key) []Row {
 // parseCSV reads only the columns of keys, and of a named tag its two ids. It then writes the CSV
 // again from those and compares the two. That checks the header, the ids and the check values at once.
 func parseCSV(csv []byte, m Manifest) ([]Row, error) {
-	comma, slots := []byte(","), m.Slots()
-	keys := make([]perm.Key, 0, len(csv)/40)
+	slots := m.Slots()
+	keys := make([]perm.Key, 0, min(len(csv)/8, max(m.Count, 0)*len(slots)))
 	var keyIDs, tagIDs []string
 	_, lines, _ := bytes.Cut(csv, []byte("\n"))
 	for line := range bytes.Lines(lines) {
+		line = bytes.TrimSuffix(line, []byte("\n"))
 		next := func() (cell []byte) {
-			cell, line, _ = bytes.Cut(line, comma)
-			return bytes.TrimSuffix(cell, []byte("\n"))
+			end := bytes.IndexByte(line, ',')
+			if end < 0 {
+				end = len(line)
+			}
+			cell, line = line[:end], line[min(end+1, len(line)):]
+			return cell
 		}
 		if id := next(); m.TagsSHA256 != "" {
 			keyIDs, tagIDs = append(keyIDs, string(id)), append(tagIDs, string(next()))
@@ -96,7 +122,7 @@ func parseCSV(csv []byte, m Manifest) ([]Row, error) {
 			}
 		}
 	}
-	rows := m.rowsOf(keys)
+	rows := m.RowsOf(keys)
 	for i := range keyIDs {
 		rows[i].ID, rows[i].TagID = keyIDs[i], tagIDs[i]
 	}

@@ -23,7 +23,7 @@ func TestErrorsCountKeysAndRowsFromOne(t *testing.T) {
 	}
 
 	m := Manifest{ID: "b1", Count: 2, Profile: &Profile{Slots: []Slot{{Name: "a"}, {Name: "b"}}}}
-	csv := m.RevealCSV(m.rowsOf([]perm.Key{zero, zero, zero, zero}))
+	csv := m.RevealCSV(m.RowsOf([]perm.Key{zero, zero, zero, zero}))
 	if _, err := parseCSV(bytes.Replace(csv, []byte("b1-2,0"), []byte("b1-2,x"), 1), m); !errors.Is(err, ErrVerification) || !strings.Contains(err.Error(), "key 2:") {
 		t.Errorf("a damaged second row: got %v", err)
 	}
@@ -33,7 +33,7 @@ func TestErrorsCountKeysAndRowsFromOne(t *testing.T) {
 func TestTheCSVFitsItsFirstBuffer(t *testing.T) {
 	for _, slots := range []int{1, 16} {
 		m := Manifest{ID: "babcdefghijklmnop", Profile: &Profile{Slots: make([]Slot, slots)}}
-		csv := m.RevealCSV(m.rowsOf(slices.Repeat([]perm.Key{perm.NewKey([16]byte{})}, 3*slots)))
+		csv := m.RevealCSV(m.RowsOf(slices.Repeat([]perm.Key{perm.NewKey([16]byte{})}, 3*slots)))
 		const longestID = 31
 		if spare := cap(csv) - len(csv); spare != 3*(longestID-len(KeyID(m.ID, 1))) {
 			t.Errorf("%d slots: the buffer has %d bytes to spare", slots, spare)

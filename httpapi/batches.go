@@ -30,6 +30,7 @@ type issueInput struct {
 type issueOutput struct {
 	ContentType string `header:"Content-Type"`
 	Location    string `header:"Location"`
+	Length      int    `header:"Content-Length" hidden:"true"`
 	Body        []byte
 }
 
@@ -118,7 +119,7 @@ func (s *Server) issue(ctx context.Context, by vault.Caller, in *issueInput) (*i
 	if whole && err == nil {
 		body, err = json.Marshal(schema.SealedBatch{ID: b.ID, Manifest: string(b.Manifest), Signature: string(b.Signature), Keys: b.Keys})
 	}
-	return &issueOutput{"application/json", "/v1/batches/" + b.ID, body}, err
+	return &issueOutput{"application/json", "/v1/batches/" + b.ID, len(body), body}, err
 }
 
 // signedBatch returns a batch that has a manifest.

@@ -166,17 +166,19 @@ func (d *draft) rows(t *txn) (rows []batch.Row, err error) {
 	if err != nil {
 		return nil, err
 	}
-	width := max(len(p.Slots), 1)
-	fresh, keys := make([]batch.Row, b.Issued), make([]perm.Key, 0, b.Issued*width)
-	for i := range fresh {
-		keys = profile.AppendRow(keys, p, own[i*b.KeysPerRow():], shared, nil)
-		fresh[i] = batch.Row{ID: batch.KeyID(b.ID, i+1), Keys: keys[i*width:]}
-		for slot, s := range p.Slots {
-			if s.Bits != 0 {
-				fresh[i].Keys[slot] = profile.DrawPassword()
+	keys := own
+	if b.Profile != "" {
+		keys = make([]perm.Key, 0, b.Issued*len(p.Slots))
+		for i := range b.Issued {
+			keys = profile.AppendRow(keys, p, own[i*b.KeysPerRow():], shared, nil)
+			for slot, s := range p.Slots {
+				if s.Bits != 0 {
+					keys[i*len(p.Slots)+slot] = profile.DrawPassword()
+				}
 			}
 		}
 	}
+	fresh := batch.Manifest{ID: b.ID, Profile: d.profile.Described()}.RowsOf(keys)
 	if rows = fresh; b.Named() {
 		rows, err = t.naming().Complete(d.named, fresh, d.profile, shared, t.blocklists())
 	}

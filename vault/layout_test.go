@@ -11,7 +11,9 @@ import (
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
 	"provisioner/vault/internal/ledger"
+	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
+	"provisioner/vetting"
 )
 
 // fillAll gives every field another value that is not zero.
@@ -27,6 +29,14 @@ func fillAll(v reflect.Value, next *int) {
 	case kind == reflect.Slice:
 		v.Set(reflect.MakeSlice(v.Type(), 1, 1))
 		fillAll(v.Index(0), next)
+	case kind == reflect.Array:
+		for i := range v.Len() {
+			fillAll(v.Index(i), next)
+		}
+	case kind == reflect.Map:
+		v.Set(reflect.ValueOf(map[vetting.Reason]int{"some reason": *next}))
+	case v.CanFloat():
+		v.SetFloat(float64(*next))
 	case kind == reflect.String:
 		v.SetString(fmt.Sprint("text ", *next))
 	case kind == reflect.Bool:
@@ -52,6 +62,7 @@ func wantEveryFieldStored[T any](t *testing.T, c records.Collection[T], forget f
 func TestLayoutsHaveEveryField(t *testing.T) {
 	wantEveryFieldStored(t, ledger.Records, func(b *ledger.Record) { b.History, b.Manifest, b.Signature, b.Keys = "", nil, nil, nil })
 	wantEveryFieldStored(t, ledger.Changes, func(*ledger.Change) {})
+	wantEveryFieldStored(t, pool.Sources, func(*pool.SourceRecord) {})
 	wantEveryFieldStored(t, scope.Entries, func(*AuditEntry) {})
 }
 

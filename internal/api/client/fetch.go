@@ -1,8 +1,10 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/base64"
 	"errors"
 	"net/http"
 	"net/url"
@@ -25,8 +27,8 @@ func Draw(r vault.Request) Request {
 	return issue
 }
 
-// fetch draws a batch, and returns its three files, which are not verified yet.
-func (c *Client) fetch(ctx context.Context, r vault.Request) (batch.Sealed, error) {
+// Fetch draws a batch, and returns its three files, which are not verified yet.
+func (c *Client) Fetch(ctx context.Context, r vault.Request) (batch.Sealed, error) {
 	if err := checkRequestID(r.ID); err != nil {
 		return batch.Sealed{}, err
 	}
@@ -44,13 +46,27 @@ var errEarlierServer = errors.New("the server's release doesn't know include=key
 
 func (c *Client) fetchWhole(ctx context.Context, issue Request) (batch.Sealed, error) {
 	issue.path, issue.longAnswer = issue.path+"?include=keys", true
-	whole, err := decode[schema.SealedBatch](c.persist(ctx, issue))
+	whole, err := decodeWhole(c.persist(ctx, issue))
 	p, refused := errors.AsType[*schema.Problem](err)
 	if refused && strings.Contains(p.Detail, "unknown query parameter") || err == nil && whole.Manifest == "" {
 		c.inPartsOnly.Store(true)
 		return batch.Sealed{}, errEarlierServer
 	}
 	return batch.Sealed{Manifest: []byte(whole.Manifest), Signature: []byte(whole.Signature), Keys: whole.Keys}, err
+}
+
+// decodeWhole decodes the keys by itself if they come last, as this server sends them.
+// Package json would pass over each of their bytes three times.
+func decodeWhole(text []byte, err error) (schema.SealedBatch, error) {
+	head, tail, _ := bytes.Cut(text, []byte(`,"keys":"`))
+	if encoded, last := bytes.CutSuffix(tail, []byte(`"}`)); last {
+		if keys, notBase64 := base64.StdEncoding.AppendDecode(nil, encoded); notBase64 == nil {
+			whole, err := decode[schema.SealedBatch](append(head, '}'), err)
+			whole.Keys = keys
+			return whole, err
+		}
+	}
+	return decode[schema.SealedBatch](text, err)
 }
 
 func (c *Client) fetchInParts(ctx context.Context, issue Request) (s batch.Sealed, err error) {

@@ -36,38 +36,42 @@ type Pulled struct {
 // Pull draws a batch, then downloads, verifies and decrypts it. Repeating a
 // request gives the same batch.
 func (c *Client) Pull(ctx context.Context, to Receiver, r vault.Request) (Pulled, error) {
-	p, err := c.PullSealed(ctx, to.Signer, r)
-	if err != nil {
-		return Pulled{}, err
-	}
-	_, p.Rows, err = p.Sealed.OpenRows(p.Signer, to.Identities...)
-	if errors.Is(err, vault.ErrWrongIdentity) {
-		return Pulled{}, advice.With(fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller", vault.ErrWrongIdentity), advice.SetRecipient)
-	} else if err != nil {
-		return Pulled{}, err
-	}
-	return p, nil
+	return c.pull(ctx, to.Signer, r, func(p *Pulled) (err error) {
+		p.Manifest, p.Rows, err = p.Sealed.OpenRows(p.Signer, to.Identities...)
+		if errors.Is(err, vault.ErrWrongIdentity) {
+			return advice.With(fmt.Errorf("%w: the keys are sealed to the recipient registered for this caller", vault.ErrWrongIdentity), advice.SetRecipient)
+		}
+		return err
+	})
 }
 
 // PullSealed is [Client.Pull] for someone without the station's identity. It gives no Rows.
-func (c *Client) PullSealed(ctx context.Context, pinned minisign.PublicKey, r vault.Request) (p Pulled, err error) {
-	if p.Sealed, err = c.fetch(ctx, r); err != nil {
+func (c *Client) PullSealed(ctx context.Context, pinned minisign.PublicKey, r vault.Request) (Pulled, error) {
+	return c.pull(ctx, pinned, r, func(p *Pulled) (err error) {
+		if p.Manifest, err = p.Sealed.Verify(p.Signer); err == nil && envelope.Digest(p.Sealed.Keys) != p.Manifest.KeysSHA256 {
+			return fmt.Errorf("%w: the file of keys is not the one that the manifest names", batch.ErrVerification)
+		}
+		return err
+	})
+}
+
+// pull has verify check a batch's three files against its signer, and fill in the rest.
+func (c *Client) pull(ctx context.Context, pinned minisign.PublicKey, r vault.Request, verify func(*Pulled) error) (p Pulled, err error) {
+	if p.Sealed, err = c.Fetch(ctx, r); err != nil {
 		return Pulled{}, err
 	}
-	p.Signer, err = c.SignerOf(ctx, pinned, p.Sealed.Signature)
-	if err != nil {
+	if p.Signer, err = c.SignerOf(ctx, pinned, p.Sealed.Signature); err != nil {
 		return Pulled{}, err
 	}
-	p.Manifest, err = p.Sealed.Verify(p.Signer)
-	switch {
-	case err != nil:
+	if err := verify(&p); err != nil {
 		return Pulled{}, err
-	case envelope.Digest(p.Sealed.Keys) != p.Manifest.KeysSHA256:
-		return Pulled{}, fmt.Errorf("%w: the file of keys is not the one that the manifest names", batch.ErrVerification)
 	}
 	tags := *cmp.Or(r.TagIDs, new([]string))
 	r.Count = cmp.Or(r.Count, len(tags))
-	return p, CheckAnswers(p.Manifest, r, batch.DigestOfTags(tags))
+	if err := CheckAnswers(p.Manifest, r, batch.DigestOfTags(tags)); err != nil {
+		return Pulled{}, err
+	}
+	return p, nil
 }
 
 // CheckAnswers fails unless a batch is the answer to a request. A replayed earlier batch would

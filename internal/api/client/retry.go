@@ -1,12 +1,14 @@
 package client
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"time"
 
 	"provisioner/internal/api/schema"
@@ -114,6 +116,7 @@ func (c *Client) attempt(ctx context.Context, r Request, start []byte) ([]byte, 
 	if resp.StatusCode != http.StatusPartialContent {
 		start = nil
 	}
+	start = slices.Grow(start, int(min(max(resp.ContentLength, 0), maxAnswer))+bytes.MinRead)
 	return readAnswer(start, watched{resp.Body, watchdog})
 }
 

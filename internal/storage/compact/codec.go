@@ -8,6 +8,7 @@ package compact
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"time"
 )
 
@@ -110,6 +111,21 @@ func List[T any](c *Codec, list *[]T, item func(*Codec, *T)) {
 	}
 	for i := range *list {
 		item(c, &(*list)[i])
+	}
+}
+
+// JSON passes a value as JSON, for a part of a record whose fields may change.
+func JSON[T any](c *Codec, value *T) {
+	var text string
+	if !c.reading {
+		encoded, err := json.Marshal(value)
+		if err != nil {
+			panic(err) // records are plain data
+		}
+		text = string(encoded)
+	}
+	if c.Text(&text); c.reading && json.Unmarshal([]byte(text), value) != nil {
+		c.broken = true
 	}
 }
 
