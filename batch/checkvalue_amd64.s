@@ -2,11 +2,16 @@
 
 #include "textflag.h"
 
-// NEXT_KEY turns the round key in X0 into the next (FIPS 197, section 5.2). Each word
-// becomes the XOR of itself, those before it, and the transformed last word.
+// NEXT_KEY turns the round key in X0 into the next (FIPS 197, section 5.2). Each word becomes
+// the XOR of itself, those before it, and the last word rotated and substituted. With that
+// word in all four columns, AESENCLAST only substitutes, and adds the round's constant.
 #define NEXT_KEY(rcon) \
-	AESKEYGENASSIST $rcon, X0, X2; \
-	PSHUFD          $0xff, X2, X2; \
+	MOVL            $rcon, CX;     \
+	MOVL            CX, X3;        \
+	PSHUFD          $0, X3, X3;    \
+	MOVO            X0, X2;        \
+	PSHUFB          X4, X2;        \
+	AESENCLAST      X3, X2;        \
 	MOVO            X0, X3;        \
 	PSLLDQ          $4, X3;        \
 	PXOR            X3, X0;        \
@@ -21,6 +26,9 @@
 TEXT ·encryptZerosAESNI(SB), NOSPLIT, $0-16
 	MOVQ  key+0(FP), AX
 	MOVQ  block+8(FP), BX
+	MOVL  $0x0c0f0e0d, CX // the last word's bytes, rotated
+	MOVL  CX, X4
+	PSHUFD $0, X4, X4
 	MOVOU (AX), X0
 	MOVO  X0, X1 // the state: zeros, XOR the key
 	ROUND(0x01)

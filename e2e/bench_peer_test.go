@@ -15,6 +15,7 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -27,7 +28,7 @@ import (
 // BenchmarkPeer compares pulls with HashiCorp Vault, from which each client reads a secret and then
 // deletes it. Its clients do no cryptography, so pulls are also measured without the stations' share.
 func BenchmarkPeer(b *testing.B) {
-	const clients, turns = 64, 3
+	const clients, turns = 64, 4
 	other := startPeer(b, clients)
 	if other == nil {
 		figure("beside HashiCorp Vault", "not measured: put its program, vault, on the PATH")
@@ -35,46 +36,32 @@ func BenchmarkPeer(b *testing.B) {
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // real clients don't share one small heap
 	s := newSite(b, "")
-	s.run("generate --count 4000000 --horizon 34")
+	s.run("generate --count 10300000 --horizon 34")
 	stations, srv := s.stations(clients), s.serve("--pool 0")
 	connections := newOneKeyLine(b, srv, stations).connections
 
-	for _, size := range []struct{ keys, rounds int }{{1, 40}, {1000, 10}} {
-		var fetched, opened time.Duration
-		theirs := make([]time.Duration, len(peerEngines))
-		for turn := range turns {
-			name := func(client, round int) string { return fmt.Sprint(size.keys, "-", turn, "-", client, "-", round) }
-			for n, engine := range peerEngines {
-				together(b, clients, size.rounds, func(i, round int) error { return other.store(engine, name(i, round), size.keys) })
-				theirs[n] += together(b, clients, size.rounds, func(i, round int) error { return other.take(engine, name(i, round), size.keys) })
-			}
-			fetched += together(b, clients, size.rounds, func(i, round int) error {
-				_, err := connections[i].Fetch(b.Context(), vault.Request{ID: "fetched-" + name(i, round), Count: size.keys})
+	for _, size := range []struct{ keys, rounds int }{{1, 50}, {1000, 20}} {
+		var theirs, fetched, opened time.Duration
+		turn := func(request func(client int, name string) error, prefix string) time.Duration {
+			syscall.Sync() // or one server's flushes would write what the other has left
+			return together(b, clients, size.rounds, func(i, round int) error { return request(i, fmt.Sprint(prefix, "-", size.keys, "-", i, "-", round)) })
+		}
+		for n := range turns {
+			turn(func(_ int, name string) error { return other.store(name, size.keys) }, fmt.Sprint(n))
+			theirs += turn(func(_ int, name string) error { return other.take(name, size.keys) }, fmt.Sprint(n))
+			fetched += turn(func(i int, name string) error {
+				_, err := connections[i].Fetch(b.Context(), vault.Request{ID: name, Count: size.keys})
 				return err
-			})
-			opened += together(b, clients, size.rounds, func(i, round int) error {
-				_, err := connections[i].Pull(b.Context(), stations[i].receiver, vault.Request{ID: name(i, round), Count: size.keys})
+			}, fmt.Sprint("fetched-", n))
+			opened += turn(func(i int, name string) error {
+				_, err := connections[i].Pull(b.Context(), stations[i].receiver, vault.Request{ID: name, Count: size.keys})
 				return err
-			})
+			}, fmt.Sprint("opened-", n))
 		}
 		rate := func(took time.Duration) float64 { return float64(turns*clients*size.rounds) / took.Seconds() }
-		for n, engine := range peerEngines {
-			figure(fmt.Sprintf("%d keys at a time, beside %s, kv %d", size.keys, other.version, engine), "theirs %.0f/s; fetched %.0f/s, %.2f x; also verified and opened %.0f/s, %.2f x",
-				rate(theirs[n]), rate(fetched), rate(fetched)/rate(theirs[n]), rate(opened), rate(opened)/rate(theirs[n]))
-		}
+		figure(fmt.Sprintf("%d keys at a time, beside %s", size.keys, other.version), "theirs %.0f/s; fetched %.0f/s, %.2f x; also verified and opened %.0f/s, %.2f x",
+			rate(theirs), rate(fetched), rate(fetched)/rate(theirs), rate(opened), rate(opened)/rate(theirs))
 	}
-}
-
-// kvEngine is a version of the peer's key-value store. The second is the one that it recommends, and the first is faster.
-type kvEngine int
-
-var peerEngines = []kvEngine{2, 1}
-
-func (e kvEngine) path(name string) string {
-	if e == 1 {
-		return "kv1/" + name
-	}
-	return "kv2/data/" + name
 }
 
 // together has some clients each make a number of requests, and returns how long that took.
@@ -93,8 +80,8 @@ func together(b *testing.B, clients, rounds int, request func(client, round int)
 	return time.Since(start)
 }
 
-// peer is a HashiCorp Vault on loopback, with Raft storage and a file audit log. Its
-// clients have the root token, which spares it the work of policies.
+// peer is a HashiCorp Vault on loopback, with Raft storage and a file audit log. It has
+// the choices that are fastest for it: version 1 of its key-value store, and the root token.
 type peer struct {
 	url, token, version string
 	http                *http.Client
@@ -147,10 +134,7 @@ func startPeer(b *testing.B, clients int) *peer {
 	testbed.Must(b, json.Unmarshal(patiently("sys/init", `{"secret_shares": 1, "secret_threshold": 1}`), &made))
 	p.token = made.Token
 	patiently("sys/unseal", fmt.Sprintf(`{"key": %q}`, made.Keys[0]))
-	for _, engine := range peerEngines {
-		patiently(fmt.Sprint("sys/mounts/kv", engine), fmt.Sprintf(`{"type": "kv", "options": {"version": "%d"}}`, engine))
-		patiently(engine.path("ready"), `{"data": {"keys": ""}}`)
-	}
+	patiently("sys/mounts/keys", `{"type": "kv"}`)
 	patiently("sys/audit/file", fmt.Sprintf(`{"type": "file", "options": {"file_path": %q}}`, filepath.Join(dir, "audit.log")))
 	return p
 }
@@ -173,21 +157,17 @@ func (p *peer) call(method, path, body string) ([]byte, error) {
 }
 
 // store packs a number of keys into one secret, as one string of hex.
-func (p *peer) store(engine kvEngine, name string, keys int) error {
-	body := `{"keys": "` + strings.Repeat("0123456789abcdef", 2*keys) + `"}`
-	if engine == 2 {
-		body = `{"data": ` + body + `}`
-	}
-	_, err := p.call(http.MethodPost, engine.path(name), body)
+func (p *peer) store(name string, keys int) error {
+	_, err := p.call(http.MethodPost, "keys/"+name, `{"keys": "`+strings.Repeat("0123456789abcdef", 2*keys)+`"}`)
 	return err
 }
 
 // take reads a secret that has a number of keys, and deletes it. It doesn't decode the answer.
-func (p *peer) take(engine kvEngine, name string, keys int) error {
-	answer, err := p.call(http.MethodGet, engine.path(name), "")
+func (p *peer) take(name string, keys int) error {
+	answer, err := p.call(http.MethodGet, "keys/"+name, "")
 	if err != nil || len(answer) < 32*keys {
 		return cmp.Or(err, errors.New("the secret is not the one that was stored"))
 	}
-	_, err = p.call(http.MethodDelete, engine.path(name), "")
+	_, err = p.call(http.MethodDelete, "keys/"+name, "")
 	return err
 }

@@ -5,6 +5,7 @@ package e2e
 import (
 	"crypto/rand"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -67,7 +68,7 @@ func (l *oneKeyLine) program(stations, rounds int) (pulls, receipts float64) {
 	for range rounds / atOnce {
 		drawn := make([][atOnce]client.Pulled, stations)
 		pulling += together(l.b, stations, atOnce, func(i, round int) (err error) {
-			id := "station-" + rand.Text()[:20] // as `station run` makes them
+			id := "station-" + strings.ToLower(rand.Text()[:16]) // as `station run` makes them
 			drawn[i][round], err = l.connections[i].Pull(l.b.Context(), l.stations[i].receiver, vault.Request{ID: id, Count: 1})
 			return err
 		})

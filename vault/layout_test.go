@@ -81,7 +81,7 @@ func TestABatchOfOneKeyTakesLittleRoom(t *testing.T) {
 		return total
 	}
 	program := func(n int) {
-		b, err := f.Issue(t.Context(), station, Request{ID: fmt.Sprint("station-ABCDEFGHIJKLMNOPQRS", n), Count: 1, Download: true})
+		b, err := f.Issue(t.Context(), station, Request{ID: fmt.Sprint("station-abcdefghijklmno", n+1), Count: 1, Download: true})
 		f.must(err)
 		_, err = f.Report(t.Context(), station, b.ID, []Receipt{{KeyID: b.ID + "-1", Status: Programmed, TagID: fmt.Sprint("04A1B2C3D4E5F", n)}})
 		f.must(err)
@@ -89,7 +89,7 @@ func TestABatchOfOneKeyTakesLittleRoom(t *testing.T) {
 	program(1)
 	before := stored()
 	program(2)
-	if took := stored() - before; took > 780 {
+	if took := stored() - before; took > 740 {
 		t.Errorf("its records take %d bytes", took)
 	}
 }

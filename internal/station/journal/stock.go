@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"slices"
+	"strings"
 
 	"provisioner/batch"
 	"provisioner/internal/storage/records"
@@ -73,7 +74,7 @@ type Order struct {
 }
 
 func newOrder(kind Kind, rows int) Order {
-	return Order{Kind: kind, RequestID: "station-" + rand.Text()[:20], Rows: rows}
+	return Order{Kind: kind, RequestID: "station-" + strings.ToLower(rand.Text()[:16]), Rows: rows}
 }
 
 // OpenOrder returns the order whose batch has not come yet, if there is one.

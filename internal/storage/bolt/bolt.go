@@ -91,7 +91,6 @@ func (f File) open(flags int) (*store, error) {
 	}
 	switch {
 	case err == nil:
-		s.db.AllocSize = 1 << 20
 		s.opened, _ = s.file.Stat() // if that fails, so does every transaction
 		return s, nil
 	case errors.Is(err, bolterrors.ErrTimeout):
@@ -211,6 +210,8 @@ func (s *store) Update(ctx context.Context, change func(storage.Writer) error) e
 	return s.transact(ctx, func(run func(*bbolt.Tx) error) error {
 		committing := false
 		err := s.db.Update(func(tx *bbolt.Tx) error {
+			// Growing the file takes a flush of its own, so a large one grows in larger steps.
+			s.db.AllocSize = int(min(max(tx.Size()/64, 1<<20), 16<<20))
 			if err := run(tx); err != nil {
 				return err
 			}

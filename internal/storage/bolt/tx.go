@@ -77,26 +77,38 @@ func (t txn) Scan(collection, after, before string, limit int) (records []storag
 }
 
 func (t txn) Write(sorted []storage.Record) error {
-	for _, r := range sorted {
-		err := t.into(r.Collection, func(b *bbolt.Bucket) error {
-			if r.Value == nil {
-				return b.Delete([]byte(r.Key))
+	for len(sorted) > 0 {
+		first, end := sorted[0], 1
+		for end < len(sorted) && sorted[end].Collection == first.Collection {
+			end++
+		}
+		err := t.into(first.Collection, func(b *bbolt.Bucket) (err error) {
+			b.FillPercent = fillFor(b, first)
+			for i := 0; i < end && err == nil; i++ {
+				if r := sorted[i]; r.Value == nil {
+					err = b.Delete([]byte(r.Key))
+				} else {
+					err = b.Put([]byte(r.Key), r.Value)
+				}
 			}
-			b.FillPercent = fillFor(r.Key)
-			return b.Put([]byte(r.Key), r.Value)
+			return err
 		})
 		if err != nil {
 			return err
 		}
+		sorted = sorted[end:]
 	}
 	return nil
 }
 
-// fillFor returns how full a split leaves the first of its pages. Keys that end in a counter
-// come in order, so that page gets no more. Others may land anywhere, and full pages would
-// then split again and again, and leave the file two thirds empty.
-func fillFor(key string) float64 {
-	if len(key)-len(strings.TrimRight(key, "0123456789")) >= 4 {
+// fillFor returns how full a split leaves the first of its pages, given a commit's first record.
+// Where records come in order, that page gets no more. Where small ones may land anywhere, full
+// pages would split again and again, and leave the file two thirds empty.
+func fillFor(b *bbolt.Bucket, first storage.Record) float64 {
+	const counterDigits, small = 12, 256
+	if len(first.Key)-len(strings.TrimRight(first.Key, "0123456789")) >= counterDigits || len(first.Value) > small {
+		return 1
+	} else if last, _ := b.Cursor().Last(); string(last) < first.Key {
 		return 1
 	}
 	return 0.6

@@ -82,11 +82,13 @@ func (c *Codec) Flags(flags ...*bool) {
 
 // Time passes a time, which is read back in UTC.
 func (c *Codec) Time(t *time.Time) {
-	seconds, nanoseconds := t.Unix(), int64(t.Nanosecond())
-	Int(c, &seconds)
-	Int(c, &nanoseconds)
+	// The lowest bit says that nanoseconds follow.
+	seconds, nanoseconds := t.Unix()<<1|int64(min(t.Nanosecond(), 1)), int64(t.Nanosecond())
+	if Int(c, &seconds); seconds&1 == 1 {
+		Int(c, &nanoseconds)
+	}
 	if c.reading {
-		*t = time.Unix(seconds, nanoseconds).UTC()
+		*t = time.Unix(seconds>>1, nanoseconds).UTC()
 	}
 }
 

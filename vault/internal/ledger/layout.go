@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"provisioner/internal/sealing/envelope"
@@ -33,11 +34,12 @@ const manifestStart = `{
 
 var (
 	idForms       = compact.NewStencils("b<base32>")
-	requestForms  = compact.NewStencils("station-<text>")
+	requestForms  = compact.NewStencils("station-<base32>")
 	sourceForms   = compact.NewStencils("generated")
 	digestForms   = compact.NewStencils("<hex>")
 	fileForms     = compact.NewStencils("age-encryption.org/v1\n-> X25519 <base64>\n<base64>\n--- <base64>\n<text>")
 	manifestForms = compact.NewStencils(
+		strings.NewReplacer(`"version": <text>`, `"version": 1`, `"policy": "<text>"`, `"policy": "default"`).Replace(manifestStart)+"\"<8>\"\n}\n",
 		manifestStart+"\"<8>\"\n}\n",
 		manifestStart+"\"<8>\"<text>\n  \"tags_sha256\": \"<9>\"\n}\n",
 		manifestStart+"\"<8>\"<text>",

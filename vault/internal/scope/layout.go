@@ -9,6 +9,8 @@ var (
 	actionForms = compact.NewStencils("issue", "download", "report")
 	detailForms = compact.NewStencils(
 		"batch b<base32>",
+		"batch b<base32>: 1 keys from source generated",
+		"batch b<base32>: 1 keys programmed, 0 spoiled",
 		"batch b<base32>: <text> keys from source generated",
 		"batch b<base32>: <text> keys programmed, 0 spoiled",
 		"batch b<base32>: <text> keys from source generated, for <text> tags of profile <text>; the station named the tags",
