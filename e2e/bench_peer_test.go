@@ -36,7 +36,6 @@ func BenchmarkPeer(b *testing.B) {
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // real clients don't share one small heap
 	s := newSite(b, "")
-	s.run("generate --count 10300000 --horizon 34")
 	stations, srv := s.stations(clients), s.serve("--pool 0")
 	connections := newOneKeyLine(b, srv, stations).connections
 
@@ -49,6 +48,7 @@ func BenchmarkPeer(b *testing.B) {
 		for n := range turns {
 			turn(func(_ int, name string) error { return other.store(name, size.keys) }, fmt.Sprint(n))
 			theirs += turn(func(_ int, name string) error { return other.take(name, size.keys) }, fmt.Sprint(n))
+			s.run(fmt.Sprint("generate --horizon 34 --count ", 2*clients*size.rounds*size.keys))
 			fetched += turn(func(i int, name string) error {
 				_, err := connections[i].Fetch(b.Context(), vault.Request{ID: name, Count: size.keys})
 				return err

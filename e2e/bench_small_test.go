@@ -33,7 +33,7 @@ func BenchmarkSmallPulls(b *testing.B) {
 			s.run("generate --count 100000 --horizon 34")
 			stations, srv := s.stations(64), s.serve("--pool 0 --rate-limit 0")
 			line := newOneKeyLine(b, srv, stations)
-			line.program(64, 100) // uses up the free pages that generate left
+			line.program(64, 400) // uses up the pages that generate left free, and gives each station some of its own
 
 			for _, turn := range []struct{ stations, rounds int }{{64, 400}, {1, 10_000}} {
 				before := size()

@@ -3,7 +3,6 @@ package httpapi
 import (
 	"bytes"
 	"context"
-	"encoding/json"
 	"net/http"
 	"strconv"
 	"time"
@@ -117,7 +116,7 @@ func (s *Server) issue(ctx context.Context, by vault.Caller, in *issueInput) (*i
 	})
 	body := b.Manifest
 	if whole && err == nil {
-		body, err = json.Marshal(schema.SealedBatch{ID: b.ID, Manifest: string(b.Manifest), Signature: string(b.Signature), Keys: b.Keys})
+		body = schema.SealedBatch{ID: b.ID, Manifest: string(b.Manifest), Signature: string(b.Signature), Keys: b.Keys}.JSON()
 	}
 	return &issueOutput{"application/json", "/v1/batches/" + b.ID, len(body), body}, err
 }

@@ -1,10 +1,8 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/base64"
 	"errors"
 	"net/http"
 	"net/url"
@@ -46,27 +44,17 @@ var errEarlierServer = errors.New("the server's release doesn't know include=key
 
 func (c *Client) fetchWhole(ctx context.Context, issue Request) (batch.Sealed, error) {
 	issue.path, issue.longAnswer = issue.path+"?include=keys", true
-	whole, err := decodeWhole(c.persist(ctx, issue))
+	text, err := c.persist(ctx, issue)
+	whole, parsed := schema.ParseSealedBatch(text)
+	if err != nil || !parsed {
+		whole, err = decode[schema.SealedBatch](text, err)
+	}
 	p, refused := errors.AsType[*schema.Problem](err)
 	if refused && strings.Contains(p.Detail, "unknown query parameter") || err == nil && whole.Manifest == "" {
 		c.inPartsOnly.Store(true)
 		return batch.Sealed{}, errEarlierServer
 	}
 	return batch.Sealed{Manifest: []byte(whole.Manifest), Signature: []byte(whole.Signature), Keys: whole.Keys}, err
-}
-
-// decodeWhole decodes the keys by itself if they come last, as this server sends them.
-// Package json would pass over each of their bytes three times.
-func decodeWhole(text []byte, err error) (schema.SealedBatch, error) {
-	head, tail, _ := bytes.Cut(text, []byte(`,"keys":"`))
-	if encoded, last := bytes.CutSuffix(tail, []byte(`"}`)); last {
-		if keys, notBase64 := base64.StdEncoding.AppendDecode(nil, encoded); notBase64 == nil {
-			whole, err := decode[schema.SealedBatch](append(head, '}'), err)
-			whole.Keys = keys
-			return whole, err
-		}
-	}
-	return decode[schema.SealedBatch](text, err)
 }
 
 func (c *Client) fetchInParts(ctx context.Context, issue Request) (s batch.Sealed, err error) {

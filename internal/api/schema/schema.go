@@ -157,14 +157,6 @@ type Export struct {
 	Keys      []byte `json:"keys" doc:"An age file for the backend's recipient."`
 }
 
-// SealedBatch is a batch's three files in one answer.
-type SealedBatch struct {
-	ID        string `json:"id"`
-	Manifest  string `json:"manifest" doc:"JSON, byte for byte as signed."`
-	Signature string `json:"signature" doc:"A minisign signature."`
-	Keys      []byte `json:"keys" doc:"An age file for the station's recipient."`
-}
-
 // PolicyChoice names a built-in policy, or spells one out.
 type PolicyChoice struct {
 	Policy  string `json:"policy,omitempty" doc:"default, strict, aes or cycle-only."`
