@@ -84,11 +84,15 @@ func Seal(m Manifest, keys []perm.Key, station age.Recipient, signer minisign.Pr
 			return Sealed{}, fmt.Errorf("key %d has %d bits: a batch holds 128-bit keys", i+1, k.Width())
 		}
 	}
-	return SealRows(m, m.RowsOf(keys), station, signer)
+	if s, err = SealRows(m, m.RowsOf(keys), station); err == nil {
+		s.Signature = envelope.Signature(signer, s.Manifest, "batch "+m.ID)
+	}
+	return s, err
 }
 
 // SealRows is [Seal] for rows that have their ids, and for named tags those of the tags.
-func SealRows(m Manifest, rows []Row, station age.Recipient, signer minisign.PrivateKey) (s Sealed, err error) {
+// It leaves it to the caller to sign the manifest.
+func SealRows(m Manifest, rows []Row, station age.Recipient) (s Sealed, err error) {
 	plain := m.RevealCSV(rows)
 	defer clear(plain)
 	s.Keys, err = envelope.Seal(plain, station)
@@ -96,7 +100,7 @@ func SealRows(m Manifest, rows []Row, station age.Recipient, signer minisign.Pri
 		return Sealed{}, err
 	}
 	m.Format, m.Version, m.Count, m.KeysSHA256 = format, m.version(), len(rows), envelope.Digest(s.Keys)
-	s.Manifest, s.Signature, err = envelope.Sign(signer, m, "batch "+m.ID)
+	s.Manifest, err = envelope.Text(m)
 	return s, err
 }
 

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/sirupsen/logrus"
 
 	"provisioner/internal/safetext"
 	"provisioner/vault"
@@ -141,12 +142,13 @@ var stackArguments = regexp.MustCompile(`(?m)\([^()\n]*\)$`)
 func (s *Server) account(r *http.Request, v *visit, took time.Duration) {
 	route, status := routeOf(r), cmp.Or(v.status, http.StatusOK)
 	s.metrics.observe(route, status, took)
-	entry := s.log.WithField("route", route).WithField("status", status).WithField("took", took.Round(10*time.Microsecond).String())
+	fields := logrus.Fields{"route": route, "status": status, "took": took.Round(10 * time.Microsecond).String()}
 	for _, field := range [][2]string{{"caller", v.caller.Name}, {"address", addressOf(r)}, {"code", v.code}} {
 		if field[1] != "" {
-			entry = entry.WithField(field[0], field[1])
+			fields[field[0]] = field[1]
 		}
 	}
+	entry := s.log.WithFields(fields)
 
 	// A refusal's answer is short and still in net/http's buffer, so the audit
 	// entry is stored before the client sees it. The server's own failures are not

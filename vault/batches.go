@@ -12,17 +12,14 @@ import (
 
 // Batch returns a batch. A station gets only its own.
 func (v *Vault) Batch(ctx context.Context, by Caller, id string) (Batch, error) {
-	return peeked(ctx, v, authorised(by, permissions.ReadBatches, func(t *txn) (Batch, error) {
+	return signed(peeked(ctx, v, authorised(by, permissions.ReadBatches, func(t *txn) (unsigned, error) {
 		b, err := t.batches().Visible(id)
-		if err != nil {
-			return Batch{}, err
-		}
-		if err := t.readHead(); err != nil {
-			return Batch{}, err
+		if err == nil {
+			err = t.readHead()
 		}
 		b.History = t.head.Stamp
-		return t.signedNow(b.Public())
-	}))
+		return t.toSign(b.Public(), err)
+	})))
 }
 
 // Download returns the age file of one of a station's batches, the same bytes
@@ -62,12 +59,8 @@ func (v *Vault) Batches(ctx context.Context, by Caller, f BatchFilter) ([]Batch,
 			b.History = history
 			found = append(found, b)
 		})
-		for i := 0; i < len(found) && err == nil; i++ {
-			if f.Unsigned {
-				found[i].Signature = nil
-			} else {
-				found[i], err = t.signed(found[i], nil)
-			}
+		for i := 0; i < len(found) && err == nil && !f.Unsigned; i++ {
+			found[i], err = signed(t.toSign(found[i], nil))
 		}
 		return found, err
 	}))
@@ -87,9 +80,9 @@ func (v *Vault) Report(ctx context.Context, station Caller, batchID string, list
 	if len(list) == 0 || len(list) > MaxReceipts {
 		return Batch{}, refuse(ErrInvalid, "a report has 1 to %d receipts: send more in several reports", MaxReceipts)
 	}
-	return updated(ctx, v, station, permissions.Program, func(t *txn) (Batch, error) {
-		return t.signed(t.batches().Report(batchID, list))
-	}, ledger.LikelyPlace(batchID), ledger.Yields.At(station.Name))
+	return signed(updated(ctx, v, station, permissions.Program, func(t *txn) (unsigned, error) {
+		return t.toSign(t.batches().Report(batchID, list))
+	}, ledger.LikelyPlace(batchID), ledger.Yields.At(station.Name)))
 }
 
 // Correct changes the tag ids of programmed keys, all or none, and returns how many

@@ -63,13 +63,6 @@ func TestCheckNamesEachFault(t *testing.T) {
 			return err
 		}
 	}
-	// Only a small batch may be without its signature.
-	unsigned := func(t *txn) error {
-		return edited(ledger.Records, one, func(b *ledger.Record) {
-			ledger.BatchFiles.Put(t, 1, []byte(b.SmallFile))
-			b.SmallFile = ""
-		})(t)
-	}
 	for _, c := range []struct {
 		words string
 		fault func(*txn) error
@@ -79,7 +72,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Issued++; b.Spans[0].Count++ })},
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.Spans[0].Count++ })},
 		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.SmallFile = "other" })},
-		{"doesn't match its manifest", unsigned},
+		{"doesn't match its manifest", edited(ledger.Records, one, func(b *ledger.Record) { b.SignatureText = "other" })},
 		{"record 1 is missing from collection batch_files", edited(ledger.Records, one, func(b *ledger.Record) { b.SmallFile = "" })},
 		{"collection batches can't be read", rawly(ledger.Records, one, []byte("["))},
 		{"collection batch_ids is off by +1", rawly(ledger.BatchIDs, b.ID, []byte("2"))},

@@ -102,11 +102,13 @@ func (c *checker) batchReceipts(b ledger.Record) error {
 
 // manifestOf returns a batch's manifest, and verifies its signature if that was kept.
 func (c *checker) manifestOf(b ledger.Record) (m batch.Manifest, err error) {
-	if b.SmallFile != "" {
+	if b.SmallFile == "" {
+		c.sizes[string(ledger.BatchFiles)]--
+	}
+	if b.SignatureText == "" {
 		err = json.Unmarshal([]byte(b.ManifestText), &m)
 		return m, err
 	}
-	c.sizes[string(ledger.BatchFiles)]--
 	signature := []byte(b.SignatureText)
 	return batch.Sealed{Manifest: []byte(b.ManifestText), Signature: signature}.Verify(c.history.Named(signature).Key)
 }

@@ -24,11 +24,11 @@ import (
 // tryIssue makes one attempt at a request.
 func (v *Vault) tryIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
 	if !r.Download || !r.isLarge() {
-		return v.sealAndIssue(ctx, station, r)
+		return signed(v.sealAndIssue(ctx, station, r))
 	}
 	// The file can have megabytes, which a repeated request must not read under the update lock.
 	r.Download = false
-	b, err := v.sealAndIssue(ctx, station, r)
+	b, err := signed(v.sealAndIssue(ctx, station, r))
 	if err == nil {
 		b.Keys, err = v.Download(ctx, station, b.ID)
 	}
@@ -42,7 +42,7 @@ func (r Request) isLarge() bool {
 	return r.Count > keyring.LotSize || r.Profile != "" && r.Count > keyring.LotSize/4
 }
 
-func (v *Vault) sealAndIssue(ctx context.Context, station Caller, r Request) (Batch, error) {
+func (v *Vault) sealAndIssue(ctx context.Context, station Caller, r Request) (unsigned, error) {
 	// A large batch is sealed outside the update lock, as a draft. It takes the
 	// whole semaphore, because a small request that ran meanwhile would take the
 	// keys being sealed. Small requests share the semaphore, and are sealed under
@@ -52,14 +52,14 @@ func (v *Vault) sealAndIssue(ctx context.Context, station Caller, r Request) (Ba
 		weight = allIssuers
 	}
 	if err := v.issuing.Acquire(ctx, weight); err != nil {
-		return Batch{}, err
+		return unsigned{}, err
 	}
 	defer v.issuing.Release(weight)
 
 	if large {
 		b, err := prepared(ctx, v, station, permissions.Program,
 			func(t *txn) (*draft, error) { return draftOf(t, r) },
-			func(t *txn, d *draft) (Batch, error) { return issuance{t, r, d.reuse}.run() })
+			func(t *txn, d *draft) (unsigned, error) { return t.toSign(issuance{t, r, d.reuse}.run()) })
 		if !errors.Is(err, errStale) {
 			return b, err
 		}
@@ -67,13 +67,13 @@ func (v *Vault) sealAndIssue(ctx context.Context, station Caller, r Request) (Ba
 		// update lock instead, where they can't.
 	}
 	begun := beginFile(station.Recipient)
-	return updated(ctx, v, station, permissions.Program, func(t *txn) (Batch, error) {
-		return issuance{t, r, func(d *draft) error {
+	return updated(ctx, v, station, permissions.Program, func(t *txn) (unsigned, error) {
+		return t.toSign(issuance{t, r, func(d *draft) error {
 			if d.recipient == station.Recipient { // which an admin may have changed since
 				d.begun = begun
 			}
 			return d.seal(t)
-		}}.run()
+		}}.run())
 	}, ledger.RequestIDs.At(station.Name+"/"+r.ID))
 }
 
@@ -128,7 +128,7 @@ func (d *draft) reuse(wanted *draft) error {
 	return nil
 }
 
-// seal opens a batch's keys, seals them to its station and signs the manifest.
+// seal opens a batch's keys, seals them to its station and writes the manifest.
 func (d *draft) seal(t *txn) (err error) {
 	recipient := d.begun
 	if recipient == nil {
@@ -142,16 +142,12 @@ func (d *draft) seal(t *txn) (err error) {
 	if err != nil {
 		return err
 	}
-	signer, err := t.signers().Present()
-	if err != nil {
-		return err
-	}
 	sealed, err := batch.SealRows(batch.Manifest{
 		ID: b.ID, Station: b.Station, Sequence: b.Sequence, RequestID: b.RequestID, Created: b.Created, Source: b.Source,
 		Policy: d.passed.Name, Horizon: d.passed.Horizon, CertifiedAuthentications: d.passed.CertifiedAuthentications(),
 		Profile: d.profile.Described(), TagsSHA256: b.Tags, Repeated: len(d.named.Repeats),
-	}, rows, recipient, signer)
-	b.ManifestText, b.SignatureText, d.file = string(sealed.Manifest), string(sealed.Signature), sealed.Keys
+	}, rows, recipient)
+	b.ManifestText, d.file = string(sealed.Manifest), sealed.Keys
 	return err
 }
 

@@ -56,7 +56,7 @@ func (t *txn) sealSample() ([]byte, error) {
 // accounts for that, the vault goes on hold. Revocations and blocklists that came first
 // apply to it. If some of its keys have been issued again, their rows are revoked in both batches.
 func (v *Vault) HandBack(ctx context.Context, station Caller, sealed batch.Sealed, fileKey []byte) (Batch, error) {
-	return prepared(ctx, v, station, permissions.Program,
+	return signed(prepared(ctx, v, station, permissions.Program,
 		func(t *txn) (*handback.Plan, error) { return t.handBacks().Prepare(sealed, fileKey) },
-		func(t *txn, h *handback.Plan) (Batch, error) { return t.signed(t.handBacks().Apply(h)) })
+		func(t *txn, h *handback.Plan) (unsigned, error) { return t.toSign(t.handBacks().Apply(h)) }))
 }

@@ -100,7 +100,7 @@ func (v *Vault) explainShortage(ctx context.Context, refused error) error {
 type issuance struct {
 	*txn
 	Request
-	// seal makes the batch's file and its signed manifest. See draft.go.
+	// seal makes the batch's file and its manifest. See draft.go.
 	seal func(*draft) error
 }
 
@@ -141,7 +141,7 @@ func (i issuance) run() (Batch, error) {
 		return Batch{}, err
 	}
 
-	// 4. They are encrypted to the station, and the manifest is signed. A crash drops the file,
+	// 4. They are encrypted to the station, and the manifest is written. A crash drops the file,
 	// which nobody has seen.
 	d := draft{profile: layout, named: named, passed: summarise(append(sharedPolicies, policies...)), recipient: station.Recipient}
 	d.record = ledger.Record{Spans: spans, Horizon: d.passed.Horizon, ChecksIDs: true, Tags: batch.DigestOfTags(named.Tags), Batch: Batch{
@@ -169,15 +169,14 @@ func (i issuance) run() (Batch, error) {
 	// 6. Vault.commit flushes the buffer to any archive, then to the database, and then raises the
 	// high-water mark. After a crash behind the first, the vault makes the commit when it next
 	// opens. Behind the second, the batch exists, and the repeated request gets it in step 1.
-	// 7. Only then does the station get this answer.
+	// 7. Only then is the manifest signed, and the station gets this answer.
 	return i.answer(d.record)
 }
 
 // answer returns a batch as its station gets it.
-func (i issuance) answer(record ledger.Record) (Batch, error) {
-	b, err := i.signedNow(record.Public())
-	if err != nil || !i.Download {
-		return b, err
+func (i issuance) answer(record ledger.Record) (b Batch, err error) {
+	if b = record.Public(); !i.Download {
+		return b, nil
 	} else if err := i.batches().AllowDownload(record); err != nil {
 		return Batch{}, err
 	}

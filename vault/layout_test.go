@@ -10,6 +10,7 @@ import (
 	"provisioner/batch"
 	"provisioner/internal/storage"
 	"provisioner/internal/storage/records"
+	"provisioner/vault/internal/access"
 	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/pool"
 	"provisioner/vault/internal/scope"
@@ -20,6 +21,10 @@ import (
 func fillAll(v reflect.Value, next *int) {
 	*next++
 	switch kind := v.Kind(); {
+	case !v.CanSet() && kind != reflect.Struct: // JSON would leave it out too
+	case kind == reflect.Pointer:
+		v.Set(reflect.New(v.Type().Elem()))
+		fillAll(v.Elem(), next)
 	case v.Type() == reflect.TypeFor[time.Time]():
 		v.Set(reflect.ValueOf(time.Unix(int64(*next), 1).UTC()))
 	case kind == reflect.Struct:
@@ -63,6 +68,8 @@ func TestLayoutsHaveEveryField(t *testing.T) {
 	wantEveryFieldStored(t, ledger.Records, func(b *ledger.Record) { b.History, b.Manifest, b.Signature, b.Keys = "", nil, nil, nil })
 	wantEveryFieldStored(t, ledger.Changes, func(*ledger.Change) {})
 	wantEveryFieldStored(t, pool.Sources, func(*pool.SourceRecord) {})
+	wantEveryFieldStored(t, pool.Lots, func(*pool.Lot) {})
+	wantEveryFieldStored(t, access.Records, func(*access.Record) {})
 	wantEveryFieldStored(t, scope.Entries, func(*AuditEntry) {})
 }
 

@@ -7,7 +7,6 @@ import (
 
 	"provisioner/internal/permissions"
 	"provisioner/internal/sealing/handover"
-	"provisioner/vault/internal/ledger"
 	"provisioner/vault/internal/timeline"
 )
 
@@ -19,24 +18,6 @@ import (
 // or runs [Vault.FollowSigner].
 func (v *Vault) Signer() minisign.PublicKey {
 	return v.signers.Latest(v.keyring)
-}
-
-// signedNow returns a batch with the present signer's signature on its manifest.
-// A station that fetches an earlier batch again then needs no earlier key, which
-// may have been stolen. The record's MAC shows that the manifest is the vault's.
-func (t *txn) signedNow(b Batch) (_ Batch, err error) {
-	if b.Station != ledger.Importer {
-		b.Signature, err = t.signers().SignAgain(b.ID, b.Manifest, b.Signature)
-	}
-	return b, err
-}
-
-// signed is signedNow, but keeps a signature that was stored.
-func (t *txn) signed(b Batch, err error) (Batch, error) {
-	if err != nil || len(b.Signature) > 0 {
-		return b, err
-	}
-	return t.signedNow(b)
 }
 
 // ReplaceSigner makes a new signer, which signs from then on. The old one signs a

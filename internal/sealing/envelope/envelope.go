@@ -107,12 +107,16 @@ type Header struct {
 
 // Sign writes a document as JSON and signs those bytes.
 func Sign[T any](signer minisign.PrivateKey, document T, comment string) (text, signature []byte, err error) {
-	text, err = json.MarshalIndent(document, "", "  ")
-	if err != nil {
+	if text, err = Text(document); err != nil {
 		return nil, nil, err
 	}
-	text = append(text, '\n')
 	return text, Signature(signer, text, comment), nil
+}
+
+// Text returns the bytes that [Sign] signs.
+func Text[T any](document T) ([]byte, error) {
+	text, err := json.MarshalIndent(document, "", "  ")
+	return append(text, '\n'), err
 }
 
 // Signature signs the bytes of a document. The same arguments give the same

@@ -91,6 +91,7 @@ func (f File) open(flags int) (*store, error) {
 	}
 	switch {
 	case err == nil:
+		s.db.AllocSize = minGrowth
 		s.opened, _ = s.file.Stat() // if that fails, so does every transaction
 		return s, nil
 	case errors.Is(err, bolterrors.ErrTimeout):
@@ -180,6 +181,9 @@ func (f File) openUnfinished() (*store, error) {
 	return s, err
 }
 
+// The steps in which a file grows.
+const minGrowth, maxGrowth = 1 << 20, 16 << 20
+
 // store is an open bbolt database.
 type store struct {
 	path   File
@@ -211,7 +215,7 @@ func (s *store) Update(ctx context.Context, change func(storage.Writer) error) e
 		committing := false
 		err := s.db.Update(func(tx *bbolt.Tx) error {
 			// Growing the file takes a flush of its own, so a large one grows in larger steps.
-			s.db.AllocSize = int(min(max(tx.Size()/64, 1<<20), 16<<20))
+			s.db.AllocSize = int(min(max(tx.Size()/64, minGrowth), maxGrowth))
 			if err := run(tx); err != nil {
 				return err
 			}

@@ -116,6 +116,17 @@ func List[T any](c *Codec, list *[]T, item func(*Codec, *T)) {
 	}
 }
 
+// Optional passes a pointer, and through item what it points to.
+func Optional[T any](c *Codec, p **T, item func(*Codec, *T)) {
+	set := *p != nil
+	if c.Flags(&set); set && c.reading {
+		*p = new(T)
+	}
+	if set {
+		item(c, *p)
+	}
+}
+
 // JSON passes a value as JSON, for a part of a record whose fields may change.
 func JSON[T any](c *Codec, value *T) {
 	var text string

@@ -19,7 +19,7 @@ func TestAForgottenBatchIsKnownAgain(t *testing.T) {
 	b := f.forget(nil, k[1], k[3])
 	early := f.prepare(b)
 	want := ledger.Batch{ID: b.id, Number: 1, Station: "a", Sequence: 7, RequestID: "order", Source: pool.Generated, Created: f.Now,
-		Issued: 2, Unreported: 2, Manifest: b.sealed.Manifest, Signature: []byte{}}
+		Issued: 2, Unreported: 2, Manifest: b.sealed.Manifest}
 	for range 2 {
 		roomtest.WantEqual(t, "the batch", f.handBack(b), want)
 		f.WantKeys(pool.KeyCounts{Available: 2, Issued: 2})

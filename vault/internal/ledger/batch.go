@@ -39,8 +39,7 @@ type Batch struct {
 	// History is set by Vault.Batch, and for a station by Vault.Batches.
 	History string `json:"history,omitempty" doc:"In a batch's status, and in a station's list. It changes whenever the vault may have lost changes, and when that is over. A station should then compare its batches with the vault's."`
 
-	// Manifest and Signature are the bytes that package batch verifies. From
-	// Vault.Issue and Vault.Batch, the signature is by the present signer.
+	// Manifest and Signature are the bytes that package batch verifies. The signature is by the present signer.
 	Manifest  []byte `json:"-"`
 	Signature []byte `json:"-"`
 	// Keys is the age file, in the answer to a Request with Download.
@@ -60,11 +59,11 @@ type Record struct {
 	Horizon  int `json:"horizon"`
 	// ChecksIDs holds its receipts' tag ids to their form. It is not set for a batch from an earlier
 	// release, or one that was handed back, whose keys may be in tags under other ids already.
-	ChecksIDs     bool   `json:"ids,omitempty"`
-	ManifestText  string `json:"manifest"`
+	ChecksIDs    bool   `json:"ids,omitempty"`
+	ManifestText string `json:"manifest"`
+	// SignatureText is kept only for a batch from an earlier release, or one that was handed back.
 	SignatureText string `json:"signature"`
 	// SmallFile is the age file of a batch of a few keys, which then has none in [BatchFiles].
-	// Nor does it keep its signature: signing a manifest again gives the same bytes.
 	SmallFile string `json:"-"`
 	// AllRevoked marks every key as revoked, whatever its receipt says. Revoking a
 	// batch therefore needs no write for each key.
@@ -84,9 +83,9 @@ type Record struct {
 	KeepsMade bool `json:"keeps_made,omitempty"`
 }
 
-// Public returns the batch with its manifest, and the signature that it got at first if that was kept.
+// Public returns the batch with its manifest, which is yet to be signed.
 func (b Record) Public() Batch {
-	b.Manifest, b.Signature = []byte(b.ManifestText), []byte(b.SignatureText)
+	b.Manifest = []byte(b.ManifestText)
 	return b.Batch
 }
 

@@ -72,9 +72,6 @@ func (l *Ledger) AddImported(b *Record, rows []byte) error {
 func (l *Ledger) Save(before Batch, b Record) error {
 	AddRows(l.Keys, before, -b.KeysPerRow())
 	AddRows(l.Keys, b.Batch, b.KeysPerRow())
-	if b.SmallFile != "" {
-		b.SignatureText = ""
-	}
 	Records.Put(l, records.Ordinal(b.Number), b)
 	if b.Unreported > 0 {
 		Unreported.Put(l, records.Ordinal(b.Number), b.Number)
@@ -121,7 +118,7 @@ type BatchFilter struct {
 	Unreported bool   // only those with unreported keys
 	After      int    // a batch's Number
 	Limit      int
-	// Unsigned leaves out the signatures, which for small batches takes less time.
+	// Unsigned leaves out the signatures, which take most of a list's time.
 	Unsigned bool
 }
 

@@ -2,9 +2,20 @@ package pool
 
 import "provisioner/internal/storage/compact"
 
-// Every batch reads and writes its source's record. As JSON, its tally would take
-// longer than all the batch's other records.
-func init() { Sources.Compact(sourceLayout) }
+// Every batch reads and writes these records, and JSON is slow.
+func init() {
+	Sources.Compact(sourceLayout)
+	Lots.Compact(lotLayout)
+}
+
+func lotLayout(c *compact.Codec, l *Lot) {
+	c.Ints(&l.Number, &l.Horizon, &l.Grade, &l.Count, &l.Next, &l.Revoked)
+	for _, text := range []*string{&l.Source, &l.Policy, (*string)(&l.Rest), &l.SharedBy} {
+		c.Text(text)
+	}
+	c.Flags(&l.Refilled)
+	compact.List(c, &l.Withdrawn, compact.Int[int])
+}
 
 func sourceLayout(c *compact.Codec, s *SourceRecord) {
 	c.Text(&s.Name)

@@ -3,23 +3,30 @@ package signing
 import (
 	"encoding/json"
 
+	"aead.dev/minisign"
+
 	"provisioner/batch"
 	"provisioner/internal/advice"
 	"provisioner/internal/sealing/envelope"
-	"provisioner/internal/sealing/handover"
+	"provisioner/vault/internal/keyring"
 	"provisioner/vault/internal/refusal"
 )
 
-// SignAgain returns a manifest's signature by the present signer, with the vault's proof.
-func (s Signers) SignAgain(batchID string, manifest, signature []byte) ([]byte, error) {
+// Pen signs manifests as the signer of one transaction, also after its end.
+type Pen struct {
+	signer  minisign.PrivateKey
+	keyring *keyring.Keyring
+}
+
+// Pen returns the present signer's.
+func (s Signers) Pen() (Pen, error) {
 	signer, err := s.Present()
-	if err != nil {
-		return nil, err
-	}
-	if !envelope.Names(signature, handover.Public(signer)) {
-		signature = envelope.Signature(signer, manifest, "batch "+batchID)
-	}
-	return s.Keyring.WithProof(manifest, signature), nil
+	return Pen{signer, s.Keyring}, err
+}
+
+// Sign returns a manifest's signature, with the vault's proof. It gives the same bytes each time.
+func (p Pen) Sign(batchID string, manifest []byte) []byte {
+	return p.keyring.WithProof(manifest, envelope.Signature(p.signer, manifest, "batch "+batchID))
 }
 
 // Recognise checks that the vault made a manifest, for the acting station. It returns the

@@ -21,7 +21,8 @@ func (r *replica) issue() batch.Sealed {
 
 func (r *replica) signAgain(sealed batch.Sealed) batch.Sealed {
 	roomtest.Must(r.t, r.try(func(s Signers) (err error) {
-		sealed.Signature, err = s.SignAgain("b1", sealed.Manifest, sealed.Signature)
+		pen, err := s.Pen()
+		sealed.Signature = pen.Sign("b1", sealed.Manifest)
 		return err
 	}))
 	return sealed
