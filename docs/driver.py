@@ -24,6 +24,9 @@ class Encoder:
     def write(self, keys):
         """Write and verify the key of each slot. After a tear, some are there already."""
 
+    def reset(self, keys):
+        """Put the factory's keys back in place of these, for `station reset`."""
+
     def reject(self):
         """Send the tag to the bin of those that need a look."""
 
@@ -43,12 +46,16 @@ for tag_id in encoder.tags():
         encoder.reject()
         continue
     try:
-        encoder.write(answer["keys"])
-        outcome = "programmed"
+        if "reset" in answer:
+            encoder.reset(answer["reset"])
+            outcome = "reset"
+        else:
+            encoder.write(answer["keys"])
+            outcome = "programmed"
     except BadTag:
         outcome = "spoiled"
     except OSError:  # the tag or the machine went away, so nobody knows what was written
         outcome = "torn"
     tell(event=outcome)
-    if outcome != "programmed":
+    if outcome in ("spoiled", "torn"):
         encoder.reject()

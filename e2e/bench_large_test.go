@@ -76,6 +76,11 @@ func BenchmarkLargeVault(b *testing.B) {
 	restoring, _ := s.timed(1, "restore backup --data restored --identity vault/identity.txt")
 	figure("restore", "%.0f s", restoring)
 	s.run("tag show --data restored --identity vault/identity.txt " + uid(line.done))
+	testbed.Must(b, os.RemoveAll(s.path("restored"))) // rekey needs its room
+
+	rekeying, _ := s.timed(1, "rekey --new-identity new.key")
+	figure("rekey", "%.0f s, %.2f x restore", rekeying, rekeying/restoring)
+	s.run("tag show --identity new.key " + uid(line.done))
 }
 
 // lookUpTags returns the median seconds of a random tag's lookup over HTTP.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"sync"
@@ -109,10 +110,14 @@ func Create(ctx context.Context, at Location, holders Holders) error {
 	empty := func(emit func(storage.Record) error) error {
 		return emit(storage.Record{Collection: string(heads), Key: headKey, Value: []byte("{}")})
 	}
-	return build(ctx, at, contents{from: k, to: k, records: empty}, func(t *txn) error {
+	err = build(ctx, at, contents{from: k, to: k, records: empty}, func(t *txn) error {
 		t.Audit("init", "signer %X, %d escrow recipients", k.Public().ID(), len(k.Escrow))
 		return nil
 	})
+	if errors.Is(err, storage.ErrExists) {
+		return fmt.Errorf("%w: to use it, copy its signer.pub into %s; if it is from an init that was cut off, name a new folder or database", err, at.Dir)
+	}
+	return err
 }
 
 // checkVacant refuses a folder that has had a vault, even if its database is

@@ -229,7 +229,7 @@ func accessRevoke() *cobra.Command {
 		}
 		say("Revoked the token of %s.", caller.Name)
 		if caller.Drawn > 0 {
-			say("The %s that it drew stay as they are: `provisioner revoke --station` revokes those.", safetext.Plural(caller.Drawn, "key"))
+			say("This doesn't revoke the %s that it drew: `provisioner revoke --station` does.", safetext.Plural(caller.Drawn, "key"))
 		}
 		warn(caller.Warnings)
 		return nil

@@ -34,8 +34,11 @@ func Line(l station.Line, colour bool) string {
 	if colour {
 		result = tint + result + plain
 	}
-	text := fmt.Sprintf("%s %s %-14s  %s done, %s failed, %.1f/s, stock %s", l.Time.Local().Format("15:04:05"), result,
-		cmp.Or(l.TagID, "-"), safetext.Count(l.Done), safetext.Count(l.Failed), l.Rate, safetext.Count(l.Stock))
+	text := fmt.Sprintf("%s %s %-14s  %s done, %s failed, %.1f/s", l.Time.Local().Format("15:04:05"), result,
+		cmp.Or(l.TagID, "-"), safetext.Count(l.Done), safetext.Count(l.Failed), l.Rate)
+	if l.Result != station.WasReset {
+		text += ", stock " + safetext.Count(l.Stock)
+	}
 	if remark != "" {
 		text += "  " + safetext.Escape(remark)
 	}
@@ -44,8 +47,10 @@ func Line(l station.Line, colour bool) string {
 
 // Totals sums up a run. done says what was done to the good tags.
 func Totals(t station.Totals, done station.Result) string {
-	text := fmt.Sprintf("%s %s, and %s. %s in stock.", safetext.Plural(t.Done, "tag"), done,
-		safetext.Plural(t.Failed, "failure"), safetext.Plural(t.Stock, "row"))
+	text := fmt.Sprintf("%s %s, and %s.", safetext.Plural(t.Done, "tag"), done, safetext.Plural(t.Failed, "failure"))
+	if done != station.WasReset { // which doesn't look at the stock
+		text += fmt.Sprintf(" %s in stock.", safetext.Plural(t.Stock, "row"))
+	}
 	if t.Unsent == 0 {
 		text += " No receipt is left to send."
 	}
