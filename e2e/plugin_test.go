@@ -25,16 +25,38 @@ func runAsPlugin() int {
 	id, err := age.ParseX25519Identity(os.Getenv("HARDWARE"))
 	p.HandleIdentity(func([]byte) (age.Identity, error) { return id, err })
 	p.HandleIdentityAsRecipient(func([]byte) (age.Recipient, error) { return id.Recipient(), err })
+	p.HandleRecipient(func(data []byte) (age.Recipient, error) {
+		return age.ParseX25519Recipient(strings.TrimSpace(string(data)))
+	})
 	return p.Main()
 }
 
-func TestAnIdentityBehindAPluginWithEscrow(t *testing.T) {
+func siteWithPlugin(t *testing.T) (*site, *age.X25519Identity) {
 	s := &site{t: t, dir: t.TempDir()}
 	self, err := os.Executable()
 	testbed.Must(t, err)
 	testbed.Must(t, os.Symlink(self, s.path(pluginName)))
 	hardware, _ := age.GenerateX25519Identity()
 	s.env = []string{"PROVISIONER_DATA=vault", "HARDWARE=" + hardware.String(), "PATH=" + s.dir + string(filepath.ListSeparator) + os.Getenv("PATH")}
+	return s, hardware
+}
+
+// The plugins that split an identity or keep it in a TPM have recipients of their own kind. A split
+// one's is long, and each set of shares gives another identity. This plugin stands in for them.
+func TestAPluginWithItsOwnRecipientAndManyIdentities(t *testing.T) {
+	s, hardware := siteWithPlugin(t)
+	recipient := plugin.EncodeRecipient("token", []byte(hardware.Recipient().String()+strings.Repeat(" ", 400)))
+	for _, shares := range []string{"1+2", "2+3"} {
+		s.write(shares, []byte("# Recipient: "+recipient+"\n"+plugin.EncodeIdentity("token", []byte(shares))+"\n"))
+	}
+	s.run("init --identity 1+2")
+	s.run("backup --identity 2+3 --out backup")
+	s.run("restore --data restored --identity 1+2 backup")
+	s.run("check --data restored --identity 2+3")
+}
+
+func TestAnIdentityBehindAPluginWithEscrow(t *testing.T) {
+	s, _ := siteWithPlugin(t)
 	s.write("stub.key", []byte(plugin.EncodeIdentity("token", []byte("slot 1"))))
 
 	s.run("init --identity stub.key --escrow " + s.run("keygen --out escrow.key"))

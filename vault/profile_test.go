@@ -250,16 +250,16 @@ func TestProfilesThatAreRefused(t *testing.T) {
 	}
 	const url = "https://a.b/{picc}/{mac}"
 	for want, p := range map[string]batch.Profile{
-		"1 to 16 slots":        slots(strings.Split("abcdefghijklmnopq", "")...),
-		"slot 2: a slot's":     slots("a", "b,c"),
-		"slot 1 would be":      slots("Tag-ID"),
-		"slot 2 would be":      slots("a", "a_kcv"),
-		"an earlier one":       slots("app_key", "AppKey"),
-		"all the slots":        slots("fleet"),
-		"only a chip's":        {Slots: door.Slots, URL: url},
-		"docs/reference/profiles.md":        {Chip: "desfire"},
-		"has its own slots":    {Chip: "ntag424", Slots: door.Slots, URL: url},
-		"must have {mac} once": {Chip: "ntag424", URL: "https://a.b/{picc}"},
+		"1 to 16 slots":              slots(strings.Split("abcdefghijklmnopq", "")...),
+		"slot 2: a slot's":           slots("a", "b,c"),
+		"slot 1 would be":            slots("Tag-ID"),
+		"slot 2 would be":            slots("a", "a_kcv"),
+		"an earlier one":             slots("app_key", "AppKey"),
+		"all the slots":              slots("fleet"),
+		"only a chip's":              {Slots: door.Slots, URL: url},
+		"docs/reference/profiles.md": {Chip: "desfire"},
+		"has its own slots":          {Chip: "ntag424", Slots: door.Slots, URL: url},
+		"must have {mac} once":       {Chip: "ntag424", URL: "https://a.b/{picc}"},
 	} {
 		p.Name = "p"
 		f.says(errOf(f.tryAddProfile(Local(), p)), ErrInvalid, want)
