@@ -214,7 +214,7 @@ func (i issuance) checkRequest() error {
 
 func checkQuota(station access.Record, rows int) error {
 	if station.Quota != nil && rows > 0 && station.Drawn+rows > *station.Quota {
-		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more. Unless fewer will do",
+		return advice.With(refuse(ErrQuota, "station %s has drawn %d of its quota of %d keys, and can't draw %d more; a tag's keys count as one. Unless fewer will do",
 			station.Name, station.Drawn, *station.Quota, rows), advice.RaiseQuota)
 	}
 	return nil

@@ -55,7 +55,7 @@ func testReconcile(f *fixture) {
 	log := f.wholeLog()
 	want := Reconciliation{
 		Withheld: []string{"exports", "imports of keys for issue", "batches from suppliers' pools", "grants of access and corrections by an admin whose token is to be reviewed", "batches for named tags"},
-		Cause:    "it was restored from a backup", Since: log[len(log)-1].Time, LastChange: lastChange,
+		Cause:    "the vault was restored from a backup", Since: log[len(log)-1].Time, LastChange: lastChange,
 	}
 	wantGap := func(r Reconciliation) {
 		f.t.Helper()

@@ -265,7 +265,7 @@ func (r *restoration) finish(t *txn) (err error) {
 		t.auditWholeRestore(r.Replayed)
 		return nil
 	}
-	r.Retired, err = t.recovery().StartAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "it was restored from a backup"}, time.Time{})
+	r.Retired, err = t.recovery().StartAfresh(timeline.Evidence{Kind: timeline.Restored, Cause: "the vault was restored from a backup"}, time.Time{})
 	t.Audit("restore", "%d available keys retired; batches, receipts and revocations after %s are missing", r.Retired, r.Taken.Format(time.RFC3339))
 	return err
 }

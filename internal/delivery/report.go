@@ -23,7 +23,7 @@ const (
 func (v Verdict) Meaning() string {
 	switch v {
 	case Refuse:
-		return "Chance does not explain these findings. Don't use the delivery, and send them to the supplier."
+		return "Chance does not explain these findings. Don't use the delivery, and send the findings to the supplier."
 	case Doubtful:
 		return "A person must settle these findings before the delivery is used."
 	}

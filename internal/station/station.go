@@ -19,6 +19,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"provisioner/internal/api/client"
@@ -101,8 +102,18 @@ var ErrFailures = errors.New("the line was stopped")
 // Program programs tags until the encoder has no more, Count is reached or ctx is
 // cancelled. It finishes the tag at hand, closes the encoder and sends its receipts.
 func (s Station) Program(ctx context.Context) (Totals, error) {
+	s.warnOfForgottenProfile()
 	r := newRun(s)
 	return r.loop(ctx, r.program)
+}
+
+// Every station may draw keys without a profile, so the vault doesn't refuse a run that forgot its own.
+func (s Station) warnOfForgottenProfile() {
+	stock := s.Journal.Stock()
+	if i := slices.IndexFunc(stock, func(b journal.Stock) bool { return b.Profile != "" }); i >= 0 && s.Kind.Profile == "" {
+		s.Warn(fmt.Sprintf("without --profile each tag gets a single key, and the readers of profile %s, which this journal has keys for, won't know it: "+
+			"if these tags are for them, stop, and give --profile %[1]s", stock[i].Profile))
+	}
 }
 
 // Reset is like Program, but returns tags of this journal to their factory state.

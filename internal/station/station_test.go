@@ -359,3 +359,15 @@ func TestAResetTagGetsNewKeys(t *testing.T) {
 		t.Errorf("the readers have %v", live)
 	}
 }
+
+func TestAForgottenProfileIsPointedOut(t *testing.T) {
+	f := newFixture(t, 100)
+	f.Kind.Profile, f.Count = "label", 1
+	f.must(f.run("04A20F1A2B3C80"))
+	if f.warned("without --profile") {
+		t.Error("a run with its profile was warned")
+	}
+	f.Kind.Profile = ""
+	f.must(f.run("04B20F1A2B3C80"))
+	f.wantWarning("give --profile label")
+}

@@ -33,7 +33,11 @@ func Status(s journal.Status) string {
 	for _, r := range s.Refused {
 		refusals = append(refusals, fmt.Sprintf("%s, %s with %s: %s", r.TagID, r.Status, r.KeyID, safetext.Escape(r.Refusal)))
 	}
-	return facts.String() + list("Present these tags again", s.Unfinished) +
+	again := "Present these tags again"
+	if s.Tags.Resetting > 0 {
+		again += "; one whose reset broke off, to `station reset`"
+	}
+	return facts.String() + list(again, s.Unfinished) +
 		list("The vault refused these receipts, and each run tries them again", refusals)
 }
 

@@ -98,7 +98,7 @@ func (l *Ledger) TagHistory(id string) (TagHistory, error) {
 		}
 	}
 	return TagHistory{}, refusal.New(refusal.ErrNotFound, "no receipt or import names that tag: check the id, and whether its station has reported: "+
-		"`provisioner batches --unreported` lists those that haven't")
+		"`provisioner batches --unreported` lists those that haven't, and `provisioner audit list --action correct` the ids that were replaced")
 }
 
 // historyOf returns the keys that a tag holds now, if any, and then the others,
