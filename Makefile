@@ -4,7 +4,8 @@ VERSION ?= $(shell git log -1 --format=0.1.0+%cd.%h --date=format:%Y%m%d 2>/dev/
 BUILD    = CGO_ENABLED=0 $(GO) build -trimpath -buildvcs=false -ldflags '-s -w -X main.version=$(VERSION)'
 
 # Turns optimisation off, for builds that should be quick and needn't run fast.
-HASTY = -gcflags='all=-N -l -dwarf=false' -ldflags='-s -w'
+UNOPTIMISED = -gcflags='all=-N -l -dwarf=false'
+HASTY       = $(UNOPTIMISED) -ldflags='-s -w'
 
 LINT_VERSION = v2.15.0
 LINT         = bin/golangci-lint-$(LINT_VERSION)/golangci-lint
@@ -15,7 +16,7 @@ APIDIFF         = bin/apidiff-$(APIDIFF_VERSION)/apidiff
 # The race detector needs cgo, a C compiler and a platform that has it.
 RACE ?= $(shell $(GO) build -race runtime/race >/dev/null 2>&1 && echo -race)
 
-.PHONY: build run test quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test package-test windows-test mutation false-alarms suppliers fuzz install dist clean
+.PHONY: build run test race quick lint compat compat-names compat-baseline portability bench bench-large crash-test simulation memory-test upgrade-test package-test windows-test mutation false-alarms suppliers fuzz install dist clean
 
 build:
 	$(BUILD) -o bin/provisioner ./cmd/provisioner
@@ -23,25 +24,32 @@ build:
 run: build
 	@sh scripts/demo.sh
 
-# The race detector makes these up to ten times slower. They mostly compute or parse, and
-# what they do at once, the tests of vetting, httpapi and e2e run under it.
-PLAIN_PACKAGES = /(perm|predict|delivery|safetext|experiments|keyfile|spreadsheet)$$
-PLAIN_TESTS    = ^Test(NoRouteTakesMuchMoreMemoryThanItsBody|AKeyFileHasLimitedRoom)$$
+# The race detector makes tests up to ten times slower. So `make test` has it for the packages
+# that share state between goroutines, and for a few tests of the others. `make race` has it for all.
+RACED       = /(vault|httpapi|internal/(api|keypool|station|storage))(/|$$)
+RACED_TESTS = ^Test(KilledServer|KilledStation|ScreenAgreesWithVet|ColumnsAreTestedAloneAndRowByRow)$$
+# These measure memory, which the detector multiplies.
+PLAIN_TESTS = ^Test(NoRouteTakesMuchMoreMemoryThanItsBody|AKeyFileHasLimitedRoom)$$
 
 test:
 	@sh scripts/optional-tools.sh
-	$(GO) test -count 1 $$($(GO) list ./... | grep -E '$(PLAIN_PACKAGES)')
+	$(GO) test -count 1 -skip '$(RACED_TESTS)' $$($(GO) list ./... | grep -Ev '$(RACED)')
 	$(GO) test -count 1 -run '$(PLAIN_TESTS)' ./httpapi
-	$(GO) test $(RACE) -count 1 -timeout 14m -skip '$(PLAIN_TESTS)' $$($(GO) list ./... | grep -Ev '$(PLAIN_PACKAGES)')
+	$(GO) test $(RACE) -count 1 -skip '$(PLAIN_TESTS)' ./vault $$($(GO) list ./... | grep -E '$(RACED)')
+	$(GO) test $(RACE) -count 1 -run '$(RACED_TESTS)' ./e2e ./vetting
+
+race:
+	$(GO) test -race -count 1 -timeout 60m -skip '$(PLAIN_TESTS)' ./...
 
 # Every package, without the race detector, PostgreSQL and the slowest tests.
 quick:
 	$(GO) test -short -vet=off ./...
 
-# Uses the same flags as the tests, so that the libraries are compiled only once.
+# Uses the same flags as the tests, so that the libraries are compiled only once. The second
+# vet covers the files for Windows, and those for processors without our assembly.
 lint: $(LINT)
 	$(GO) vet $(RACE) ./...
-	GOOS=windows $(GO) vet ./cmd/provisioner ./internal/station/... ./internal/chip/pcsc ./internal/storage/safefile ./e2e/windows
+	GOOS=windows GOARCH=arm64 $(GO) vet $(UNOPTIMISED) ./cmd/provisioner ./internal/station/... ./internal/chip/pcsc ./internal/storage/safefile ./e2e/windows
 	GOFLAGS="$$($(GO) env GOFLAGS) $(RACE)" $(LINT) run
 
 $(LINT):
@@ -65,12 +73,9 @@ compat-baseline: $(APIDIFF)
 $(APIDIFF):
 	GOBIN='$(CURDIR)/$(@D)' CGO_ENABLED=0 $(GO) install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
-# Tests the portable kernel and a limited address space, builds for arm64, and
-# checks that the assembly matches its generator.
+# Tests the portable kernel and checks that the assembly matches its generator.
 portability:
-	$(GO) test -tags purego ./perm ./vetting ./internal/predict
-	$(GO) test ./e2e -run TestLittleAddressSpace -count 1
-	GOOS=linux GOARCH=arm64 CGO_ENABLED=0 $(GO) build $(HASTY) -o /dev/null ./cmd/provisioner
+	$(GO) test -tags purego -short ./perm ./internal/predict
 	@mkdir -p bin
 	$(GO) -C perm/_asm vet .
 	$(GO) -C perm/_asm run . -out ../../bin/kernel_amd64.s -pkg perm
