@@ -10,6 +10,7 @@ import (
 // Nothing shows that a whole machine was put back from a snapshot. But that takes a
 // time in which no server runs. So a server that refills its pool starts by dropping
 // what earlier refills drew, and a snapshot can't make it issue such a key twice.
+// A replica that outlives its PostgreSQL server does the same when that is back.
 // The keys are deleted and not just retired, or a restart loop would fill the disk.
 
 // Refill describes how a server keeps its pool of generated keys full.
@@ -30,6 +31,7 @@ func (v *Vault) BeginRefill(ctx context.Context, r Refill) error {
 	if r.KeepPool {
 		return nil
 	}
+	v.pools.Refill.Wary.Store(true)
 	if !v.store.Attended(ctx) {
 		v.pools.Refill.Stale.Store(true)
 		err := v.view(ctx, func(t *txn) error {

@@ -63,6 +63,28 @@ func TestASecondReplicaKeepsThePoolOfARunningOne(t *testing.T) {
 	wantEqual(f.fixture, "retired", f.status().Keys.Retired, 0)
 }
 
+func TestAReplicaThatOutlivesItsDatabaseServerDropsThePool(t *testing.T) {
+	t.Parallel()
+	server := testbed.StartPostgres(t)
+	retired := map[*fixture]int{}
+	for keep, want := range map[bool]int{false: 9, true: 0} {
+		f := newFixture(t, func() Location { return Location{Dir: t.TempDir(), Store: server.NewStore()} })
+		f.must(f.BeginRefill(t.Context(), Refill{KeepPool: keep}))
+		f.refillWith(10)
+		f.stock(1)
+		f.pull(f.station("a"), "1", 1)
+		retired[f] = want
+	}
+	server.Crash()
+	server.Start()
+	for f, want := range retired {
+		for tries := 0; errOf(f.AddCaller(t.Context(), Local(), Grant{Name: "b", Role: Auditor})) != nil && tries < 20; tries++ {
+			t.Log("a connection was from before the restart")
+		}
+		wantEqual(f, "retired", f.status().Keys.Retired, want)
+	}
+}
+
 func TestARestartLoopFillsNoDisk(t *testing.T) {
 	t.Parallel()
 	f := inBolt(t)

@@ -16,7 +16,7 @@ import (
 type cluster struct{ server *testbed.Postgres }
 
 const fakeHistory = `
-	CREATE TABLE history (system bigint, timeline int, standbys text, received pg_lsn);
+	CREATE TABLE history (system bigint, timeline int, standbys text, received pg_lsn, started timestamptz DEFAULT now());
 	CREATE TABLE kept_records (image int, tbl text, key bytea, value bytea);
 	CREATE TABLE kept_fingerprints (image int, fingerprint uuid);
 	INSERT INTO history DEFAULT VALUES;
@@ -31,6 +31,9 @@ const fakeHistory = `
 	ALTER FUNCTION pg_last_wal_receive_lsn RENAME TO real_last_wal_receive_lsn;
 	CREATE FUNCTION pg_catalog.pg_last_wal_receive_lsn() RETURNS pg_lsn
 		LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT received FROM public.history); END';
+	ALTER FUNCTION pg_postmaster_start_time RENAME TO real_start_time;
+	CREATE FUNCTION pg_catalog.pg_postmaster_start_time() RETURNS timestamptz
+		LANGUAGE plpgsql AS 'BEGIN RETURN (SELECT started FROM public.history); END';
 	ALTER FUNCTION current_setting(text) RENAME TO real_setting;
 	CREATE FUNCTION pg_catalog.current_setting(text) RETURNS text LANGUAGE plpgsql AS $$BEGIN
 		IF $1 = 'synchronous_standby_names' THEN RETURN (SELECT standbys FROM public.history); END IF;
@@ -133,6 +136,12 @@ func (d *database) putBack(i image) {
 		INSERT INTO %[2]s.provisioner_fingerprints SELECT fingerprint FROM kept_fingerprints WHERE image = %[1]d`, i.number, d.schema))
 	d.setHistory(i.history)
 	d.standby = nil
+}
+
+// restart leaves what a real one would: a new time of start, and no replica's lock.
+func (d *database) restart() {
+	d.exec(`UPDATE history SET started = clock_timestamp();
+		SELECT pg_terminate_backend(pid, 5000) FROM pg_locks WHERE locktype = 'advisory' AND mode = 'ShareLock'`)
 }
 
 // feedStandby lets an asynchronous standby receive the changes so far, now and then.

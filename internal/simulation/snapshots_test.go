@@ -72,6 +72,7 @@ func (w *world) putBack(s *snapshot) {
 	if database {
 		if w.database != nil {
 			w.database.putBack(s.database)
+			w.database.restart()
 		}
 		w.goBackUnannounced(s.moment)
 		parts = append(parts, "the database")

@@ -116,6 +116,8 @@ type Lineage struct {
 	// Streamed says that the server was a streaming standby until it was promoted,
 	// and was not recovered to a point in time. The server forgets that when it restarts.
 	Streamed bool `json:"-"`
+	// Started changes whenever the server starts again.
+	Started string `json:"-"`
 }
 
 // Since compares l with the lineage that was recorded earlier. It returns a

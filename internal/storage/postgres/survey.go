@@ -17,9 +17,9 @@ type survey struct {
 	lockKey int32
 	// pooled is true behind a connection pooler such as PgBouncer.
 	pooled bool
-	// SQL expressions for two parts of the lineage. Each is an empty SQL string if
+	// SQL expressions for three parts of the lineage. Each is an empty SQL string if
 	// the role may not read that part.
-	serverID, timeline string
+	serverID, timeline, started string
 	// streamed is the SQL expression for that part, or else false.
 	streamed string
 }
@@ -37,6 +37,7 @@ const (
 	// readTimeline takes the timeline from the name of the current WAL file,
 	// because the control file shows a promotion only after the next checkpoint.
 	readTimeline = `left(pg_walfile_name(pg_current_wal_lsn()), 8)`
+	readStarted  = `extract(epoch FROM pg_postmaster_start_time())::text`
 	unreadable   = `''`
 
 	// readSynchronous needn't look at synchronous_commit, which every update sets.
@@ -87,6 +88,10 @@ func (p server) survey(ctx context.Context) (s survey, err error) {
 		return s, err
 	}
 	s.streamed, err = ifAllowed(ctx, conn, readStreamed, "false")
+	if err != nil {
+		return s, err
+	}
+	s.started, err = ifAllowed(ctx, conn, readStarted, unreadable)
 	if err != nil {
 		return s, err
 	}

@@ -234,7 +234,7 @@ func (t txn) Lineage() (storage.Lineage, error) {
 	}
 	found, err := collect(t, pgx.RowToStructByPos[answer], `
 		SELECT `+t.store.serverID+`, `+t.store.timeline+`, tableoid::text || '.' || xmin::text,
-			`+readSynchronous+`, `+t.store.streamed+`, pg_is_in_recovery()
+			`+readSynchronous+`, `+t.store.streamed+`, `+t.store.started+`, pg_is_in_recovery()
 		FROM {}_records WHERE tbl = '`+schemaCollection+`' AND key = 'version'`)
 	switch {
 	case err != nil:

@@ -26,6 +26,8 @@ type refillRecord struct {
 type Refill struct {
 	// Target is how many generated keys the refill keeps available, or 0 without one.
 	Target atomic.Int64
+	// Wary is set unless the server keeps the keys of earlier refills.
+	Wary atomic.Bool
 	// Stale is set until the keys of earlier refills are gone. No change runs meanwhile.
 	Stale atomic.Bool
 	// failure is set while the database refuses drawn keys.
@@ -36,8 +38,9 @@ type Refill struct {
 	RestlessUntil atomic.Int64
 	demand        atomic.Int64 // the generated keys that were asked for
 
-	mu   sync.Mutex
-	next chan struct{} // closed when keys are stored
+	mu            sync.Mutex
+	next          chan struct{} // closed when keys are stored
+	databaseStart string
 }
 
 const (
@@ -62,6 +65,18 @@ func (r *Refill) noteDemand(source string, keys int) {
 	if source == Generated {
 		r.demand.Add(int64(keys))
 	}
+}
+
+// NoticeDatabaseStart makes the refilled keys stale if the database server has started again. Its disk
+// may have been put back meanwhile, with the only replica that knew of the latest batches.
+func (p Pools) NoticeDatabaseStart(started string) {
+	r := &p.process.Refill
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.databaseStart != "" && r.databaseStart != started && r.Wary.Load() {
+		r.Stale.Store(true)
+	}
+	r.databaseStart = started
 }
 
 // Limit returns the most keys that the refill should keep now, or 0 for its target.

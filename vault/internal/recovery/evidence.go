@@ -19,6 +19,7 @@ func (w Watch) NoticeRollback(known Knowledge) (bool, error) {
 	if err != nil {
 		return false, err
 	}
+	w.pools.NoticeDatabaseStart(lineage.Started)
 	recorded := w.head.Lineage
 	var change string
 	change, w.head.Lineage = lineage.Since(recorded)
