@@ -25,7 +25,7 @@ func BenchmarkNamedTags(b *testing.B) {
 		add += fmt.Sprintf(" --derive k%d=an10922:site:{uid}3042F50%[1]d", slot)
 	}
 	s.run(add)
-	s.run(fmt.Sprint("generate --horizon 100 --count ", 5*turns*tags))
+	s.run(fmt.Sprint("generate --horizon 100 --count ", 5*(1+turns)*tags))
 	line := s.add("line", "station")
 	s.run("access set line --profile drawn --profile derived")
 	c := client.Remote(s.serve("--pool 0 --horizon 100").url, line.token, nil)
@@ -33,7 +33,10 @@ func BenchmarkNamedTags(b *testing.B) {
 
 	// In turns, so that a drift in the machine's speed touches all alike.
 	took := map[string]time.Duration{}
-	for turn := range turns {
+	for turn := range 1 + turns {
+		if turn == 1 {
+			clear(took) // the first has the server build its table of known keys, which a refill does at the start
+		}
 		var ids []string
 		for _, random := range testbed.Keys(byte(turn), tags) {
 			ids = append(ids, "04"+random.Reveal()[:12])

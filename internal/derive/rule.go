@@ -122,6 +122,8 @@ func (r Rule) input(uid []byte) (input []byte, isCMAC bool) {
 func (r Rule) Alias(uid []byte, other Rule) (alias []byte, exists bool) {
 	if r.Master != other.Master || r.Scheme == SDMBackend || other.Scheme == SDMBackend {
 		return nil, false
+	} else if !bytes.HasSuffix(r.after, other.after) && !bytes.HasSuffix(other.after, r.after) {
+		return nil, false // the usual case, which needs no look at the UID
 	}
 	input, isCMAC := r.input(uid)
 	frame, _ := other.input(nil)
