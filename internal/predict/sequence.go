@@ -130,7 +130,9 @@ func (c *column) numberedBy(keys []int32, field int, read func(string) (uint64, 
 			continue
 		}
 		if value, ok := read(fields[field]); ok {
-			rows = append(rows, numbered{value, key})
+			if rows = append(rows, numbered{value, key}); len(rows) == 256 {
+				rows = slices.Grow(rows, len(keys)-len(rows)) // growing in steps would take five times the memory
+			}
 		} else if unread++; unread > 8+len(rows)/8 {
 			return nil
 		}
@@ -140,7 +142,8 @@ func (c *column) numberedBy(keys []int32, field int, read func(string) (uint64, 
 }
 
 // stepsOf returns the steps from each value to the next larger one, sorted.
-func stepsOf(rows []numbered) (steps []uint64) {
+func stepsOf(rows []numbered) []uint64 {
+	steps := make([]uint64, 0, len(rows))
 	for i := 1; i < len(rows); i++ {
 		if step := rows[i].value - rows[i-1].value; step > 0 {
 			steps = append(steps, step)
@@ -152,7 +155,8 @@ func stepsOf(rows []numbered) (steps []uint64) {
 
 // slotsOf returns [column.slots] for rows that count in steps. It returns nil if no
 // row is missing, or if most are.
-func slotsOf(rows []numbered, step uint64, perRow int) (slots []int32) {
+func slotsOf(rows []numbered, step uint64, perRow int) []int32 {
+	slots := make([]int32, 0, len(rows))
 	for i, row := range rows {
 		if i > 0 && row.value != rows[i-1].value {
 			lost := (row.value - rows[i-1].value + step/2) / step
