@@ -110,11 +110,11 @@ func UID(tagID string) ([]byte, error) {
 // input returns what a rule puts under the master for a UID. The second result is false if
 // that is no input of plain CMAC, and so can't be another scheme's.
 func (r Rule) input(uid []byte) (input []byte, isCMAC bool) {
-	input = slices.Concat(r.before, uid, r.after)
+	input = slices.Concat([]byte{1}, r.before, uid, r.after)
 	if r.Scheme == AN10922 {
-		return append([]byte{1}, input...), len(input) >= 16
+		return input, len(input) > 16
 	}
-	return input, true
+	return input[1:], true
 }
 
 // Alias returns the UID for which other gives the key that r gives for uid, if there is one. So

@@ -2,7 +2,6 @@ package derive
 
 import (
 	"crypto/aes"
-	"crypto/cipher"
 	"crypto/hmac"
 	"crypto/sha256"
 	"crypto/subtle"
@@ -49,7 +48,10 @@ func twoBlocksUnder(secret []byte) func([]byte) perm.Key {
 		data[copy(data[:], input)] = 0x80
 		last := data[aes.BlockSize:]
 		subtle.XORBytes(last, last, subkey[:])
-		cipher.NewCBCEncrypter(block, make([]byte, aes.BlockSize)).CryptBlocks(data[:], data[:])
+		first := data[:aes.BlockSize]
+		block.Encrypt(first, first)
+		subtle.XORBytes(last, last, first)
+		block.Encrypt(last, last)
 		return perm.NewKey([16]byte(last))
 	}
 }
