@@ -226,7 +226,7 @@ func prepared[P, T any](ctx context.Context, v *Vault, by Caller, action permiss
 		}
 		result, err = updated(ctx, v, by, action, func(t *txn) (none T, err error) {
 			// After a doubt, the numbers in the plan may name other lots, and after a drop
-			// none. After a hand-over, it may rest on a signer that was stolen.
+			// none. After a hand-over, an export's signature is by the wrong signer.
 			if t.head.Stamp != seen.Stamp || t.head.Refills.Keys != seen.Refills.Keys || t.head.Signer != seen.Signer {
 				return none, errStale
 			}

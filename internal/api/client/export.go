@@ -27,16 +27,22 @@ type ExportPage struct {
 // ExportPage returns the page that follows a request's cursor. It draws the nonce.
 func (c *Client) ExportPage(ctx context.Context, to Receiver, asked batch.ExportRequest) (ExportPage, error) {
 	asked.Nonce = rand.Text()
-	e, err := decode[schema.Export](c.persist(ctx, Send(http.MethodPost, "/v1/exports", vault.ExportRequest(asked))))
-	if err != nil {
-		return ExportPage{}, err
-	}
-	sealed := batch.Sealed{Manifest: []byte(e.Manifest), Signature: []byte(e.Signature), Keys: e.Keys}
-	signer, err := c.SignerOf(ctx, to.Signer, sealed.Signature)
+	sealed, signer, err := c.fetchExport(ctx, to.Signer, Send(http.MethodPost, "/v1/exports", vault.ExportRequest(asked)))
 	if err != nil {
 		return ExportPage{}, err
 	}
 	return openPage(sealed, signer, asked, to)
+}
+
+// fetchExport returns an answer's three files, which are not verified yet, and the signer to verify them with.
+func (c *Client) fetchExport(ctx context.Context, pinned minisign.PublicKey, r Request) (batch.Sealed, minisign.PublicKey, error) {
+	e, err := decode[schema.Export](c.persist(ctx, r))
+	if err != nil {
+		return batch.Sealed{}, pinned, err
+	}
+	sealed := batch.Sealed{Manifest: []byte(e.Manifest), Signature: []byte(e.Signature), Keys: e.Keys}
+	signer, err := c.SignerOf(ctx, pinned, sealed.Signature)
+	return sealed, signer, err
 }
 
 // Export is [Client.ExportPage] with the rows parsed.
@@ -70,12 +76,7 @@ func openPage(sealed batch.Sealed, signer minisign.PublicKey, asked batch.Export
 // Master returns a master as a secret line of hex.
 func (c *Client) Master(ctx context.Context, to Receiver, name string) ([]byte, error) {
 	asked := schema.MasterExportRequest{Nonce: rand.Text()}
-	e, err := decode[schema.Export](c.persist(ctx, Send(http.MethodPost, "/v1/masters/"+url.PathEscape(name)+"/export", asked)))
-	if err != nil {
-		return nil, err
-	}
-	sealed := batch.Sealed{Manifest: []byte(e.Manifest), Signature: []byte(e.Signature), Keys: e.Keys}
-	signer, err := c.SignerOf(ctx, to.Signer, sealed.Signature)
+	sealed, signer, err := c.fetchExport(ctx, to.Signer, Send(http.MethodPost, "/v1/masters/"+url.PathEscape(name)+"/export", asked))
 	if err != nil {
 		return nil, err
 	}

@@ -24,9 +24,9 @@ func (l *Ledger) Add(b *Record, file []byte) error {
 	StationBatches.Put(l, b.StationKey(), b.Number)
 	if len(file) > maxSmallFile {
 		BatchFiles.Put(l, b.Number, file)
-		return l.Save(Batch{}, *b)
+	} else {
+		b.SmallFile = string(file)
 	}
-	b.SmallFile = string(file)
 	return l.Save(Batch{}, *b)
 }
 
